@@ -1,0 +1,101 @@
+//! What boot gives the personality beyond an ordinary protection domain's capabilities.
+//!
+//! Slot 1 of the personality's 6-bit root CNode holds the *directory*: a CNode of `1 << DIRECTORY_BITS` slots, behind a
+//! zero guard of [`DIRECTORY_GUARD_BITS`]. Each slot of the directory is empty or holds a *leaf*: an unguarded CNode of
+//! `1 << LEAF_BITS` slots. Boot fills the first leaves, and the personality adds the others. A [`Handover`] that names
+//! the capabilities is mapped at [`ADDRESS`] before the personality first runs.
+
+use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
+
+/// The name, in `system.xml`, of the protection domain that receives the hand-over.
+pub const RECEIVER: &str = "personality";
+/// Where the [`Handover`] is mapped.
+pub const ADDRESS: usize = 0x1000_0000;
+
+pub const ROOT_BITS: u32 = 6;
+pub const ROOT_SLOT: u64 = 1;
+pub const DIRECTORY_BITS: u32 = 11;
+pub const LEAF_BITS: u32 = 9;
+pub const DIRECTORY_GUARD_BITS: u32 = 64 - ROOT_BITS - DIRECTORY_BITS - LEAF_BITS;
+
+/// The personality's address of slot `index`, counted through the leaves in order.
+pub const fn cptr(index: u32) -> u64 {
+    ROOT_SLOT << (64 - ROOT_BITS) | index as u64
+}
+
+/// Capabilities are given as indices for [`cptr`].
+#[derive(FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct Handover {
+    /// The board's RAM, all of it.
+    pub ram_bytes: u64,
+    /// How many leaves boot made.
+    pub leaves: u32,
+    /// The personality's own root CNode, unguarded.
+    pub root_cnode: u32,
+    /// The personality's own VSpace.
+    pub vspace: u32,
+    /// The personality's input endpoint, unbadged, with all rights.
+    pub endpoint: u32,
+    /// The notification bound to the personality's thread, unbadged, with all rights.
+    pub notification: u32,
+    /// The personality's own TCB, whose maximum controlled priority is 254.
+    pub tcb: u32,
+    pub asid_control: u32,
+    /// SchedControl. The slot is empty on a kernel that has none.
+    pub sched_control: u32,
+    /// The VSpace of the protection domain `system-server`.
+    pub system_server_vspace: u32,
+    pub untyped_count: u32,
+    pub region_count: u32,
+    pub channel_count: u32,
+    pub untypeds: [Untyped; 192],
+    pub regions: [Region; 32],
+    pub channels: [Channel; 62],
+}
+
+/// RAM that has no children, and that nobody else will use.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct Untyped {
+    pub cap: u32,
+    pub size_bits: u32,
+}
+
+/// A memory region that is mapped into the personality with no `setvar_vaddr`: one that it offers to Linux programs.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct Region {
+    pub name: Name,
+    /// Where it is mapped in the personality.
+    pub vaddr: u64,
+    /// The first of `frames` consecutive capabilities, in order, which may run on into the next leaf.
+    pub first_frame: u32,
+    pub frames: u32,
+    /// 12 or 21.
+    pub page_bits: u32,
+    pub writable: u8,
+    pub cached: u8,
+    pub padding: [u8; 2],
+}
+
+/// A channel whose end in the personality has no `setvar_id`: one that it offers to Linux programs.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct Channel {
+    /// The protection domain at the other end.
+    pub peer: Name,
+    /// The channel's id in the personality.
+    pub id: u64,
+}
+
+/// A name from `system.xml`, padded with NULs.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct Name(pub [u8; 64]);
+
+impl Name {
+    pub fn as_bytes(&self) -> &[u8] {
+        self.0.split(|&byte| byte == 0).next().unwrap_or(&[])
+    }
+}
