@@ -1,0 +1,74 @@
+//! The loop that hands a PD its notifications, calls and faults, one at a time.
+
+use quoll_sel4::kind::{Endpoint, Reply};
+use quoll_sel4::{Cap, Fault, Message};
+
+use crate::setvar::microkit_passive;
+use crate::{Channel, Child};
+
+const INPUT: Cap<Endpoint> = Cap::from_bits(1);
+const REPLY: Cap<Reply> = Cap::from_bits(4);
+const MONITOR: Cap<Endpoint> = Cap::from_bits(5);
+
+const CALL_BADGE: u64 = 1 << 63;
+const FAULT_BADGE: u64 = 1 << 62;
+/// Marks a badge that the PD minted itself. Microkit never sets both bits.
+pub const CLIENT_BADGE: u64 = CALL_BADGE | FAULT_BADGE;
+
+/// Makes the function `init`, which returns a [`Handler`], the PD's entry point.
+#[macro_export]
+macro_rules! protection_domain {
+    ($init:path) => {
+        #[allow(unsafe_code)]
+        #[unsafe(no_mangle)]
+        extern "C" fn _start() -> ! {
+            $crate::run(&mut $init())
+        }
+    };
+}
+
+pub trait Handler {
+    fn notified(&mut self, channel: Channel);
+
+    /// Answers a protected call. The default answer has the label 1.
+    fn protected(&mut self, _channel: Channel, _message: Message) -> Message {
+        Message::new(1, [])
+    }
+
+    /// Returns whether the child is to go on.
+    fn fault(&mut self, child: Child, fault: Fault) -> bool {
+        panic!("child {} faulted: {fault:x?}", child.id())
+    }
+
+    /// Answers a call or fault that came with the badge `CLIENT_BADGE | id`.
+    fn client(&mut self, _id: u64, _message: Message) -> Message {
+        Message::new(1, [])
+    }
+}
+
+#[inline(always)]
+pub fn run(handler: &mut impl Handler) -> ! {
+    // An interrupt that came before its notification was bound stays masked (seL4 issue 1536).
+    (0..62).map(Channel::new).filter(|channel| channel.is_irq()).for_each(Channel::irq_ack);
+
+    let passive = microkit_passive.get() != 0;
+    let (mut badge, mut message) = if passive { INPUT.recv_as_passive(REPLY, MONITOR) } else { INPUT.recv(REPLY) };
+    loop {
+        let reply = match badge & CLIENT_BADGE {
+            CLIENT_BADGE => Some(handler.client(badge & !CLIENT_BADGE, message)),
+            CALL_BADGE => Some(handler.protected(Channel::new(badge as u8), message)),
+            FAULT_BADGE => handler.fault(Child::new(badge as u8), Fault::decode(&message)).then_some(Message::EMPTY),
+            _ => {
+                while badge != 0 {
+                    handler.notified(Channel::new(badge.trailing_zeros() as u8));
+                    badge &= badge - 1;
+                }
+                None
+            }
+        };
+        (badge, message) = match reply {
+            Some(reply) => INPUT.reply_recv(REPLY, reply),
+            None => INPUT.recv(REPLY),
+        };
+    }
+}

@@ -1,0 +1,44 @@
+//! Log lines and panics. Both go to the supervisor, by a protected call on the channel named `log_channel`.
+
+use core::fmt::{self, Write};
+use core::panic::PanicInfo;
+
+use quoll_sel4::Message;
+
+crate::setvar!(log_channel);
+
+/// A log call has the label 0, the length in bytes as its first word, and then this many words of text at most.
+const TEXT_WORDS: usize = 63;
+
+/// Writes one line to the console, under this PD's name. A PD with no log channel is not heard.
+#[macro_export]
+macro_rules! log {
+    ($($argument:tt)*) => {
+        $crate::write_log(format_args!($($argument)*))
+    };
+}
+
+pub fn write_log(line: fmt::Arguments<'_>) {
+    if !log_channel.channel().can_call() {
+        return;
+    }
+    let mut text = heapless::String::<{ TEXT_WORDS * 8 }>::new();
+    // A line that is too long is cut short.
+    let _ = text.write_fmt(line);
+    let mut words = [0; 1 + TEXT_WORDS];
+    words[0] = text.len() as u64;
+    for (index, byte) in text.bytes().enumerate() {
+        words[1 + index / 8] |= u64::from(byte) << (index % 8 * 8);
+    }
+    log_channel.channel().call(Message::long(0, &words[..1 + text.len().div_ceil(8)]));
+}
+
+#[panic_handler]
+fn panic(info: &PanicInfo<'_>) -> ! {
+    match info.location() {
+        Some(place) => log!("panicked at {place}: {}", info.message()),
+        None => log!("panicked: {}", info.message()),
+    }
+    // SAFETY: faults, which hands this PD to its parent.
+    unsafe { core::arch::asm!("udf #0", options(noreturn)) }
+}

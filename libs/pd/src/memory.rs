@@ -1,0 +1,91 @@
+//! `memcpy` and `memset` in pairs of general registers. The compiler's own avoid unaligned access, which normal memory
+//! allows, and take several times as many instructions. Never use these on an uncached mapping.
+
+core::arch::global_asm!(
+    r#"
+    .section .text.memcpy, "ax"
+    .global memcpy
+    .type memcpy, %function
+memcpy:                         // x0: to, x1: from, x2: length
+    add x4, x1, x2
+    add x5, x0, x2
+    cmp x2, #16
+    b.lo 3f
+    mov x3, x0
+    cmp x2, #64
+    b.ls 2f
+1:  ldp x6, x7, [x1]
+    ldp x8, x9, [x1, #16]
+    ldp x10, x11, [x1, #32]
+    ldp x12, x13, [x1, #48]
+    stp x6, x7, [x3]
+    stp x8, x9, [x3, #16]
+    stp x10, x11, [x3, #32]
+    stp x12, x13, [x3, #48]
+    add x1, x1, #64
+    add x3, x3, #64
+    sub x2, x2, #64
+    cmp x2, #64
+    b.hi 1b
+2:  subs x2, x2, #16            // The last 16 bytes are copied whole, and may overlap those before.
+    b.ls 21f
+    ldp x6, x7, [x1], #16
+    stp x6, x7, [x3], #16
+    b 2b
+21: ldp x6, x7, [x4, #-16]
+    stp x6, x7, [x5, #-16]
+    ret
+3:  tbz x2, #3, 4f
+    ldr x6, [x1]
+    ldur x7, [x4, #-8]
+    str x6, [x0]
+    stur x7, [x5, #-8]
+    ret
+4:  tbz x2, #2, 5f
+    ldr w6, [x1]
+    ldur w7, [x4, #-4]
+    str w6, [x0]
+    stur w7, [x5, #-4]
+    ret
+5:  cbz x2, 6f
+    sub x2, x2, #1
+    ldrb w6, [x1, x2]
+    strb w6, [x0, x2]
+    b 5b
+6:  ret
+    .size memcpy, . - memcpy
+
+    .section .text.memset, "ax"
+    .global memset
+    .type memset, %function
+memset:                         // x0: to, w1: byte, x2: length
+    cmp x2, #16
+    b.lo 3f
+    and x1, x1, #0xff
+    mov x3, #0x0101010101010101
+    mul x1, x1, x3
+    add x5, x0, x2
+    mov x3, x0
+    cmp x2, #128
+    b.lo 2f
+1:  .irp offset, 0, 16, 32, 48, 64, 80, 96, 112
+    stp x1, x1, [x3, #\offset]
+    .endr
+    add x3, x3, #128
+    sub x2, x2, #128
+    cmp x2, #128
+    b.hs 1b
+2:  subs x2, x2, #16
+    b.ls 21f
+    stp x1, x1, [x3], #16
+    b 2b
+21: stp x1, x1, [x5, #-16]
+    ret
+3:  cbz x2, 4f
+    sub x2, x2, #1
+    strb w1, [x0, x2]
+    b 3b
+4:  ret
+    .size memset, . - memset
+    "#
+);
