@@ -2,4 +2,7 @@
 
 #![no_std]
 
+pub mod archive;
 pub mod handover;
+pub mod job;
+pub mod link;
