@@ -15,18 +15,142 @@
     <memory_region name="root" prefill_path="root.archive" />
     <memory_region name="board" prefill_path="board.info" />
 
-    <protection_domain name="supervisor" priority="253">
+    <!-- Rings. -->
+    <memory_region name="console-input" size="0x1000" />
+    <memory_region name="console-output" size="0x2000" />
+    <memory_region name="link-input" size="0x1_0000" />
+    <memory_region name="link-output" size="0x1_0000" />
+    <memory_region name="input-events" size="0x1000" />
+    <memory_region name="damage" size="0x1000" />
+
+    <!-- What devices read and write. The screen is large enough for every board. -->
+    <memory_region name="link-dma" size="0x2_0000" />
+    <memory_region name="touch-dma" size="0x8000" />
+    <memory_region name="framebuffer-dma" size="0x3000" />
+    <memory_region name="screen" size="0x20_0000" />
+
+    <protection_domain name="supervisor" priority="253" stack_size="0x4000" fpu="false">
         <program_image path="supervisor.elf" />
+        <map mr="uart" vaddr="0x200_0000" perms="rw" cached="false" setvar_vaddr="uart_vaddr" />
 
         <protection_domain name="personality" id="0" priority="110" passive="true" stack_size="0x20000" fpu="false">
             <program_image path="personality.elf" />
+            <map mr="board" vaddr="0x1010_0000" perms="r" setvar_vaddr="board_vaddr" />
+            <map mr="console-input" vaddr="0x1011_0000" perms="rw" setvar_vaddr="console_input_vaddr" setvar_size="console_input_size" />
+            <map mr="console-output" vaddr="0x1012_0000" perms="rw" setvar_vaddr="console_output_vaddr" setvar_size="console_output_size" />
+            <map mr="link-input" vaddr="0x1014_0000" perms="rw" setvar_vaddr="link_input_vaddr" setvar_size="link_input_size" />
+            <map mr="link-output" vaddr="0x1018_0000" perms="rw" setvar_vaddr="link_output_vaddr" setvar_size="link_output_size" />
             <map mr="root" vaddr="0x40_0000_0000" perms="r" setvar_vaddr="root_vaddr" setvar_size="root_size" />
+        </protection_domain>
+
+        <protection_domain name="timer" id="1" priority="252" passive="true" stack_size="0x4000" fpu="false">
+            <program_image path="timer.elf" />
+            <map mr="rtc" vaddr="0x200_0000" perms="r" cached="false" setvar_vaddr="rtc_vaddr" />
+            <irq irq="30" id="60" setvar_id="timer_irq" />
+        </protection_domain>
+
+        <protection_domain name="console" id="2" priority="241" stack_size="0x4000" fpu="false">
+            <program_image path="console.elf" />
+            <map mr="uart" vaddr="0x200_0000" perms="rw" cached="false" setvar_vaddr="uart_vaddr" />
+            <map mr="console-input" vaddr="0x208_0000" perms="rw" setvar_vaddr="input_vaddr" setvar_size="input_size" />
+            <map mr="console-output" vaddr="0x20c_0000" perms="rw" setvar_vaddr="output_vaddr" setvar_size="output_size" />
+            <irq irq="33" id="1" setvar_id="uart_irq" />
+        </protection_domain>
+
+        <protection_domain name="link" id="3" priority="240" stack_size="0x8000" fpu="false">
+            <program_image path="link.elf" />
+            <map mr="virtio-console" vaddr="0x200_0000" perms="rw" cached="false" setvar_vaddr="virtio_vaddr" />
+            <map mr="link-dma" vaddr="0x202_0000" perms="rw" setvar_vaddr="dma_vaddr" setvar_size="dma_size" />
+            <setvar symbol="dma_paddr" region_paddr="link-dma" />
+            <map mr="link-input" vaddr="0x208_0000" perms="rw" setvar_vaddr="input_vaddr" setvar_size="input_size" />
+            <map mr="link-output" vaddr="0x20c_0000" perms="rw" setvar_vaddr="output_vaddr" setvar_size="output_size" />
+            <irq irq="64" id="1" setvar_id="virtio_irq" />
+        </protection_domain>
+
+        <protection_domain name="touch" id="4" priority="245" stack_size="0x10000" fpu="false">
+            <program_image path="touch.elf" />
+            <map mr="virtio-input" vaddr="0x200_0000" perms="rw" cached="false" setvar_vaddr="virtio_vaddr" />
+            <map mr="board" vaddr="0x200_1000" perms="r" setvar_vaddr="board_vaddr" />
+            <map mr="touch-dma" vaddr="0x202_0000" perms="rw" setvar_vaddr="dma_vaddr" setvar_size="dma_size" />
+            <setvar symbol="dma_paddr" region_paddr="touch-dma" />
+            <map mr="input-events" vaddr="0x208_0000" perms="rw" setvar_vaddr="events_vaddr" setvar_size="events_size" />
+            <irq irq="56" id="1" setvar_id="tablet_irq" />
+            <irq irq="57" id="2" setvar_id="keyboard_irq" />
+        </protection_domain>
+
+        <protection_domain name="framebuffer" id="5" priority="125" stack_size="0x4000" fpu="false">
+            <program_image path="framebuffer.elf" />
+            <map mr="virtio-gpu" vaddr="0x200_0000" perms="rw" cached="false" setvar_vaddr="virtio_vaddr" />
+            <map mr="board" vaddr="0x200_1000" perms="r" setvar_vaddr="board_vaddr" />
+            <map mr="framebuffer-dma" vaddr="0x202_0000" perms="rw" setvar_vaddr="dma_vaddr" setvar_size="dma_size" />
+            <setvar symbol="dma_paddr" region_paddr="framebuffer-dma" />
+            <map mr="damage" vaddr="0x208_0000" perms="rw" setvar_vaddr="damage_vaddr" setvar_size="damage_size" />
+            <map mr="screen" vaddr="0x220_0000" perms="rw" setvar_vaddr="screen_vaddr" setvar_size="screen_size" />
+            <setvar symbol="screen_paddr" region_paddr="screen" />
+            <irq irq="48" id="1" setvar_id="virtio_irq" />
+        </protection_domain>
+
+        <protection_domain name="system-server" id="6" priority="120" passive="true" stack_size="0x10000" fpu="false">
+            <program_image path="system-server.elf" />
+            <map mr="board" vaddr="0x200_1000" perms="r" setvar_vaddr="board_vaddr" />
+            <map mr="input-events" vaddr="0x208_0000" perms="rw" setvar_vaddr="events_vaddr" setvar_size="events_size" />
+            <map mr="damage" vaddr="0x20c_0000" perms="rw" setvar_vaddr="damage_vaddr" setvar_size="damage_size" />
+            <map mr="screen" vaddr="0x220_0000" perms="rw" setvar_vaddr="screen_vaddr" setvar_size="screen_size" />
         </protection_domain>
     </protection_domain>
 
-    <!-- Channel 61 carries a component's log lines to the supervisor. -->
+    <channel>
+        <end pd="personality" id="0" pp="true" notify="false" setvar_id="timer_channel" />
+        <end pd="timer" id="0" />
+    </channel>
+    <channel>
+        <end pd="personality" id="1" setvar_id="console_channel" />
+        <end pd="console" id="0" setvar_id="client_channel" />
+    </channel>
+    <channel>
+        <end pd="personality" id="2" setvar_id="link_channel" />
+        <end pd="link" id="0" setvar_id="client_channel" />
+    </channel>
+    <channel>
+        <end pd="personality" id="3" pp="true" notify="false" setvar_id="window_channel" />
+        <end pd="system-server" id="0" setvar_id="window_channel" />
+    </channel>
+    <channel>
+        <end pd="system-server" id="1" setvar_id="touch_channel" />
+        <end pd="touch" id="0" setvar_id="client_channel" />
+    </channel>
+    <channel>
+        <end pd="system-server" id="2" setvar_id="framebuffer_channel" />
+        <end pd="framebuffer" id="0" setvar_id="client_channel" />
+    </channel>
+
+    <!-- Channel 61 carries a component's log lines to the supervisor, whose end has the same id as that child. -->
     <channel>
         <end pd="personality" id="61" pp="true" notify="false" setvar_id="log_channel" />
         <end pd="supervisor" id="0" notify="false" />
+    </channel>
+    <channel>
+        <end pd="timer" id="61" pp="true" notify="false" setvar_id="log_channel" />
+        <end pd="supervisor" id="1" notify="false" />
+    </channel>
+    <channel>
+        <end pd="console" id="61" pp="true" notify="false" setvar_id="log_channel" />
+        <end pd="supervisor" id="2" notify="false" />
+    </channel>
+    <channel>
+        <end pd="link" id="61" pp="true" notify="false" setvar_id="log_channel" />
+        <end pd="supervisor" id="3" notify="false" />
+    </channel>
+    <channel>
+        <end pd="touch" id="61" pp="true" notify="false" setvar_id="log_channel" />
+        <end pd="supervisor" id="4" notify="false" />
+    </channel>
+    <channel>
+        <end pd="framebuffer" id="61" pp="true" notify="false" setvar_id="log_channel" />
+        <end pd="supervisor" id="5" notify="false" />
+    </channel>
+    <channel>
+        <end pd="system-server" id="61" pp="true" notify="false" setvar_id="log_channel" />
+        <end pd="supervisor" id="6" notify="false" />
     </channel>
 </system>

@@ -3,6 +3,13 @@
 #![no_std]
 
 pub mod archive;
+pub mod board;
+pub mod framebuffer;
 pub mod handover;
+pub mod input;
 pub mod job;
 pub mod link;
+pub mod reply;
+pub mod serial;
+pub mod timer;
+pub mod window;
