@@ -54,7 +54,7 @@
             <map mr="uart" vaddr="0x200_0000" perms="rw" cached="false" setvar_vaddr="uart_vaddr" />
             <map mr="console-input" vaddr="0x208_0000" perms="rw" setvar_vaddr="input_vaddr" setvar_size="input_size" />
             <map mr="console-output" vaddr="0x20c_0000" perms="rw" setvar_vaddr="output_vaddr" setvar_size="output_size" />
-            <irq irq="33" id="1" setvar_id="uart_irq" />
+            <irq irq="33" id="1" />
         </protection_domain>
 
         <protection_domain name="link" id="3" priority="240" stack_size="0x8000" fpu="false">
@@ -64,7 +64,7 @@
             <setvar symbol="dma_paddr" region_paddr="link-dma" />
             <map mr="link-input" vaddr="0x208_0000" perms="rw" setvar_vaddr="input_vaddr" setvar_size="input_size" />
             <map mr="link-output" vaddr="0x20c_0000" perms="rw" setvar_vaddr="output_vaddr" setvar_size="output_size" />
-            <irq irq="64" id="1" setvar_id="virtio_irq" />
+            <irq irq="64" id="1" />
         </protection_domain>
 
         <protection_domain name="touch" id="4" priority="245" stack_size="0x10000" fpu="false">
@@ -74,8 +74,8 @@
             <map mr="touch-dma" vaddr="0x202_0000" perms="rw" setvar_vaddr="dma_vaddr" setvar_size="dma_size" />
             <setvar symbol="dma_paddr" region_paddr="touch-dma" />
             <map mr="input-events" vaddr="0x208_0000" perms="rw" setvar_vaddr="events_vaddr" setvar_size="events_size" />
-            <irq irq="56" id="1" setvar_id="tablet_irq" />
-            <irq irq="57" id="2" setvar_id="keyboard_irq" />
+            <irq irq="56" id="1" />
+            <irq irq="57" id="2" />
         </protection_domain>
 
         <protection_domain name="framebuffer" id="5" priority="125" stack_size="0x4000" fpu="false">
@@ -87,7 +87,7 @@
             <map mr="damage" vaddr="0x208_0000" perms="rw" setvar_vaddr="damage_vaddr" setvar_size="damage_size" />
             <map mr="screen" vaddr="0x220_0000" perms="rw" setvar_vaddr="screen_vaddr" setvar_size="screen_size" />
             <setvar symbol="screen_paddr" region_paddr="screen" />
-            <irq irq="48" id="1" setvar_id="virtio_irq" />
+            <irq irq="48" id="1" />
         </protection_domain>
 
         <protection_domain name="system-server" id="6" priority="120" passive="true" stack_size="0x10000" fpu="false">
@@ -122,6 +122,10 @@
     <channel>
         <end pd="system-server" id="2" setvar_id="framebuffer_channel" />
         <end pd="framebuffer" id="0" setvar_id="client_channel" />
+    </channel>
+    <channel>
+        <end pd="supervisor" id="60" setvar_id="timer_channel" />
+        <end pd="timer" id="1" />
     </channel>
 
     <!-- Channel 61 carries a component's log lines to the supervisor, whose end has the same id as that child. -->

@@ -10,6 +10,9 @@ const CALL_SLOTS: u64 = 74;
 const IRQ_SLOTS: u64 = 138;
 const CHILD_SLOTS: u64 = 202;
 
+/// A call that crashes its server every time must come to an end.
+const CALL_TRIES: u32 = 3;
+
 /// One end of a channel, or an interrupt. Using it in a way that `system.xml` does not allow is a panic.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Channel(u8);
@@ -51,11 +54,18 @@ impl Channel {
         self.cap::<Notification>(NOTIFY_SLOTS).signal();
     }
 
-    /// Makes a protected call.
+    /// Makes a protected call, and makes it again if the server had to be restarted before it could answer.
     #[inline(always)]
     pub fn call(self, message: Message) -> Message {
         assert!(self.can_call(), "channel {} may not call", self.0);
-        self.cap::<Endpoint>(CALL_SLOTS).call(message)
+        let mut tries = 1;
+        loop {
+            let reply = self.cap::<Endpoint>(CALL_SLOTS).call(message);
+            if reply.label() != quoll_protocol::reply::RESTARTED || tries == CALL_TRIES {
+                return reply;
+            }
+            tries += 1;
+        }
     }
 
     /// Lets the interrupt come again.

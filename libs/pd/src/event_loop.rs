@@ -21,8 +21,13 @@ macro_rules! protection_domain {
     ($init:path) => {
         #[allow(unsafe_code)]
         #[unsafe(no_mangle)]
+        #[unsafe(naked)]
         extern "C" fn _start() -> ! {
-            $crate::run(&mut $init())
+            extern "C" fn enter(entry: u64, stack_top: u64) -> ! {
+                $crate::announce(entry, stack_top);
+                $crate::run(&mut $init())
+            }
+            core::arch::naked_asm!("adr x0, .", "mov x1, sp", "b {}", sym enter)
         }
     };
 }
@@ -51,8 +56,14 @@ pub fn run(handler: &mut impl Handler) -> ! {
     // An interrupt that came before its notification was bound stays masked (seL4 issue 1536).
     (0..62).map(Channel::new).filter(|channel| channel.is_irq()).for_each(Channel::irq_ack);
 
-    let passive = microkit_passive.get() != 0;
-    let (mut badge, mut message) = if passive { INPUT.recv_as_passive(REPLY, MONITOR) } else { INPUT.recv(REPLY) };
+    let (mut badge, mut message) = if crate::was_restarted() {
+        // Frees the caller, if there is one, that this PD was serving when it faulted.
+        INPUT.reply_recv(REPLY, Message::new(quoll_protocol::reply::RESTARTED, []))
+    } else if microkit_passive.get() != 0 {
+        INPUT.recv_as_passive(REPLY, MONITOR)
+    } else {
+        INPUT.recv(REPLY)
+    };
     loop {
         let reply = match badge & CLIENT_BADGE {
             CLIENT_BADGE => Some(handler.client(badge & !CLIENT_BADGE, message)),

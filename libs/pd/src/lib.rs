@@ -30,9 +30,11 @@ mod event_loop;
 mod log;
 mod memory;
 mod setvar;
+mod start;
 
 pub use channel::{Channel, Child};
 pub use event_loop::{CLIENT_BADGE, Handler, run};
 pub use log::write_log;
 pub use quoll_sel4::{self as sel4, Fault, Message};
 pub use setvar::Setvar;
+pub use start::{announce, was_restarted};

@@ -3,12 +3,12 @@
 use core::fmt::{self, Write};
 use core::panic::PanicInfo;
 
+use quoll_protocol::supervisor::{LOG, MAX_LINE_BYTES};
 use quoll_sel4::Message;
 
-crate::setvar!(log_channel);
+crate::setvar!(pub(crate) log_channel);
 
-/// A log call has the label 0, the length in bytes as its first word, and then this many words of text at most.
-const TEXT_WORDS: usize = 63;
+const TEXT_WORDS: usize = MAX_LINE_BYTES / 8;
 
 /// Writes one line to the console, under this PD's name. A PD with no log channel is not heard.
 #[macro_export]
@@ -30,7 +30,7 @@ pub fn write_log(line: fmt::Arguments<'_>) {
     for (index, byte) in text.bytes().enumerate() {
         words[1 + index / 8] |= u64::from(byte) << (index % 8 * 8);
     }
-    log_channel.channel().call(Message::long(0, &words[..1 + text.len().div_ceil(8)]));
+    log_channel.channel().call(Message::long(LOG, &words[..1 + text.len().div_ceil(8)]));
 }
 
 #[panic_handler]

@@ -11,5 +11,6 @@ pub mod job;
 pub mod link;
 pub mod reply;
 pub mod serial;
+pub mod supervisor;
 pub mod timer;
 pub mod window;

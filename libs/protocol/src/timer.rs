@@ -11,3 +11,6 @@ pub const BOOT_DATE: u64 = 1;
 
 /// The deadline that cancels.
 pub const NEVER: u64 = u64::MAX;
+
+/// A client above the driver's priority cannot call it. It notifies instead, which sets its deadline this far ahead.
+pub const NOTIFIED_DELAY_MS: u64 = 50;
