@@ -3,7 +3,9 @@
 # The packages that images/programs.txt lists with one of the kinds in $1.
 packages = $(sort $(shell awk '$$1 ~ /^($1)$$/ { print $$2 }' images/programs.txt))
 BARE := $(call packages,bare|bundled|microkit)
-HOST := --workspace $(BARE:%=--exclude %)
+# These keep their logic in a library that is tested on the host, where their programs are stubs.
+PORTABLE := quoll-framebuffer quoll-supervisor quoll-system-server quoll-timer quoll-touch
+HOST := --workspace $(addprefix --exclude ,$(filter-out $(PORTABLE),$(BARE)))
 DENY := -- -D warnings
 
 .PHONY: setup test lint test-host

@@ -1,0 +1,87 @@
+//! `/dev/window`, as `quoll_protocol::window` describes it.
+
+#![allow(unsafe_code)]
+
+use std::fs::File;
+use std::os::fd::AsRawFd;
+use std::time::Duration;
+use std::{io, ptr, slice};
+
+use quoll_protocol::board::Screen;
+use quoll_protocol::framebuffer::Rect;
+use quoll_protocol::input::Event;
+use quoll_protocol::window;
+use quoll_ring::{Consumer, Ring};
+
+pub(crate) struct Device {
+    file: File,
+    screen: Screen,
+    memory: *mut u8,
+    /// It borrows `memory`, and so must never leave this struct.
+    events: Consumer<'static, Event>,
+}
+
+fn check(result: libc::c_int) -> io::Result<libc::c_int> {
+    if result < 0 { Err(io::Error::last_os_error()) } else { Ok(result) }
+}
+
+impl Device {
+    pub fn open() -> io::Result<Self> {
+        let file = File::options().read(true).write(true).open(window::DEVICE_PATH);
+        let file = file.map_err(|error| io::Error::new(error.kind(), format!("{}: {error}", window::DEVICE_PATH)))?;
+        let mut screen = Screen { width: 0, height: 0, bits_per_pixel: 0 };
+        // SAFETY: this request writes one `Screen`.
+        check(unsafe { libc::ioctl(file.as_raw_fd(), window::IOCTL_INFO as _, &raw mut screen) })?;
+
+        let (size_bytes, access) = (window::size_bytes(&screen), libc::PROT_READ | libc::PROT_WRITE);
+        // SAFETY: a new mapping, wherever there is room.
+        let memory = unsafe { libc::mmap(ptr::null_mut(), size_bytes, access, libc::MAP_SHARED, file.as_raw_fd(), 0) };
+        if memory == libc::MAP_FAILED {
+            return Err(io::Error::last_os_error());
+        }
+        // SAFETY: the control page stays mapped until the drop, and this is its only consumer.
+        let events = Consumer::new(unsafe { Ring::at(memory.cast(), window::CONTROL_BYTES) });
+        Ok(Self { file, screen, memory: memory.cast(), events })
+    }
+
+    pub fn screen(&self) -> Screen {
+        self.screen
+    }
+
+    pub fn pixels(&mut self) -> &mut [u8] {
+        // SAFETY: inside the mapping, and the server only reads them.
+        unsafe { slice::from_raw_parts_mut(self.memory.add(window::PIXELS_OFFSET), self.screen.size_bytes()) }
+    }
+
+    pub fn present(&mut self, rect: Rect) -> io::Result<()> {
+        // SAFETY: this request reads one `Rect`.
+        check(unsafe { libc::ioctl(self.file.as_raw_fd(), window::IOCTL_PRESENT as _, &raw const rect) }).map(drop)
+    }
+
+    pub fn pop_event(&mut self) -> Option<Event> {
+        self.events.pop()
+    }
+
+    pub fn dropped_events(&self) -> u64 {
+        self.events.dropped()
+    }
+
+    /// Sleeps until there is an event, the time is up or a signal comes. Returns false if the time was up.
+    pub fn wait(&mut self, timeout: Option<Duration>) -> io::Result<bool> {
+        let timeout_ms = timeout.map_or(-1, |time| time.as_nanos().div_ceil(1_000_000).try_into().unwrap_or(i32::MAX));
+        let mut request = libc::pollfd { fd: self.file.as_raw_fd(), events: libc::POLLIN, revents: 0 };
+        // SAFETY: one request, which outlives the call.
+        match check(unsafe { libc::poll(&mut request, 1, timeout_ms) }) {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => Ok(true),
+            Ok(_) if request.revents & !libc::POLLIN != 0 => Err(io::Error::other("the window is gone")),
+            result => result.map(|ready| ready > 0),
+        }
+    }
+}
+
+impl Drop for Device {
+    fn drop(&mut self) {
+        // SAFETY: the mapping that `open` made. Nothing uses it after this.
+        unsafe { libc::munmap(self.memory.cast(), window::size_bytes(&self.screen)) };
+    }
+}

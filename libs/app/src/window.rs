@@ -1,0 +1,115 @@
+//! A full-screen window: a canvas to draw on, and the events that come to it.
+
+use std::io;
+use std::time::Instant;
+
+use quoll_protocol::framebuffer::Rect;
+use quoll_protocol::input::Kind;
+use tiny_skia::{Pixmap, Point};
+
+use crate::device::Device;
+use crate::pixels;
+
+/// Points are the centres of screen pixels, from the top left.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Event {
+    /// A stroke is one down, any number of moves, and one up.
+    Down(Point),
+    Move(Point),
+    Up(Point),
+    /// With Linux's `KEY_*` code. A held key may repeat.
+    KeyDown(u16),
+    KeyUp(u16),
+    /// All damage so far is on the screen.
+    Shown,
+}
+
+/// The canvas is the app's own. Its damaged part is copied for the display only between frames, so the app may draw at
+/// any time and nothing tears.
+pub struct Window {
+    device: Device,
+    canvas: Pixmap,
+    damage: Rect,
+    frame_in_flight: bool,
+}
+
+impl Window {
+    /// The window comes to the front, with all that has been drawn, when the app first waits for an event.
+    pub fn open() -> io::Result<Self> {
+        let device = Device::open()?;
+        let canvas = Pixmap::new(device.screen().width, device.screen().height);
+        let canvas = canvas.ok_or_else(|| io::Error::other("the board has no screen"))?;
+        Ok(Self { device, canvas, damage: Rect::ALL, frame_in_flight: false })
+    }
+
+    /// What is drawn here reaches the screen once it has been passed to [`Self::damage`].
+    pub fn canvas(&mut self) -> &mut Pixmap {
+        &mut self.canvas
+    }
+
+    /// Says that this part of the canvas has changed. A pixel is added all round, for smoothed edges.
+    pub fn damage(&mut self, area: tiny_skia::Rect) {
+        let [left, top] = [area.left(), area.top()].map(|edge| (edge.floor() - 1.0) as u16);
+        let [right, bottom] = [area.right(), area.bottom()].map(|edge| (edge.ceil() + 1.0) as u16);
+        self.damage = self.damage.union(Rect::between(left, top, right, bottom));
+    }
+
+    pub fn damage_all(&mut self) {
+        self.damage = Rect::ALL;
+    }
+
+    /// How many strokes and key presses were lost because the app left hundreds of events unread.
+    pub fn dropped_events(&self) -> u64 {
+        self.device.dropped_events()
+    }
+
+    /// Returns the next event. Once none is waiting, it first sends the damage to the screen.
+    pub fn next_event(&mut self) -> io::Result<Event> {
+        loop {
+            if let Some(event) = self.next_event_until(None)? {
+                return Ok(event);
+            }
+        }
+    }
+
+    /// Like [`Self::next_event`], but returns `None` if there is none by the deadline.
+    pub fn next_event_until(&mut self, deadline: Option<Instant>) -> io::Result<Option<Event>> {
+        loop {
+            if let Some(event) = self.take_event() {
+                return Ok(Some(event));
+            }
+            self.present()?;
+            if !self.device.wait(deadline.map(|deadline| deadline.saturating_duration_since(Instant::now())))? {
+                return Ok(None);
+            }
+        }
+    }
+
+    fn take_event(&mut self) -> Option<Event> {
+        loop {
+            let event = self.device.pop_event()?;
+            let point = Point::from_xy(f32::from(event.x) + 0.5, f32::from(event.y) + 0.5);
+            return Some(match event.kind {
+                Kind::DOWN => Event::Down(point),
+                Kind::MOVE => Event::Move(point),
+                Kind::UP => Event::Up(point),
+                Kind::KEY_DOWN => Event::KeyDown(event.key),
+                Kind::KEY_UP => Event::KeyUp(event.key),
+                Kind::SHOWN if std::mem::take(&mut self.frame_in_flight) && self.damage.is_empty() => Event::Shown,
+                _ => continue,
+            });
+        }
+    }
+
+    fn present(&mut self) -> io::Result<()> {
+        if self.frame_in_flight || self.damage.is_empty() {
+            return Ok(());
+        }
+        let screen = self.device.screen();
+        pixels::convert(self.canvas.data(), self.device.pixels(), &screen, self.damage);
+        self.device.present(self.damage)?;
+        (self.damage, self.frame_in_flight) = (Rect::EMPTY, true);
+        Ok(())
+    }
+}
