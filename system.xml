@@ -29,7 +29,7 @@
     <memory_region name="framebuffer-dma" size="0x3000" />
     <memory_region name="screen" size="0x20_0000" />
 
-    <protection_domain name="supervisor" priority="253" stack_size="0x4000" fpu="false">
+    <protection_domain name="supervisor" priority="253" stack_size="0x8000" fpu="false">
         <program_image path="supervisor.elf" />
         <map mr="uart" vaddr="0x200_0000" perms="rw" cached="false" setvar_vaddr="uart_vaddr" />
 
@@ -67,7 +67,7 @@
             <irq irq="64" id="1" />
         </protection_domain>
 
-        <protection_domain name="touch" id="4" priority="245" stack_size="0x10000" fpu="false">
+        <protection_domain name="touch" id="4" priority="245" stack_size="0x18000" fpu="false">
             <program_image path="touch.elf" />
             <map mr="virtio-input" vaddr="0x200_0000" perms="rw" cached="false" setvar_vaddr="virtio_vaddr" />
             <map mr="board" vaddr="0x200_1000" perms="r" setvar_vaddr="board_vaddr" />
@@ -90,7 +90,7 @@
             <irq irq="48" id="1" />
         </protection_domain>
 
-        <protection_domain name="system-server" id="6" priority="120" passive="true" stack_size="0x10000" fpu="false">
+        <protection_domain name="system-server" id="6" priority="120" passive="true" stack_size="0x20000" fpu="false">
             <program_image path="system-server.elf" />
             <map mr="board" vaddr="0x200_1000" perms="r" setvar_vaddr="board_vaddr" />
             <map mr="input-events" vaddr="0x208_0000" perms="rw" setvar_vaddr="events_vaddr" setvar_size="events_size" />

@@ -23,11 +23,11 @@ macro_rules! protection_domain {
         #[unsafe(no_mangle)]
         #[unsafe(naked)]
         extern "C" fn _start() -> ! {
-            extern "C" fn enter(entry: u64, stack_top: u64) -> ! {
-                $crate::announce(entry, stack_top);
+            extern "C" fn enter() -> ! {
                 $crate::run(&mut $init())
             }
-            core::arch::naked_asm!("adr x0, .", "mov x1, sp", "b {}", sym enter)
+            // The announcement has a frame of its own, so that a PD whose stack is too small is reported by name.
+            core::arch::naked_asm!("adr x0, .", "mov x1, sp", "bl {}", "b {}", sym $crate::announce, sym enter)
         }
     };
 }

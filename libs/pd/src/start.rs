@@ -18,7 +18,7 @@ pub fn was_restarted() -> bool {
 }
 
 #[doc(hidden)]
-pub fn announce(entry: u64, stack_top: u64) {
+pub extern "C" fn announce(entry: u64, stack_top: u64) {
     if !log_channel.channel().can_call() {
         return;
     }
