@@ -1,7 +1,14 @@
 //! Makes a bootable image of a system description, for either kernel.
 
 mod board;
+mod boot_task;
+mod bundled;
+mod elf_writer;
 mod error;
+mod handover;
+mod plan;
+mod program;
+mod sources;
 
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
@@ -58,6 +65,10 @@ impl Image {
 }
 
 /// Checks the system description and writes its image into `directory`, which must exist and be this call's own.
-pub fn assemble(_board: Board, _kernel: &Kernel, _inputs: &Inputs<'_>, _directory: &Path) -> Result<Image> {
-    Err(Error("image making is not implemented yet".into()))
+pub fn assemble(board: Board, kernel: &Kernel, inputs: &Inputs<'_>, directory: &Path) -> Result<Image> {
+    let sources = sources::Sources::new(board, inputs);
+    match kernel {
+        Kernel::Bundled => bundled::assemble(board, &sources, directory),
+        Kernel::Microkit { .. } => Err(Error("Microkit images are not implemented yet".into())),
+    }
 }

@@ -5,6 +5,13 @@
 
 /// The symbol of that table: one little-endian `u16` for each of [`Label::ALL`], in order.
 pub const LABELS_SYMBOL: &str = "sel4_labels";
+/// The symbol that a program for the bundled kernel has instead, so that an image for Microkit's can refuse it.
+pub const BUNDLED_SYMBOL: &str = "sel4_bundled";
+
+#[cfg(all(target_os = "none", not(feature = "microkit")))]
+#[used]
+#[unsafe(export_name = "sel4_bundled")]
+static BUNDLED: u8 = 1;
 
 macro_rules! labels {
     ($($name:ident = $bundled:literal, $microkit:literal;)*) => {

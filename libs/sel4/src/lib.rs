@@ -8,6 +8,7 @@
 #![allow(unsafe_code)]
 
 pub mod abi;
+pub mod boot_info;
 mod cap;
 mod error;
 mod label;
@@ -17,7 +18,7 @@ mod registers;
 
 pub use cap::{Cap, Rights, kind};
 pub use error::{Error, Result};
-pub use label::{LABELS_SYMBOL, Label};
+pub use label::{BUNDLED_SYMBOL, LABELS_SYMBOL, Label};
 pub use message::{MESSAGE_REGISTERS, MESSAGE_WORDS, Message, MessageInfo};
 pub use object::{Blueprint, LARGE_PAGE_BITS, PAGE_BITS, SLOT_BITS, TableLevel};
 pub use registers::UserContext;

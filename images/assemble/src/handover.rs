@@ -1,0 +1,149 @@
+//! Plans the hand-over of `quoll_protocol::handover`, which is the same on both kernels.
+
+use quoll_plan::{Cap, Frames, Mint, Place, Step};
+use quoll_protocol::handover::{self as layout, Handover, Name};
+use quoll_system::{Domain, Map, Mistakes, System, overlap};
+use zerocopy::FromZeros;
+
+use crate::boot_task::HANDOVER_BYTES;
+use crate::plan::{Plan, READ_ONLY};
+use crate::program::Program;
+
+pub const SYSTEM_SERVER: &str = "system-server";
+const LEAF_SLOTS: u32 = 1 << layout::LEAF_BITS;
+/// Half of the directory stays for the personality.
+const MAX_OFFERED_FRAMES: u64 = 1 << (layout::DIRECTORY_BITS + layout::LEAF_BITS - 1);
+
+/// What the boot task holds, for the personality.
+pub struct Caps {
+    pub root_cnode: Cap,
+    pub vspace: Cap,
+    pub endpoint: Cap,
+    pub notification: Cap,
+    pub tcb: Cap,
+    pub system_server_vspace: Option<Cap>,
+    pub sched_control: Option<Cap>,
+    /// The frames of each of [`offered_maps`], in order.
+    pub offered: Vec<Vec<Frames>>,
+    /// Where the `Handover` lies.
+    pub frames: Frames,
+}
+
+/// The maps that the personality offers to Linux programs.
+pub fn offered_maps(personality: &Domain) -> impl Iterator<Item = &Map> {
+    personality.maps.iter().filter(|map| !map.has_setvar_vaddr)
+}
+
+/// Notes what in the personality's description is in the way of the hand-over.
+pub fn check(mistakes: &mut Mistakes, system: &System, programs: &[Program]) {
+    let Some(index) = system.domain_named(layout::RECEIVER) else { return };
+    let personality = &system.domains[index];
+    let kept = layout::ADDRESS as u64..layout::ADDRESS as u64 + HANDOVER_BYTES;
+    let maps = personality.maps.iter().map(|map| (map.line, system.addresses(map)));
+    let program = programs.get(index).filter(|_| programs.len() == system.domains.len());
+    let segments = program.iter().flat_map(|program| &program.segments);
+    let used = maps.chain(segments.map(|segment| (personality.program.line, segment.pages())));
+    for (line, addresses) in used.filter(|(_, addresses)| overlap(addresses, &kept)) {
+        mistakes.add(line, format!("{addresses:#x?} overlaps {kept:#x?}, which is kept for the hand-over"));
+    }
+    for cap in personality.caps.iter().filter(|cap| u64::from(cap.slot) == layout::ROOT_SLOT) {
+        mistakes.add(cap.line, format!("slot {} of the personality is kept for the hand-over", cap.slot));
+    }
+    if personality.priority == 254 {
+        mistakes.add(personality.line, "the personality's priority must be below 254, at which the hand-over runs");
+    }
+    let max_regions = Handover::new_zeroed().regions.len();
+    let mut frames = 0;
+    for (count, map) in offered_maps(personality).enumerate() {
+        frames += system.regions[map.region].size_bytes / system.page_bytes(map.region);
+        if count >= max_regions || frames > MAX_OFFERED_FRAMES {
+            let limit = format!("{max_regions} regions of {MAX_OFFERED_FRAMES} pages in all");
+            mistakes.add(map.line, format!("the personality can offer Linux programs at most {limit}"));
+        }
+    }
+}
+
+/// Adds the steps that give the personality `caps`, and at most `limit_bytes` of RAM. None that needs memory may follow.
+pub fn plan(plan: &mut Plan, system: &System, index: usize, caps: &Caps, ram_bytes: u64, limit_bytes: u64) -> Handover {
+    let mut handover = Handover::new_zeroed();
+    handover.ram_bytes = ram_bytes;
+    let mut leaves = Leaves { directory: plan.cnode(layout::DIRECTORY_BITS), all: Vec::new(), used: 0 };
+    let root = Place { cnode: caps.root_cnode, slot_bits: layout::ROOT_BITS, index: layout::ROOT_SLOT as u32 };
+    plan.give(leaves.directory.cnode, root, 0, Mint::Guarded { bits: layout::DIRECTORY_GUARD_BITS });
+
+    let (_, untypeds) = leaves.take(plan, handover.untypeds.len() as u32);
+    for (field, cap) in [
+        (&mut handover.root_cnode, Some(caps.root_cnode)),
+        (&mut handover.vspace, Some(caps.vspace)),
+        (&mut handover.endpoint, Some(caps.endpoint)),
+        (&mut handover.notification, Some(caps.notification)),
+        (&mut handover.tcb, Some(caps.tcb)),
+        (&mut handover.asid_control, Some(Cap::AsidControl)),
+        (&mut handover.sched_control, caps.sched_control),
+        (&mut handover.system_server_vspace, caps.system_server_vspace),
+    ] {
+        *field = leaves.used;
+        let (_, place) = leaves.take(plan, 1);
+        cap.into_iter().for_each(|cap| plan.give(cap, place, 0, Mint::Same));
+    }
+
+    for ((map, runs), entry) in offered_maps(&system.domains[index]).zip(&caps.offered).zip(&mut handover.regions) {
+        let first_frame = leaves.used;
+        let mint = if map.writable { Mint::Same } else { Mint::ReadOnly };
+        runs.iter().for_each(|frames| leaves.give(plan, *frames, mint));
+        *entry = layout::Region {
+            name: name(&system.regions[map.region].name),
+            vaddr: map.vaddr,
+            first_frame,
+            frames: leaves.used - first_frame,
+            page_bits: system.page_bytes(map.region).ilog2(),
+            writable: map.writable.into(),
+            cached: map.cached.into(),
+            padding: [0; 2],
+        };
+        handover.region_count += 1;
+    }
+    let offered_ends = system.ends_of(index).filter(|(own, _)| !own.has_setvar_id);
+    for ((own, other), entry) in offered_ends.zip(&mut handover.channels) {
+        *entry = layout::Channel { peer: name(&system.domains[other.domain].name), id: own.id.into() };
+        handover.channel_count += 1;
+    }
+    handover.leaves = leaves.all.len() as u32;
+    plan.map(caps.frames, true, caps.vspace, layout::ADDRESS as u64, READ_ONLY);
+    plan.push(Step::HandOver { tcb: caps.tcb, to: untypeds, limit_bytes });
+    handover
+}
+
+pub fn name(text: &str) -> Name {
+    Name(std::array::from_fn(|at| text.as_bytes().get(at).copied().unwrap_or(0)))
+}
+
+/// Gives out the slots of the directory's leaves in order.
+struct Leaves {
+    directory: Place,
+    all: Vec<Place>,
+    used: u32,
+}
+
+impl Leaves {
+    /// Takes `count` slots, or as many as the current leaf has left. Returns how many, and the first.
+    fn take(&mut self, plan: &mut Plan, count: u32) -> (u32, Place) {
+        let (leaf, index) = (self.used / LEAF_SLOTS, self.used % LEAF_SLOTS);
+        if index == 0 {
+            self.all.push(plan.cnode(layout::LEAF_BITS));
+            plan.give(self.all[leaf as usize].cnode, self.directory, leaf, Mint::Same);
+        }
+        let count = count.min(LEAF_SLOTS - index);
+        self.used += count;
+        (count, Place { index, ..self.all[leaf as usize] })
+    }
+
+    fn give(&mut self, plan: &mut Plan, frames: Frames, mint: Mint) {
+        let mut given = 0;
+        while given < frames.count {
+            let (count, to) = self.take(plan, frames.count - given);
+            plan.push(Step::Give { from: frames.first.plus(given), count, to, mint });
+            given += count;
+        }
+    }
+}
