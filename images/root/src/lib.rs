@@ -1,0 +1,13 @@
+//! The guest's root file system: a tree in memory, what goes into it, and the formats that carry it to a kernel.
+
+mod alternatives;
+mod apt;
+mod cpio;
+mod debian;
+mod host;
+pub mod recipe;
+mod tree;
+
+pub use debian::Debian;
+pub use host::host_size_bytes;
+pub use tree::{Content, Node, Tree};

@@ -1,0 +1,80 @@
+//! Builds the whole system into one archive for the command to embed. `command/src/embedded.rs` gives its layout.
+
+mod programs;
+mod steps;
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::{env, fs};
+
+use anyhow::{Context, Result, ensure};
+use programs::Program;
+use quoll_root::{Debian, Node, Tree};
+use steps::{Builder, Variant};
+
+fn main() -> ExitCode {
+    match build() {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(error) => {
+            eprintln!("{error:#}");
+            ExitCode::FAILURE
+        }
+    }
+}
+
+fn build() -> Result<()> {
+    let out = PathBuf::from(env::var("OUT_DIR")?);
+    let package = PathBuf::from(env::var("CARGO_MANIFEST_DIR")?);
+    let workspace = package.ancestors().nth(2).context("the package is outside its workspace")?;
+    // OUT_DIR is TARGET/PROFILE/build/PACKAGE/out. All profiles of the command share one build of the system.
+    let builder = Builder::new(workspace, &out.ancestors().nth(4).unwrap_or(&out).join("system"))?;
+    let programs = programs::parse(&String::from_utf8(builder.read("images/programs.txt")?)?)?;
+
+    let mut system = Tree::default();
+    system.insert("/any/files/system.xml", Node::file(0o644, builder.read("system.xml")?))?;
+    add_busybox(&mut system)?;
+    add_programs(&mut system, &builder, &programs, Variant::Linux)?;
+    for variant in kernels()? {
+        add_programs(&mut system, &builder, &programs, variant)?;
+        if variant == Variant::Bundled {
+            system.insert("/bundled/files/kernel.elf", Node::file(0o644, builder.kernel()?))?;
+        }
+    }
+    Ok(fs::write(out.join("system.archive"), system.to_archive(&[]))?)
+}
+
+/// `QUOLL_KERNELS` can leave one out, which halves the time of a rebuild.
+fn kernels() -> Result<Vec<Variant>> {
+    let Some(choice) = steps::setting("QUOLL_KERNELS") else { return Ok(Variant::KERNELS.into()) };
+    let chosen: Vec<_> = Variant::KERNELS.into_iter().filter(|kernel| kernel.directory() == choice).collect();
+    ensure!(!chosen.is_empty(), "QUOLL_KERNELS is '{choice}', but must be bundled, microkit or empty");
+    Ok(chosen)
+}
+
+fn add_busybox(system: &mut Tree) -> Result<()> {
+    steps::setting("QUOLL_DEBIAN_MIRROR");
+    steps::setting("QUOLL_DEBIAN_SUITE");
+    let wanted = |path: &Path| path.ends_with("bin/busybox") || path.ends_with("copyright");
+    let package = Debian::from_environment()?.extract("busybox", "busybox-static", &wanted, &|_| ())?;
+    for name in ["busybox", "copyright"] {
+        let file = package.below("/").find(|(path, _)| path.ends_with(name));
+        let (_, node) = file.with_context(|| format!("busybox-static has no file {name}"))?;
+        system.insert(Path::new("/busybox").join(name), node.clone())?;
+    }
+    Ok(())
+}
+
+fn add_programs(system: &mut Tree, builder: &Builder, programs: &[Program], variant: Variant) -> Result<()> {
+    let programs: Vec<_> = programs.iter().filter(|program| program.variants.contains(&variant)).collect();
+    builder.compile(variant, &programs)?;
+    let top = Path::new("/").join(variant.directory());
+    for program in programs {
+        // What goes into the root file system takes the guest's memory, so it goes without debugging information.
+        let (place, stripped) = match program.place.strip_prefix('/') {
+            Some(path) => (top.join("root").join(path), true),
+            None => (top.join("files").join(&program.place), false),
+        };
+        system.insert(place, Node::file(0o755, builder.binary(variant, &program.binary, stripped)?))?;
+    }
+    Ok(())
+}

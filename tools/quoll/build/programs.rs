@@ -1,0 +1,33 @@
+//! Reads the table of guest programs, `images/programs.txt`.
+
+use anyhow::{Result, bail};
+
+use crate::steps::Variant;
+
+pub struct Program {
+    pub variants: &'static [Variant],
+    pub package: String,
+    pub binary: String,
+    pub place: String,
+}
+
+pub fn parse(table: &str) -> Result<Vec<Program>> {
+    let mut programs = Vec::new();
+    for (line, number) in table.lines().zip(1..) {
+        let words: Vec<_> = line.split_whitespace().take_while(|word| !word.starts_with('#')).collect();
+        let (kind, package, binary, place) = match words[..] {
+            [] => continue,
+            [kind, package, binary, place] => (kind, package.into(), binary.into(), place.into()),
+            _ => bail!("images/programs.txt:{number}: a line has a kind, a package, a binary and a place"),
+        };
+        let variants: &[Variant] = match kind {
+            "bare" => &Variant::KERNELS,
+            "bundled" => &[Variant::Bundled],
+            "microkit" => &[Variant::Microkit],
+            "linux" => &[Variant::Linux],
+            _ => bail!("images/programs.txt:{number}: '{kind}' is not bare, bundled, microkit or linux"),
+        };
+        programs.push(Program { variants, package, binary, place });
+    }
+    Ok(programs)
+}

@@ -1,0 +1,116 @@
+//! Fills the root file system with what the command line asks for.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{self, Path, PathBuf};
+use std::{fs, io};
+
+use anyhow::{Context, Result, ensure};
+use quoll_image::Board;
+use quoll_root::{Debian, Node, Tree, recipe};
+
+use crate::cli::GuestOptions;
+use crate::elf;
+use crate::failure::{CANNOT_RUN, NOT_FOUND, with_status};
+use crate::progress::Progress;
+
+const PROGRAMS: &str = "/usr/local/bin";
+const GLIBC_LINKER: &str = "/lib/ld-linux-aarch64.so.1";
+
+/// Adds Debian's packages, then the user's files, then the host's `program`: of two at one path, the later wins.
+pub fn fill(root: &mut Tree, options: &GuestOptions, program: Option<&Path>, progress: &Progress) -> Result<()> {
+    let additions: Vec<_> = options.add.iter().map(|addition| split_addition(addition)).collect();
+    let mut size_bytes = root.size_bytes();
+    for (host, _) in &additions {
+        size_bytes += quoll_root::host_size_bytes(host)?;
+    }
+    size_bytes += program.and_then(|path| fs::metadata(path).ok()).map_or(0, |metadata| metadata.len());
+    check_size(size_bytes, options.board)?;
+
+    let code = program.map(read_program).transpose()?;
+    let refuse = |reason| with_status(CANNOT_RUN, format!("{}: {reason}", program.unwrap_or(Path::new("")).display()));
+    let linker = code.as_deref().map(elf::check).transpose().map_err(refuse)?.flatten();
+
+    let mut packages: Vec<&str> = options.deb.iter().map(String::as_str).collect();
+    if linker == Some(Path::new(GLIBC_LINKER)) {
+        packages.push("libc6");
+    }
+    packages.sort_unstable();
+    packages.dedup();
+    if !packages.is_empty() {
+        Debian::from_environment()?.install(root, &packages, &|step| progress.show(step))?;
+    }
+    for (host, guest) in additions {
+        let guest = destination(root, host, guest)?;
+        root.add_host(host, &guest)?;
+    }
+
+    if let Some(linker) = linker.filter(|linker| root.get(linker).is_none()) {
+        return Err(refuse(format!("the guest lacks its dynamic linker, {}; use --deb or --add", linker.display())));
+    }
+    if let Some((program, code)) = program.zip(code) {
+        root.insert(program_path(program), Node::file(0o755, code))?;
+    }
+    check_size(root.size_bytes(), options.board)
+}
+
+/// Where the host's `program` is in the guest.
+pub fn program_path(program: &Path) -> PathBuf {
+    Path::new(PROGRAMS).join(program.file_name().unwrap_or_default())
+}
+
+/// The absolute path of the app that `--app` names.
+pub fn find_app(root: &Tree, name: &Path) -> Result<PathBuf> {
+    let has_slash = name.as_os_str().as_bytes().contains(&b'/');
+    let path = Path::new(if has_slash { recipe::HOME } else { recipe::APPS }).join(name);
+    let Some(app) = root.get(&path).filter(|node| !node.is_directory()) else {
+        let known: Vec<_> = root.below(recipe::APPS).map(|(name, _)| name.display().to_string()).collect();
+        let message = format!("{}: no such app; {} has: {}", name.display(), recipe::APPS, known.join(", "));
+        return Err(with_status(NOT_FOUND, message));
+    };
+    elf::check(app.data()).map_err(|reason| with_status(CANNOT_RUN, format!("{}: {reason}", name.display())))?;
+    Ok(path)
+}
+
+fn read_program(path: &Path) -> Result<Vec<u8>> {
+    let read = |metadata: fs::Metadata| match metadata.is_file() {
+        true => fs::read(path),
+        false => Err(io::Error::other(if metadata.is_dir() { "this is a directory" } else { "not a regular file" })),
+    };
+    fs::metadata(path).and_then(read).map_err(|error| match error.kind() {
+        io::ErrorKind::NotFound => with_status(NOT_FOUND, format!("{}: no such file", path.display())),
+        _ => with_status(CANNOT_RUN, format!("{}: {error}", path.display())),
+    })
+}
+
+/// Splits `HOST[:GUEST]`. Either may hold colons, so HOST is the longest start that exists.
+fn split_addition(addition: &OsStr) -> (&Path, Option<&Path>) {
+    let bytes = addition.as_bytes();
+    let path = |bytes| Path::new(OsStr::from_bytes(bytes));
+    let colons = (0..bytes.len()).rev().filter(|&index| bytes[index] == b':');
+    let splits = colons.map(|index| (path(&bytes[..index]), Some(path(&bytes[index + 1..]))));
+    let readings: Vec<_> = [(path(bytes), None)].into_iter().chain(splits).collect();
+    readings.iter().copied().find(|(host, _)| host.exists()).unwrap_or(readings[readings.len() - 1])
+}
+
+/// As with `cp`, something goes into a GUEST that ends in a slash, and a file goes into one that is a directory.
+fn destination(root: &Tree, host: &Path, guest: Option<&Path>) -> Result<PathBuf> {
+    let guest = Path::new(recipe::HOME).join(guest.unwrap_or(Path::new("")));
+    let ends_in_slash = guest.as_os_str().as_bytes().ends_with(b"/");
+    if ends_in_slash || (!host.is_dir() && root.get(&guest).is_some_and(Node::is_directory)) {
+        let host = if host.file_name().is_some() { path::absolute(host)? } else { host.canonicalize()? };
+        return Ok(guest.join(host.file_name().with_context(|| format!("{} needs a :GUEST", host.display()))?));
+    }
+    Ok(guest)
+}
+
+fn check_size(size_bytes: u64, board: Board) -> Result<()> {
+    ensure!(
+        size_bytes < board.ram_bytes,
+        "the guest's files take {} MiB, but the board {} has {} MiB of memory",
+        size_bytes.div_ceil(1 << 20),
+        board.name,
+        board.ram_bytes >> 20
+    );
+    Ok(())
+}

@@ -1,0 +1,70 @@
+//! The system that the build put into this command, as an archive of:
+//!
+//! - `/busybox`: the program and its copyright notice;
+//! - `/bundled`, `/microkit` and `/any`: what is for that kernel or for both, each with `files`, which a system
+//!   description names, and `root`, which goes into the root file system.
+
+use std::path::Path;
+
+use anyhow::{Context, Result, ensure};
+use quoll_root::{Content, Tree, recipe};
+
+use crate::cli::KernelChoice;
+
+const ANY: &str = "/any";
+
+const NOTICES: &[(&str, &str)] = &[
+    ("Notices", include_str!("../../../../NOTICE")),
+    ("The MIT licence", include_str!("../../../../LICENSE-MIT")),
+    ("The Apache licence", include_str!("../../../../LICENSE-APACHE")),
+    ("The GNU General Public License", include_str!("../../../../images/kernel/LICENSE")),
+];
+
+pub struct Embedded(Tree);
+
+impl Embedded {
+    pub fn new(archive: &'static [u8]) -> Result<Self> {
+        Tree::from_archive(archive).map(Self)
+    }
+
+    /// The root file system before the user adds to it. With no kernel, it has nothing that needs seL4.
+    pub fn root(&self, kernel: Option<KernelChoice>) -> Result<Tree> {
+        let Some(Content::File(busybox)) = self.0.get("/busybox/busybox").map(|node| &node.content) else {
+            anyhow::bail!("this quoll was built without BusyBox");
+        };
+        let mut root = recipe::base(busybox.clone())?;
+        for top in [ANY].into_iter().chain(kernel.map(directory)) {
+            root.merge(&self.0, Path::new(top).join("root"))?;
+        }
+        Ok(root)
+    }
+
+    /// The files that a system description can name.
+    pub fn files(&self, kernel: KernelChoice) -> Result<Vec<(&str, &[u8])>> {
+        let top = directory(kernel);
+        ensure!(self.0.get(top).is_some(), "this quoll was built without that kernel; build it without QUOLL_KERNELS");
+        let files = [ANY, top].into_iter().flat_map(|top| self.0.below(Path::new(top).join("files")));
+        Ok(files.filter_map(|(name, node)| Some((name.to_str()?, node.data()))).collect())
+    }
+
+    /// One of the files that are the same for both kernels.
+    pub fn file(&self, name: &str) -> Result<&[u8]> {
+        let node = self.0.get(Path::new(ANY).join("files").join(name));
+        Ok(node.with_context(|| format!("this quoll was built without {name}"))?.data())
+    }
+
+    pub fn licences(&self) -> Result<Vec<u8>> {
+        let busybox = self.0.get("/busybox/copyright").context("this quoll was built without BusyBox")?;
+        let texts = NOTICES.iter().map(|(title, text)| (*title, text.as_bytes())).chain([("BusyBox", busybox.data())]);
+        Ok(texts
+            .flat_map(|(title, text)| [format!("==== {title} ====\n\n").as_bytes(), text, b"\n"].concat())
+            .collect())
+    }
+}
+
+fn directory(kernel: KernelChoice) -> &'static str {
+    match kernel {
+        KernelChoice::Bundled => "/bundled",
+        KernelChoice::Microkit => "/microkit",
+    }
+}

@@ -1,0 +1,123 @@
+//! Makes what QEMU boots: Quoll's image, or Linux with the same root file system and job.
+
+use std::ffi::OsString;
+use std::path::{self, Path};
+use std::{env, fs};
+
+use anyhow::{Context, Result, bail, ensure};
+use quoll_image::{Image, Inputs, Kernel};
+use tempfile::TempDir;
+
+use crate::cli::{GuestOptions, Host, KernelChoice};
+use crate::embedded::Embedded;
+use crate::job::{self, Attachment, Task};
+use crate::progress::Progress;
+use crate::{contents, linux};
+
+pub struct Machine {
+    /// Holds the files that QEMU loads, and those that a debugger reads.
+    pub directory: TempDir,
+    boot: Boot,
+    /// The ELF files with symbols, by name.
+    symbols: Vec<(String, Vec<u8>)>,
+}
+
+enum Boot {
+    Quoll(Image),
+    Linux(Vec<OsString>),
+}
+
+impl Machine {
+    /// `needs_screen` says whether Linux must drive the display, which Quoll always does.
+    pub fn prepare(
+        system: &Embedded,
+        options: &GuestOptions,
+        host: Host,
+        task: Task<'_>,
+        attachment: Attachment,
+        needs_screen: bool,
+    ) -> Result<Self> {
+        check_options(options, host)?;
+        let progress = Progress::default();
+        let mut root = system.root((host == Host::Quoll).then_some(options.kernel))?;
+        contents::fill(&mut root, options, task.host_program(), &progress)?;
+        let job = job::encode(task, attachment, options, &root)?;
+        let directory = tempfile::Builder::new().prefix("quoll-").tempdir().context("a temporary directory")?;
+        if host != Host::Quoll {
+            let guest = linux::Guest { root, job, init: system.file("linux-init.elf")?, needs_screen };
+            let arguments = linux::prepare(host, options.board, guest, directory.path(), &progress)?;
+            return Ok(Self { directory, boot: Boot::Linux(arguments), symbols: Vec::new() });
+        }
+
+        let (system_path, description) = match &options.system {
+            Some(path) => (path.as_path(), fs::read(path).with_context(|| path.display().to_string())?),
+            None => (Path::new("system.xml"), system.file("system.xml")?.into()),
+        };
+        let archive = root.to_archive(&job);
+        let mut files = system.files(options.kernel)?;
+        files.push(("root.archive", &archive));
+        progress.show("Making the image");
+        let inputs = Inputs { system: &description, system_path, files: &files };
+        let image = quoll_image::assemble(options.board, &kernel(options), &inputs, directory.path())?;
+        let programs = files.iter().filter(|(name, _)| name.ends_with(".elf"));
+        let symbols = programs.map(|&(name, bytes)| (name.into(), bytes.into())).collect();
+        Ok(Self { directory, boot: Boot::Quoll(image), symbols })
+    }
+
+    pub fn is_linux(&self) -> bool {
+        matches!(self.boot, Boot::Linux(_))
+    }
+
+    /// The arguments that give QEMU the processor and memory, and load the files.
+    pub fn qemu_arguments(&self) -> Vec<OsString> {
+        match &self.boot {
+            Boot::Quoll(image) => image.qemu_arguments(),
+            Boot::Linux(arguments) => arguments.clone(),
+        }
+    }
+
+    /// Writes the kernel's and each component's ELF file into the directory.
+    pub fn write_symbols(&self) -> Result<()> {
+        for (name, bytes) in &self.symbols {
+            fs::write(self.directory.path().join(name), bytes)?;
+        }
+        if let Boot::Quoll(Image { kernel_elf: Some(kernel), .. }) = &self.boot {
+            fs::write(self.directory.path().join("kernel.elf"), fs::read(kernel)?)?;
+        }
+        Ok(())
+    }
+
+    /// Copies the image to `output`, from where QEMU will then load it.
+    pub fn save(mut self, output: &Path) -> Result<Self> {
+        let Boot::Quoll(image) = &mut self.boot else { bail!("only Quoll has an image") };
+        fs::write(output, fs::read(&image.path)?)?;
+        image.path = path::absolute(output)?;
+        Ok(self)
+    }
+}
+
+/// Refuses options that would have no effect.
+fn check_options(options: &GuestOptions, host: Host) -> Result<()> {
+    let is_microkit = options.kernel == KernelChoice::Microkit;
+    ensure!(is_microkit || options.microkit_config.is_none(), "--microkit-config needs --kernel microkit");
+    let for_quoll = [
+        ("--kernel", is_microkit),
+        ("--system", options.system.is_some()),
+        ("--app", !options.app.is_empty()),
+        ("--trace", options.trace),
+    ];
+    match for_quoll.into_iter().find(|&(_, given)| given && host != Host::Quoll) {
+        Some((option, _)) => bail!("{option} is for Quoll, and does not go with --on linux"),
+        None => Ok(()),
+    }
+}
+
+fn kernel(options: &GuestOptions) -> Kernel {
+    match options.kernel {
+        KernelChoice::Bundled => Kernel::Bundled,
+        KernelChoice::Microkit => Kernel::Microkit {
+            sdk: env::var_os("MICROKIT_SDK").filter(|path| !path.is_empty()).map(Into::into),
+            config: options.microkit_config.clone().unwrap_or("release".into()),
+        },
+    }
+}

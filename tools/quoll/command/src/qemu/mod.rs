@@ -1,0 +1,9 @@
+//! QEMU: its command line, its process and its monitor.
+
+mod arguments;
+mod monitor;
+mod process;
+
+pub use arguments::{Display, shell_line, standalone_command};
+pub use monitor::Monitor;
+pub use process::{Ports, Qemu};

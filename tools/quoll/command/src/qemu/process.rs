@@ -1,0 +1,105 @@
+//! A running QEMU, which never outlives this command.
+//!
+//! It is reached through inherited sockets only, so runs share no name or port.
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{self, Read, Seek};
+use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::unix::net::UnixStream;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+
+use anyhow::{Context, Result, anyhow};
+use rustix::io::{FdFlags, fcntl_setfd};
+use rustix::process::{self, Signal};
+
+use super::Monitor;
+use super::arguments::{self, Display, PROGRAM};
+use crate::cli::GuestOptions;
+use crate::machine::Machine;
+
+pub struct Qemu {
+    child: Child,
+    /// What it has printed.
+    messages: File,
+}
+
+pub struct Ports {
+    pub console: UnixStream,
+    pub link: UnixStream,
+    pub monitor: Monitor,
+}
+
+impl Qemu {
+    /// Returns when QEMU has read the machine's files. The guest is stopped before its first instruction.
+    ///
+    /// Call it on the main thread: the kernel kills QEMU when the thread that started it ends.
+    pub fn start(
+        machine: &Machine,
+        options: &GuestOptions,
+        display: Display,
+        gdb: Option<&Path>,
+    ) -> Result<(Self, Ports)> {
+        let mut command = Command::new(PROGRAM);
+        command.args(arguments::board(machine, options, display)).args(["-S", "-mon", "chardev=monitor,mode=control"]);
+        let mut inherited = Vec::new();
+        let mut connect = |name| {
+            let (ours, theirs) = UnixStream::pair()?;
+            command.args(["-chardev", &format!("socket,id={name},fd={}", theirs.as_raw_fd())]);
+            let copy = theirs.try_clone()?;
+            inherited.push(OwnedFd::from(theirs));
+            io::Result::Ok((ours, copy))
+        };
+        let ((console, _), (monitor, _)) = (connect("console")?, connect("monitor")?);
+        let (link, their_link) = connect("link")?;
+        if let Some(socket) = gdb {
+            let mut chardev = OsString::from("socket,id=gdb,server=on,wait=off,path=");
+            chardev.push(arguments::option_value(socket.as_os_str()));
+            command.arg("-chardev").arg(chardev).args(["-gdb", "chardev:gdb"]);
+        }
+
+        let messages = tempfile::tempfile()?;
+        command.stdin(Stdio::null()).stdout(messages.try_clone()?).stderr(messages.try_clone()?);
+        let child =
+            spawn(command, inherited).with_context(|| format!("cannot start {PROGRAM} (Debian: qemu-system-arm)"))?;
+        let mut qemu = Self { child, messages };
+        let monitor = Monitor::connect(monitor).map_err(|error| qemu.exit_error().unwrap_or(error))?;
+        // QEMU drops a virtio console's output whenever its socket is full (hw/char/virtio-console.c, flush_buf). It has
+        // made the socket non-blocking by now; with that undone, it waits instead.
+        their_link.set_nonblocking(false)?;
+        Ok((qemu, Ports { console, link, monitor }))
+    }
+
+    /// Waits for a QEMU that has closed its sockets. `None` if it ended well, as when its window is closed.
+    pub fn exit_error(&mut self) -> Option<anyhow::Error> {
+        let status = self.child.wait().ok().filter(|status| !status.success())?;
+        let mut text = String::new();
+        _ = self.messages.rewind().and_then(|()| self.messages.read_to_string(&mut text));
+        Some(anyhow!("QEMU failed ({status})\n{text}"))
+    }
+}
+
+impl Drop for Qemu {
+    fn drop(&mut self) {
+        _ = self.child.kill();
+        _ = self.child.wait();
+    }
+}
+
+/// Starts `command` with `inherited` open, out of reach of the terminal's signals, and tied to this process's life.
+#[allow(unsafe_code)]
+fn spawn(mut command: Command, inherited: Vec<OwnedFd>) -> io::Result<Child> {
+    let parent = process::getpid();
+    let prepare = move || {
+        process::set_parent_process_death_signal(Some(Signal::KILL))?;
+        if process::getppid() != Some(parent) {
+            return Err(io::ErrorKind::Interrupted.into());
+        }
+        Ok(inherited.iter().try_for_each(|socket| fcntl_setfd(socket, FdFlags::empty()))?)
+    };
+    // SAFETY: the closure only makes system calls, and neither allocates nor locks.
+    unsafe { command.pre_exec(prepare) };
+    command.process_group(0).spawn()
+}

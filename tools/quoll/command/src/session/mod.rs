@@ -1,0 +1,176 @@
+//! One run of a machine. A thread serves each of its ports, and the main thread waits for whatever ends the run.
+
+mod console;
+mod debugger;
+mod link;
+mod terminal;
+
+use std::fs::File;
+use std::sync::Arc;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, Result, anyhow, bail};
+use link::ToGuestPort;
+use quoll_protocol::link::ToGuest;
+use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGWINCH};
+use signal_hook::iterator::Signals;
+pub use terminal::size as terminal_size;
+
+use crate::cli::RunOptions;
+use crate::failure::{self, TIMED_OUT, with_status};
+use crate::job::Attachment;
+use crate::machine::Machine;
+use crate::qemu::{Display, Ports, Qemu};
+use crate::script::{Outcome, Script, Transcript};
+
+/// How long a job has to end after a signal was passed to it.
+const SIGNAL_GRACE: Duration = Duration::from_secs(2);
+
+pub struct Plan<'a> {
+    pub options: &'a RunOptions,
+    pub attachment: Attachment,
+    pub display: Display,
+    /// The job's name in messages.
+    pub name: String,
+}
+
+enum Event {
+    /// The job's status, or why it did not start.
+    JobEnded(Result<u8>),
+    ScriptEnded(Result<Outcome>),
+    Failed(anyhow::Error),
+    /// QEMU has closed the link.
+    Disconnected,
+    Signal(i32),
+    /// The user has typed the key that stops the machine.
+    Escape,
+}
+
+/// What the threads share.
+#[derive(Clone)]
+struct Shared {
+    events: Sender<Event>,
+    transcript: Arc<Transcript>,
+}
+
+impl Shared {
+    /// Nobody listens once the run is over.
+    fn send(&self, event: Event) {
+        _ = self.events.send(event);
+    }
+}
+
+/// Boots `machine` and returns the status to exit with.
+pub fn run(machine: Machine, plan: &Plan<'_>, script: Option<Script>) -> Result<u8> {
+    let options = plan.options;
+    let open_log = |path| File::options().append(true).create(true).open(path).context("--console");
+    let log = options.console.as_ref().map(open_log).transpose()?;
+    let (sender, events) = mpsc::channel();
+    let shared = Shared { events: sender, transcript: Arc::default() };
+    watch_signals(shared.clone())?;
+
+    let socket = options.gdb.then(|| debugger::socket(&machine));
+    let (mut qemu, ports) = Qemu::start(&machine, &options.guest, plan.display, socket.as_deref())?;
+    let Ports { console, link, mut monitor } = ports;
+    // Unless a debugger needs them, the files go now, so that even SIGKILL leaves none behind.
+    let machine = options.gdb.then_some(machine);
+    match &machine {
+        Some(machine) => debugger::invite(machine)?,
+        None => monitor.resume()?,
+    }
+
+    let on_console = plan.attachment == Attachment::Console;
+    let raw_terminal = on_console.then(terminal::Raw::enter).flatten();
+    let console = console::serve(console, on_console, log, shared.clone())?;
+    let guest = link::serve(link, plan.name.clone(), shared.clone())?;
+    let has_script = script.is_some();
+    if let Some(script) = script {
+        let shared = shared.clone();
+        thread::spawn(move || shared.send(Event::ScriptEnded(script.play(&mut monitor, &shared.transcript))));
+    }
+
+    let waiter = Waiter { plan, events, guest, console: &console, transcript: &shared.transcript };
+    let status = waiter.wait(&mut qemu, has_script);
+    drop(qemu);
+    console.finish();
+    drop(raw_terminal);
+    status
+}
+
+fn watch_signals(shared: Shared) -> Result<()> {
+    let mut signals = Signals::new([SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGWINCH])?;
+    thread::spawn(move || signals.forever().for_each(|signal| shared.send(Event::Signal(signal))));
+    Ok(())
+}
+
+struct Waiter<'a> {
+    plan: &'a Plan<'a>,
+    events: Receiver<Event>,
+    guest: ToGuestPort,
+    console: &'a console::Console,
+    transcript: &'a Transcript,
+}
+
+impl Waiter<'_> {
+    fn wait(&self, qemu: &mut Qemu, mut script_is_playing: bool) -> Result<u8> {
+        let timeout = self.plan.options.timeout;
+        let mut deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+        let mut passed_signal = None;
+        let mut job_status = None;
+        loop {
+            let patience =
+                deadline.map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
+            match self.events.recv_timeout(patience) {
+                Ok(Event::JobEnded(Ok(status))) if script_is_playing && passed_signal.is_none() => {
+                    // The script's last steps may be waiting for the job's last words.
+                    job_status = Some(status);
+                    self.console.catch_up();
+                    self.transcript.end();
+                }
+                Ok(Event::JobEnded(status)) => return status,
+                Ok(Event::ScriptEnded(outcome)) => match (outcome, job_status) {
+                    (Ok(_), Some(status)) => return Ok(status),
+                    (Ok(Outcome::Quit), None) => return Ok(0),
+                    (Ok(Outcome::Finished), None) => script_is_playing = false,
+                    (Err(error), Some(status @ 1..)) => return Err(with_status(status, format!("{error:#}"))),
+                    (Err(error), _) => return Err(error),
+                },
+                Ok(Event::Failed(error)) => return Err(error),
+                Ok(Event::Escape) => return Ok(0),
+                Ok(Event::Disconnected) | Err(RecvTimeoutError::Disconnected) => return self.explain_exit(qemu),
+                Ok(Event::Signal(SIGWINCH)) => self.resize(),
+                Ok(Event::Signal(signal)) if passed_signal.is_none() && self.plan.attachment == Attachment::Streams => {
+                    self.guest.send(ToGuest::Signal(signal as u8));
+                    passed_signal = Some(signal);
+                    deadline = deadline.into_iter().chain([Instant::now() + SIGNAL_GRACE]).min();
+                }
+                Ok(Event::Signal(signal)) => return Ok(failure::of_signal(signal as u8)),
+                Err(RecvTimeoutError::Timeout) => {
+                    let timed_out =
+                        || with_status(TIMED_OUT, format!("timed out after {:?}", timeout.unwrap_or_default()));
+                    return passed_signal.map(|signal| failure::of_signal(signal as u8)).ok_or_else(timed_out);
+                }
+            }
+        }
+    }
+
+    fn resize(&self) {
+        if self.plan.attachment == Attachment::Console {
+            let (rows, columns) = terminal::size();
+            self.guest.send(ToGuest::Resize { rows, columns });
+        }
+    }
+
+    fn explain_exit(&self, qemu: &mut Qemu) -> Result<u8> {
+        if let Some(error) = qemu.exit_error() {
+            bail!(error);
+        }
+        if self.plan.display != Display::None || self.plan.options.gdb {
+            return Ok(0);
+        }
+        self.console.catch_up();
+        Err(anyhow!("the machine stopped before the job ended\n{}", self.console.last_lines()))
+    }
+}

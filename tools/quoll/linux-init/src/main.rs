@@ -1,0 +1,31 @@
+//! Process 1 under `quoll --on linux`: does for Linux what the personality does for Quoll around a job.
+//!
+//! It finds the encoded job and the kernel's modules in [`SETUP`], and removes them before the job starts.
+
+mod job;
+mod link;
+mod machine;
+
+use std::{fs, io, thread};
+
+use quoll_protocol::job::Job;
+
+const SETUP: &str = "/.quoll";
+
+fn main() {
+    if let Err(error) = serve() {
+        eprintln!("quoll: fatal: Linux's init: {error}");
+    }
+    // Linux panics if process 1 ends. The host stops the machine.
+    loop {
+        thread::park();
+    }
+}
+
+fn serve() -> io::Result<()> {
+    let encoded = fs::read(format!("{SETUP}/job"))?;
+    let job = Job::decode(&encoded).ok_or_else(|| io::Error::other("the job is damaged"))?;
+    machine::prepare(&format!("{SETUP}/modules"))?;
+    fs::remove_dir_all(SETUP)?;
+    job::run(&job, &link::Link::open()?)
+}
