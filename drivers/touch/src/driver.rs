@@ -4,7 +4,7 @@ use quoll_driver::virtio::{Bus, Device, DeviceType, Receiver};
 use quoll_pd::sel4::counter;
 use quoll_pd::{Channel, Handler};
 use quoll_protocol::board::Screen;
-use quoll_protocol::input::Event;
+use quoll_protocol::input::{Event, Kind};
 use quoll_ring::Producer;
 use quoll_touch::{ABS_X, ABS_Y, Axis, Decoder, Field};
 
@@ -33,11 +33,13 @@ struct Source {
 fn init() -> Touch {
     let (mut bus, screen) = (Bus::take(), quoll_driver::board().screen);
     let sources = core::array::from_fn(|_| bus.open_next(DeviceType::Input, 0).map(|device| start(device, &screen)));
+    let mut events = events().into_producer();
     if quoll_pd::was_restarted() {
-        // The fault may have come between taking a signal and sending it.
+        events.push(Event::new(Kind::CANCEL, counter::now()));
+        // Whether or not it asks: the fault may have come between taking a signal and sending it.
         client_channel.channel().notify();
     }
-    Touch { sources, events: events().into_producer() }
+    Touch { sources, events }
 }
 
 fn start(mut device: Device, screen: &Screen) -> Source {

@@ -20,8 +20,10 @@
 
 mod device;
 pub mod draw;
+mod event;
 mod pixels;
 mod window;
 
+pub use event::Event;
 pub use tiny_skia;
-pub use window::{Event, Window};
+pub use window::Window;

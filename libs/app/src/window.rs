@@ -5,31 +5,18 @@ use std::time::Instant;
 
 use quoll_protocol::framebuffer::Rect;
 use quoll_protocol::input::Kind;
-use tiny_skia::{Pixmap, Point};
+use tiny_skia::Pixmap;
 
 use crate::device::Device;
+use crate::event::{Event, Input};
 use crate::pixels;
-
-/// Points are the centres of screen pixels, from the top left.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Event {
-    /// A stroke is one down, any number of moves, and one up.
-    Down(Point),
-    Move(Point),
-    Up(Point),
-    /// With Linux's `KEY_*` code. A held key may repeat.
-    KeyDown(u16),
-    KeyUp(u16),
-    /// All damage so far is on the screen.
-    Shown,
-}
 
 /// The canvas is the app's own. Its damaged part is copied for the display only between frames, so the app may draw at
 /// any time and nothing tears.
 pub struct Window {
     device: Device,
     canvas: Pixmap,
+    input: Input,
     damage: Rect,
     frame_in_flight: bool,
 }
@@ -40,7 +27,7 @@ impl Window {
         let device = Device::open()?;
         let canvas = Pixmap::new(device.screen().width, device.screen().height);
         let canvas = canvas.ok_or_else(|| io::Error::other("the board has no screen"))?;
-        Ok(Self { device, canvas, damage: Rect::ALL, frame_in_flight: false })
+        Ok(Self { device, canvas, input: Input::default(), damage: Rect::ALL, frame_in_flight: false })
     }
 
     /// What is drawn here reaches the screen once it has been passed to [`Self::damage`].
@@ -88,17 +75,14 @@ impl Window {
 
     fn take_event(&mut self) -> Option<Event> {
         loop {
+            if let Some(event) = self.input.pop() {
+                return Some(event);
+            }
             let event = self.device.pop_event()?;
-            let point = Point::from_xy(f32::from(event.x) + 0.5, f32::from(event.y) + 0.5);
-            return Some(match event.kind {
-                Kind::DOWN => Event::Down(point),
-                Kind::MOVE => Event::Move(point),
-                Kind::UP => Event::Up(point),
-                Kind::KEY_DOWN => Event::KeyDown(event.key),
-                Kind::KEY_UP => Event::KeyUp(event.key),
-                Kind::SHOWN if std::mem::take(&mut self.frame_in_flight) && self.damage.is_empty() => Event::Shown,
-                _ => continue,
-            });
+            if event.kind == Kind::SHOWN && std::mem::take(&mut self.frame_in_flight) && self.damage.is_empty() {
+                return Some(Event::Shown);
+            }
+            self.input.push(event);
         }
     }
 

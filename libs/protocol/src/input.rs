@@ -36,4 +36,6 @@ impl Kind {
     pub const KEY_UP: Self = Self(5);
     /// To a window only: all that it has presented is on the screen.
     pub const SHOWN: Self = Self(6);
+    /// The sender was restarted. The stroke and the key presses under way are over, and their ups will not come.
+    pub const CANCEL: Self = Self(7);
 }

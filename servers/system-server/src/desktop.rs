@@ -37,13 +37,18 @@ impl<'a> Desktop<'a> {
         Self { screen, windows: [const { None }; SLOTS], damage: Rect::EMPTY }
     }
 
-    /// Opens a window whose events go into `ring`. `rank` is 0, or what [`Self::rank`] gave before a restart.
-    pub fn open(&mut self, slot: usize, ring: Producer<'a, Event>, rank: u64) {
+    /// Opens a window whose events go into `ring`.
+    pub fn open(&mut self, slot: usize, ring: Producer<'a, Event>) {
         self.close(slot);
-        self.windows[slot] = Some(Window { outbox: Outbox::new(ring), rank, awaits_shown: rank > 0, asleep: false });
-        if rank > 0 {
-            self.damage = Rect::ALL;
-        }
+        self.windows[slot] = Some(Window { outbox: Outbox::new(ring), rank: 0, awaits_shown: false, asleep: false });
+    }
+
+    /// Takes over a window that was open before a restart, with what [`Self::rank`] gave then.
+    pub fn restore(&mut self, slot: usize, ring: Producer<'a, Event>, rank: u64, time_ticks: u64) {
+        let mut outbox = Outbox::new(ring);
+        outbox.cancel(time_ticks);
+        self.windows[slot] = Some(Window { outbox, rank, awaits_shown: rank > 0, asleep: false });
+        self.damage = Rect::ALL;
     }
 
     pub fn close(&mut self, slot: usize) {

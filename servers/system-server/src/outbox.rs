@@ -32,7 +32,7 @@ impl<'a> Outbox<'a> {
         self.flush();
         match event.kind {
             Kind::DOWN => {
-                // A driver that was restarted has lost the up of its last stroke.
+                // The app sees whole strokes even if the driver has lost an up.
                 if let Some(last) = self.touch.take() {
                     self.queue(Event { kind: Kind::UP, time_ticks: event.time_ticks, ..last });
                 }
@@ -61,9 +61,17 @@ impl<'a> Outbox<'a> {
                 self.held_keys.retain(|&key| key != event.key);
                 self.queue(event);
             }
+            Kind::CANCEL if self.touch.is_some() || !self.held_keys.is_empty() => self.cancel(event.time_ticks),
             _ => {}
         }
         self.flush();
+    }
+
+    /// Ends the stroke and the key presses under way. The event takes the room that was kept for their ups.
+    pub fn cancel(&mut self, time_ticks: u64) {
+        self.touch = None;
+        self.held_keys.clear();
+        self.queue(Event::new(Kind::CANCEL, time_ticks));
     }
 
     pub fn shown(&mut self, time_ticks: u64) {

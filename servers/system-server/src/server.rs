@@ -37,6 +37,10 @@ fn window_region(slot: usize, offset: usize, size_bytes: usize) -> Region {
     unsafe { Region::new((window::slot_address(slot) + offset) as *mut u8, size_bytes) }
 }
 
+fn window_events(slot: usize) -> Producer<'static, Event> {
+    window_region(slot, 0, window::CONTROL_BYTES).into_producer()
+}
+
 fn init() -> Server {
     let screen = quoll_driver::board().screen;
     let (events, damage) = (events().into_consumer(), damage().into_producer());
@@ -44,7 +48,7 @@ fn init() -> Server {
     if quoll_pd::was_restarted() {
         for (slot, saved) in SAVED.iter().enumerate() {
             if let Some(rank) = saved.load(Relaxed).checked_sub(1) {
-                server.open(slot, rank);
+                server.desktop.restore(slot, window_events(slot), rank, counter::now());
             }
         }
         // Any of them may be owed a signal.
@@ -56,10 +60,6 @@ fn init() -> Server {
 }
 
 impl Server {
-    fn open(&mut self, slot: usize, rank: u64) {
-        self.desktop.open(slot, window_region(slot, 0, window::CONTROL_BYTES).into_producer(), rank);
-    }
-
     fn dispatch_input(&mut self) {
         while !self.events.wait_for_items() {
             if let Some(event) = self.events.pop() {
@@ -103,7 +103,7 @@ impl Server {
         let slot = usize::try_from(message.words[0]).ok().filter(|&slot| slot < SLOTS)?;
         match (message.label(), message.length()) {
             (window::POLL, 1) => return Some(Message::new(reply::OK, [self.desktop.poll(slot)?.into()])),
-            (window::OPEN, 1) => self.open(slot, 0),
+            (window::OPEN, 1) => self.desktop.open(slot, window_events(slot)),
             (window::PRESENT, 2) => self.desktop.present(slot, Rect::from_word(message.words[1]))?,
             (window::CLOSE, 1) => self.desktop.close(slot),
             _ => return None,

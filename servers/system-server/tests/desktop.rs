@@ -14,6 +14,7 @@ const WHOLE: Rect = Rect { x: 0, y: 0, width: 320, height: 480 };
 
 struct App {
     slot: usize,
+    ring: Ring<'static, Event>,
     events: Consumer<'static, Event>,
 }
 
@@ -24,9 +25,9 @@ impl App {
         let page = vec![0u64; CONTROL_BYTES / 8].leak();
         // SAFETY: the page is never freed, and only these two ends use it.
         let ring = unsafe { Ring::at(page.as_mut_ptr().cast(), CONTROL_BYTES) };
-        desktop.open(slot, Producer::new(ring), 0);
+        desktop.open(slot, Producer::new(ring));
         desktop.present(slot, Rect::EMPTY).unwrap();
-        Self { slot, events: Consumer::new(ring) }
+        Self { slot, ring, events: Consumer::new(ring) }
     }
 
     fn read_all(&mut self, desktop: &mut Desktop<'_>) -> Vec<(Kind, u16)> {
@@ -133,6 +134,20 @@ fn only_an_app_that_sleeps_is_woken_and_only_once() {
     assert_eq!([desktop.take_wake(), desktop.take_wake()], [true, false]);
 }
 
+#[test]
+fn a_restart_of_the_driver_or_the_server_cancels_the_stroke_and_keeps_the_window() {
+    let mut desktop = Desktop::new(SCREEN);
+    let mut app = App::start(&mut desktop, 3);
+    let sent = [Kind::CANCEL, Kind::DOWN, Kind::CANCEL, Kind::MOVE, Kind::DOWN];
+    sent.into_iter().for_each(|kind| send(&mut desktop, kind, 0));
+    assert_eq!(app.read_all(&mut desktop), [Kind::DOWN, Kind::CANCEL, Kind::DOWN].map(|kind| (kind, 0)));
+
+    let mut restarted = Desktop::new(SCREEN);
+    restarted.restore(3, Producer::new(app.ring), desktop.rank(3).unwrap(), 0);
+    assert_eq!([(); 2].map(|()| restarted.next_frame(0)), [Some(Frame { slot: Some(3), rect: WHOLE }), None]);
+    assert_eq!(app.read_all(&mut restarted), [(Kind::CANCEL, 0), (Kind::SHOWN, 0)]);
+}
+
 proptest! {
     #[test]
     fn whatever_the_driver_sends_an_app_sees_whole_strokes(
@@ -150,8 +165,8 @@ proptest! {
 
         let mut down = false;
         for kind in kinds.into_iter().filter(|kind| ![Kind::KEY_DOWN, Kind::KEY_UP].contains(kind)) {
-            prop_assert_eq!(down, kind != Kind::DOWN);
-            down = kind != Kind::UP;
+            prop_assert!(kind == Kind::CANCEL || down == (kind != Kind::DOWN));
+            down = kind == Kind::DOWN || kind == Kind::MOVE;
         }
         prop_assert!(!down);
     }
