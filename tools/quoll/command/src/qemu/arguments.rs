@@ -35,8 +35,6 @@ impl Display {
 pub fn board(machine: &Machine, options: &GuestOptions, display: Display) -> Vec<OsString> {
     let screen = options.board.screen;
     let gpu = format!("virtio-gpu-device,bus=virtio-mmio-bus.0,xres={},yres={}", screen.width, screen.height);
-    // On Linux a virtio console is a terminal, which would alter the bytes.
-    let link = if machine.is_linux() { "virtserialport,chardev=link" } else { "virtconsole,chardev=link" };
     let display = match display {
         Display::None => "none".into(),
         Display::Window(toolkit) => format!("{toolkit},show-cursor=on"),
@@ -51,7 +49,8 @@ pub fn board(machine: &Machine, options: &GuestOptions, display: Display) -> Vec
         ["-device", "virtio-tablet-device,bus=virtio-mmio-bus.8"],
         ["-device", "virtio-keyboard-device,bus=virtio-mmio-bus.9"],
         ["-device", "virtio-serial-device,bus=virtio-mmio-bus.16,max_ports=2"],
-        ["-device", link],
+        // Not a virtconsole: QEMU discards its output when the host is slow to read, and Linux makes it a terminal.
+        ["-device", "virtserialport,chardev=link,nr=1"],
     ];
     if options.icount {
         pairs.extend([["-icount", "shift=0,sleep=off"], ["-seed", "1"], ["-rtc", "clock=vm"]]);
