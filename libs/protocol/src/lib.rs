@@ -5,6 +5,7 @@
 pub mod archive;
 pub mod board;
 pub mod framebuffer;
+pub mod gate;
 pub mod handover;
 pub mod input;
 pub mod job;

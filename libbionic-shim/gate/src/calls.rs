@@ -1,0 +1,42 @@
+//! The way from a stub to the personality and back.
+//!
+//! It may use x0 to x8, x16 and x30, which are in the thread's page, and must never change the condition flags.
+
+use core::mem::offset_of;
+
+use quoll_protocol::gate::{self, Action, ThreadPage, frame};
+use quoll_sel4::{MessageInfo, abi};
+
+const fn reply_bit(action: Action) -> u32 {
+    MessageInfo::new(action as u64, 0, 0).0.trailing_zeros()
+}
+
+core::arch::global_asm!(
+    include_str!("calls.s"),
+    X8 = const offset_of!(ThreadPage, x) + 64,
+    SP = const offset_of!(ThreadPage, sp),
+    X16 = const offset_of!(ThreadPage, x16),
+    X30 = const offset_of!(ThreadPage, x30),
+    RESUME = const offset_of!(ThreadPage, resume),
+    PC = const offset_of!(ThreadPage, pc),
+    ATTENTION = const offset_of!(ThreadPage, attention),
+    ASLEEP = const offset_of!(ThreadPage, asleep),
+    ANSWERS = const offset_of!(ThreadPage, answers),
+    FPU = const offset_of!(ThreadPage, fpu),
+    FIRST_ANSWERED = const gate::FIRST_ANSWERED_CALL,
+    FRAME_X = const frame::X,
+    FRAME_PSTATE = const frame::PSTATE,
+    FRAME_FPU = const frame::FPU,
+    FRAME_RECORD = const frame::RECORD,
+    ENDPOINT = const gate::ENDPOINT_SLOT,
+    WAKE = const gate::WAKE_SLOT,
+    CALL_INFO = const MessageInfo::new(gate::CALL_LABEL, 0, 0).0,
+    ATTENTION_INFO = const MessageInfo::new(gate::ATTENTION_LABEL, 0, 0).0,
+    WAIT_BIT = const reply_bit(Action::Wait),
+    ENTER_HANDLER_BIT = const reply_bit(Action::EnterHandler),
+    LEAVE_HANDLER_BIT = const reply_bit(Action::LeaveHandler),
+    RETURN_TRAP = const gate::RETURN_TRAP,
+    SYS_CALL = const abi::SYS_CALL,
+    SYS_WAIT = const abi::SYS_WAIT,
+    SYS_YIELD = const abi::SYS_YIELD,
+);

@@ -1,0 +1,196 @@
+    .arch armv8-a+fp+simd
+    .section .text.gate, "ax"
+
+    .equ NR_RT_SIGRETURN, 139
+    .equ NR_CLONE, 220
+    .equ NR_CLONE3, 435
+
+// Moves the registers that stay live in the gate to or from the array at x0.
+.macro live pair, single
+    \pair x9, x10, [x0, #9 * 8]
+    \pair x11, x12, [x0, #11 * 8]
+    \pair x13, x14, [x0, #13 * 8]
+    \single x15, [x0, #15 * 8]
+    \pair x17, x18, [x0, #17 * 8]
+    \pair x19, x20, [x0, #19 * 8]
+    \pair x21, x22, [x0, #21 * 8]
+    \pair x23, x24, [x0, #23 * 8]
+    \pair x25, x26, [x0, #25 * 8]
+    \pair x27, x28, [x0, #27 * 8]
+    \single x29, [x0, #29 * 8]
+.endm
+
+// Moves the vector registers to or from the fpsimd_context at x0.
+.macro vectors move
+    add x0, x0, #16
+    \move {{v0.2d-v3.2d}}, [x0], #64
+    \move {{v4.2d-v7.2d}}, [x0], #64
+    \move {{v8.2d-v11.2d}}, [x0], #64
+    \move {{v12.2d-v15.2d}}, [x0], #64
+    \move {{v16.2d-v19.2d}}, [x0], #64
+    \move {{v20.2d-v23.2d}}, [x0], #64
+    \move {{v24.2d-v27.2d}}, [x0], #64
+    \move {{v28.2d-v31.2d}}, [x0]
+.endm
+
+    .global gate_layout
+    .hidden gate_layout
+    .balign 4
+gate_layout:
+    .irp place, handler_return, enter, call, start, leave, leave_by_jump, leave_by_trap, end
+    .word \place - gate_layout
+    .endr
+
+// Unwinders know a signal frame by these two instructions at its return address. They never run.
+    nop
+signal_frame_mark:
+    mov x8, #NR_RT_SIGRETURN
+    svc #0
+
+// A handler returns here. To an unwinder this is an empty frame that returns to the mark.
+    .cfi_startproc
+    .cfi_register x30, x19
+    nop
+handler_return:
+    mrs x16, tpidrro_el0
+    mov x8, #NR_RT_SIGRETURN
+    b 1f
+    .cfi_endproc
+
+// A function for the vDSO: makes call x2 with the arguments x0 and x1.
+    .global gate_call
+    .hidden gate_call
+gate_call:
+    mov x8, x2
+    mrs x16, tpidrro_el0
+    str x30, [x16, #{X30}]
+    str x30, [x16, #{PC}]
+    adr x30, leave_by_jump
+
+// x16 is the page and x30 the way back. The program's x16 is below sp, and its x30 in the page.
+enter:
+    stp x0, x1, [x16]
+    stp x2, x3, [x16, #16]
+    stp x4, x5, [x16, #32]
+    stp x6, x7, [x16, #48]
+    ldur x0, [sp, #-16]
+    str x0, [x16, #{X16}]
+    str x30, [x16, #{RESUME}]
+1:  mov x0, sp
+    stp x8, x0, [x16, #{X8}]
+    sub x0, x8, #{FIRST_ANSWERED}
+    lsr x1, x0, #3
+    cbz x1, answer
+2:  sub x0, x8, #NR_CLONE
+    cbz x0, before_clone
+    sub x0, x8, #NR_CLONE3
+    cbz x0, before_clone
+3:  mov x1, #{CALL_INFO}
+invoke:
+    mov x0, #{ENDPOINT}
+    mov x7, #{SYS_CALL}
+    svc #0
+    cbz x1, leave
+    tbz x1, #{WAIT_BIT}, 4f
+5:  mov x0, #{WAKE}
+    mov x7, #{SYS_WAIT}
+    svc #0
+    ldr x0, [x16, #{ASLEEP}]
+    cbnz x0, 5b
+    b leave
+4:  tbnz x1, #{ENTER_HANDLER_BIT}, enter_handler
+    tbnz x1, #{LEAVE_HANDLER_BIT}, leave_handler
+    mov x7, #{SYS_YIELD}
+    svc #0
+    b leave
+
+call:
+    mrs x16, tpidrro_el0
+    ldr x8, [x16, #{X8}]
+    b 2b
+
+answer:
+    add x0, x16, x0, lsl #3
+    ldr x0, [x0, #{ANSWERS}]
+    tbnz x0, #63, 3b
+    str x0, [x16]
+    b leave
+
+before_clone:
+    add x0, x16, #{FPU}
+    bl save_fpu
+    b 3b
+
+attend:
+    mov x1, #{ATTENTION_INFO}
+    b invoke
+
+enter_handler:
+    ldr x0, [x16, #{SP}]
+    mov sp, x0
+    add x0, sp, #{FRAME_X}
+    live stp, str
+    mrs x1, nzcv
+    str x1, [sp, #{FRAME_PSTATE}]
+    ldr x2, [x0, #30 * 8]
+    mov x1, #{FRAME_RECORD}
+    add x1, sp, x1
+    stp x29, x2, [x1]
+    mov x29, x1
+    adr x19, signal_frame_mark
+    add x0, sp, #{FRAME_FPU}
+    bl save_fpu
+    b leave
+
+leave_handler:
+    add x0, sp, #{FRAME_X}
+    live ldp, ldr
+    ldr x1, [sp, #{FRAME_PSTATE}]
+    msr nzcv, x1
+    add x0, sp, #{FRAME_FPU}
+    bl load_fpu
+    ldr x0, [x16, #{SP}]
+    mov sp, x0
+    b leave
+
+save_fpu:
+    mrs x1, fpsr
+    mrs x2, fpcr
+    stp w1, w2, [x0, #8]
+    vectors st1
+    ret
+
+load_fpu:
+    ldp w1, w2, [x0, #8]
+    msr fpsr, x1
+    msr fpcr, x2
+    vectors ld1
+    ret
+
+start:
+    mrs x16, tpidrro_el0
+    add x0, x16, #{FPU}
+    bl load_fpu
+
+// From here on nothing is stored, so the thread can be set back to here at any point.
+leave:
+    mrs x16, tpidrro_el0
+    ldr x0, [x16, #{ATTENTION}]
+    cbnz x0, attend
+    ldp x0, x1, [x16]
+    ldp x2, x3, [x16, #16]
+    ldp x4, x5, [x16, #32]
+    ldp x6, x7, [x16, #48]
+    ldr x8, [x16, #{X8}]
+    ldr x30, [x16, #{RESUME}]
+    ret
+
+leave_by_jump:
+    ldr x30, [x16, #{X30}]
+    ldr x16, [x16, #{PC}]
+    br x16
+
+leave_by_trap:
+    ldp x16, x30, [x16, #{X16}]
+    udf #{RETURN_TRAP}
+end:

@@ -1,0 +1,152 @@
+//! The contract between the personality and the gate, the code in every process that makes its system calls.
+//!
+//! Each `svc #0` becomes a branch to a *stub*, which enters the gate. While a thread is in the gate, its x0 to x8, x16,
+//! x30 and sp are in its [`ThreadPage`], and all its other registers are live and untouched. The personality reads a
+//! call from that page, writes the result there, and replies with an [`Action`]. It trusts nothing in the page.
+
+use core::mem::offset_of;
+use core::sync::atomic::AtomicU64;
+
+use zerocopy::{FromBytes, Immutable, KnownLayout};
+
+/// Programs map memory below this address. The main stack grows down from it.
+pub const USER_TOP: u64 = 0x7f_e010_0000;
+pub const TIME_PAGE: u64 = USER_TOP;
+/// Where the gate's file is mapped, whole. It is also the process's vDSO.
+pub const GATE: u64 = USER_TOP + 0x1000;
+/// The first of the thread pages.
+pub const THREAD_PAGES: u64 = USER_TOP + 0x1_0000;
+
+/// The slot, in a thread's CSpace, of the personality's endpoint.
+pub const ENDPOINT_SLOT: u64 = 1;
+/// The slot of the notification on which the thread sleeps.
+pub const WAKE_SLOT: u64 = 2;
+
+/// The label of a system call. Labels from 1 to 15 are the kernel's, for faults.
+pub const CALL_LABEL: u64 = 0;
+/// The label with which a thread answers [`ThreadPage::attention`].
+pub const ATTENTION_LABEL: u64 = 16;
+
+/// The first of the call numbers that [`ThreadPage::answers`] covers.
+pub const FIRST_ANSWERED_CALL: usize = 171;
+
+/// The label of the personality's reply. Each ends with the thread leaving the gate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Action {
+    Return = 0,
+    /// Sleep until woken.
+    Wait = 1,
+    /// Switch to the page's `sp`, and add the live registers to the signal frame there.
+    EnterHandler = 2,
+    /// Load the live registers from the signal frame at the live sp, and switch to the page's `sp`.
+    LeaveHandler = 4,
+    Yield = 8,
+}
+
+/// A thread's page, whose address is in its `TPIDRRO_EL0`.
+#[repr(C, align(16))]
+pub struct ThreadPage {
+    pub x: [AtomicU64; 9],
+    pub sp: AtomicU64,
+    pub x16: AtomicU64,
+    pub x30: AtomicU64,
+    /// Where the gate leaves to: the tail of a stub, [`Layout::leave_by_jump`] or [`Layout::leave_by_trap`].
+    pub resume: AtomicU64,
+    /// Where the last two go on. A stub knows its own place.
+    pub pc: AtomicU64,
+    /// The address of [`Layout::enter`], for stubs.
+    pub enter: AtomicU64,
+    /// Not zero if the thread is to call the personality before it leaves the gate.
+    pub attention: AtomicU64,
+    /// Not zero until the wait that [`Action::Wait`] begins is over.
+    pub asleep: AtomicU64,
+    /// The results of calls that only read an id. A negative one is left to the personality.
+    pub answers: [AtomicU64; 8],
+    /// A `fpsimd_context`. The gate fills it before `clone`, and loads it at [`Layout::start`].
+    pub fpu: [AtomicU64; 66],
+}
+
+/// The places in the gate that the personality needs, as offsets from this table, which is its ELF entry point.
+#[derive(Clone, Copy, Default, FromBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct Layout {
+    /// The return address of signal handlers. A thread between here and `leave` will look at `attention`.
+    pub handler_return: u32,
+    pub enter: u32,
+    /// Makes the call that is in the page.
+    pub call: u32,
+    /// Where a new thread or program begins.
+    pub start: u32,
+    /// A thread between here and `end`, or in the tail of a stub, may be set back to here.
+    pub leave: u32,
+    /// Goes to the page's `pc` at the cost of x16.
+    pub leave_by_jump: u32,
+    /// Faults with [`RETURN_TRAP`], for the personality to set the thread to the page's `pc`.
+    pub leave_by_trap: u32,
+    pub end: u32,
+}
+
+/// What the vDSO needs to tell the time.
+#[repr(C)]
+pub struct TimePage {
+    /// Nanoseconds in a tick of the counter, with 32 binary places.
+    pub tick_ns_q32: AtomicU64,
+    /// `CLOCK_REALTIME` less `CLOCK_MONOTONIC`, wrapping.
+    pub realtime_offset_ns: AtomicU64,
+}
+
+pub const fn ticks_to_ns(ticks: u64, tick_ns_q32: u64) -> u64 {
+    ((ticks as u128 * tick_ns_q32 as u128) >> 32) as u64
+}
+
+/// Offsets in Linux's `rt_sigframe`.
+pub mod frame {
+    pub const CONTEXT: usize = 128;
+    pub const X: usize = 312;
+    pub const PSTATE: usize = 576;
+    pub const FPU: usize = 592;
+    /// A frame record, which joins the handler's chain of frames to the interrupted one.
+    pub const RECORD: usize = FPU + 4096;
+    pub const BYTES: usize = RECORD + 16;
+}
+
+pub const SVC: u32 = 0xd400_0001;
+/// The undefined instruction that stands for an `svc` which has no stub.
+pub const CALL_TRAP: u32 = 0x5143;
+pub const RETURN_TRAP: u32 = 0x5152;
+
+pub const STUB_BYTES: u64 = 32;
+/// Where a stub's tail begins.
+pub const STUB_TAIL: u64 = 20;
+/// Where a stub's branch back to its site is.
+pub const STUB_RETURN: u64 = 24;
+
+/// The instruction `b` over `distance` bytes, if it reaches.
+pub fn branch(distance: i64) -> Option<u32> {
+    (-1 << 27..1 << 27).contains(&distance).then_some(0x1400_0000 | (distance >> 2) as u32 & 0x03ff_ffff)
+}
+
+/// How far `instruction` branches, if it is a `b`.
+pub fn branch_distance(instruction: u32) -> Option<i64> {
+    (instruction >> 26 == 5).then_some(i64::from((instruction << 6) as i32 >> 4))
+}
+
+/// The stub for a site that lies `to_site` bytes after it.
+///
+/// It borrows eight bytes below sp, where a signal frame might come anyway. They are not the first eight, in which Go
+/// keeps its frame pointer.
+pub fn stub(to_site: i64) -> Option<[u32; 8]> {
+    const fn scaled(offset: usize) -> u32 {
+        offset as u32 / 8
+    }
+    Some([
+        0xf81f_03f0,                                               // stur x16, [sp, #-16]
+        0xd53b_d070,                                               // mrs x16, tpidrro_el0
+        0xf900_021e | scaled(offset_of!(ThreadPage, x30)) << 10,   // str x30, [x16, x30]
+        0xf940_021e | scaled(offset_of!(ThreadPage, enter)) << 10, // ldr x30, [x16, enter]
+        0xd63f_03c0,                                               // blr x30
+        0xa940_7a10 | scaled(offset_of!(ThreadPage, x16)) << 15,   // ldp x16, x30, [x16, x16]
+        branch(to_site + 4 - STUB_RETURN as i64)?,
+        0,
+    ])
+}
