@@ -57,7 +57,7 @@ impl<'a> Element<'a> {
         self.notes.add(self.attribute_span(name).start, cause);
     }
 
-    fn attribute_span(self, name: &str) -> Span {
+    pub fn attribute_span(self, name: &str) -> Span {
         self.node.attribute_node(name).map_or(self.span(), |attribute| attribute.range())
     }
 

@@ -7,9 +7,11 @@ mod element;
 mod mistake;
 mod model;
 mod read;
+mod tidy;
 
 pub use mistake::{Mistake, Mistakes};
 pub use model::*;
+pub use tidy::rewrite;
 
 /// Far more than 63 protection domains need.
 const MAX_XML_NODES: u32 = 50_000;
@@ -32,14 +34,18 @@ pub fn parse(bytes: &[u8], file_length: FileLength<'_>) -> Result<System, Mistak
 }
 
 fn parse_text(text: &str, file_length: FileLength<'_>) -> Result<System, Mistakes> {
+    let text = tidy::in_lower_case(&document(&tidy::without_declaration(text))?);
+    let system = read::system(&document(&text)?, file_length)?;
+    check::system(&system)?;
+    Ok(system)
+}
+
+fn document(text: &str) -> Result<roxmltree::Document<'_>, Mistakes> {
     let options = roxmltree::ParsingOptions { nodes_limit: MAX_XML_NODES, ..Default::default() };
-    let document = roxmltree::Document::parse_with_options(text, options).map_err(|error| {
+    roxmltree::Document::parse_with_options(text, options).map_err(|error| {
         use roxmltree::Error::{UnclosedRootNode, UnexpectedEndOfStream};
         let at_end = matches!(error, UnclosedRootNode | UnexpectedEndOfStream);
         let line = if at_end { text.lines().count().max(1) as u32 } else { error.pos().row };
         Mistakes::one(line, format!("this is not well-formed XML: {error}"))
-    })?;
-    let system = read::system(&document, file_length)?;
-    check::system(&system)?;
-    Ok(system)
+    })
 }

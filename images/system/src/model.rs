@@ -11,7 +11,7 @@ pub const STACK_TOP: u64 = ADDRESS_LIMIT - 2 * PAGE_BYTES;
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct System {
-    /// The decoded description, which each [`Span`] points into.
+    /// The description in its strict form, which each [`Span`] points into.
     pub text: String,
     pub regions: Vec<Region>,
     /// Protection domains. A parent comes before its children.
@@ -27,9 +27,10 @@ pub type Span = Range<usize>;
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Region {
     pub line: u32,
-    pub span: Span,
     pub name: String,
     pub size_bytes: u64,
+    /// Whether the description gives the size. If not, it is the prefill's, in whole pages.
+    pub has_size: bool,
     /// The page size, if the description gives one.
     pub page_bytes: Option<u64>,
     pub phys_addr: Option<u64>,
@@ -38,6 +39,8 @@ pub struct Region {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Prefill {
+    /// The attribute that names the file.
+    pub span: Span,
     pub path: String,
     pub length_bytes: u64,
 }

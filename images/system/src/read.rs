@@ -66,7 +66,7 @@ impl Reader {
                 element.mistake_in("prefill_path", cause);
                 0
             });
-            Prefill { path: path.into(), length_bytes }
+            Prefill { span: element.attribute_span("prefill_path"), path: path.into(), length_bytes }
         });
         if element.text("prefill_bootinfo").is_some() {
             self.microkit_only(element, "prefill_bootinfo");
@@ -82,9 +82,9 @@ impl Reader {
         }
         self.system.regions.push(Region {
             line: element.line(),
-            span: element.span(),
             name: name(element),
             size_bytes,
+            has_size: element.text("size").is_some(),
             page_bytes,
             phys_addr: element.aligned("phys_addr", 0..=ADDRESS_LIMIT - 1, unit_bytes),
             prefill,
@@ -255,7 +255,8 @@ impl Reader {
         let name = element.required(attribute)?;
         let region = self.system.regions.iter().position(|region| region.name == name);
         if region.is_none() {
-            element.mistake_in(attribute, format!("no memory region is named '{name}'"));
+            let hint = other_case(name, self.system.regions.iter().map(|region| &region.name));
+            element.mistake_in(attribute, format!("no memory region is named '{name}'{hint}"));
         }
         region
     }
@@ -264,10 +265,17 @@ impl Reader {
         let name = element.required("pd")?;
         let domain = self.system.domain_named(name);
         if domain.is_none() {
-            element.mistake_in("pd", format!("no protection domain is named '{name}'"));
+            let hint = other_case(name, self.system.domains.iter().map(|domain| &domain.name));
+            element.mistake_in("pd", format!("no protection domain is named '{name}'{hint}"));
         }
         domain
     }
+}
+
+/// Two names may differ only in case, so one is never taken for the other.
+fn other_case<'a>(name: &str, mut known: impl Iterator<Item = &'a String>) -> String {
+    let near = known.find(|known| known.trim().to_lowercase() == name.trim().to_lowercase());
+    near.map_or(String::new(), |near| format!("; names must match exactly, and there is '{near}'"))
 }
 
 fn name(element: Element<'_>) -> String {
