@@ -1,4 +1,4 @@
-//! Writes an image: an ELF file that only says which bytes go where in RAM.
+//! Writes ELF files: an image, which only says which bytes go where in RAM, and a program with changed segments.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
@@ -8,10 +8,14 @@ use goblin::elf::header::{EM_AARCH64, ET_EXEC};
 use goblin::elf::program_header::{PF_R, PF_W, PF_X, PT_LOAD};
 use zerocopy::IntoBytes;
 
+use crate::program::Program;
 use crate::{Error, Result};
 
 const HEADER_BYTES: u16 = 64;
-pub const PROGRAM_HEADER_BYTES: u16 = 56;
+const PROGRAM_HEADER_BYTES: u16 = 56;
+// Offsets of `e_entry`, which `e_phoff` follows, and of `e_phnum`.
+const ENTRY_AT: usize = 24;
+const SEGMENT_COUNT_AT: usize = 56;
 
 /// `size_bytes` of memory at `address`, which hold `bytes` and then zeros.
 pub struct Load<'a> {
@@ -21,8 +25,8 @@ pub struct Load<'a> {
 }
 
 impl Load<'_> {
-    pub fn program_header(&self, file_offset: u64) -> [u64; 7] {
-        let type_and_flags = u64::from(PT_LOAD) | u64::from(PF_R | PF_W | PF_X) << 32;
+    fn program_header(&self, flags: u32, file_offset: u64) -> [u64; 7] {
+        let type_and_flags = u64::from(PT_LOAD) | u64::from(flags) << 32;
         [type_and_flags, file_offset, self.address, self.address, self.bytes.len() as u64, self.size_bytes, 1]
     }
 }
@@ -38,11 +42,29 @@ pub fn write(path: &Path, entry: u64, loads: &[Load<'_>]) -> Result {
         file.write_all([0, 0, HEADER_BYTES, PROGRAM_HEADER_BYTES, count, 0, 0, 0].as_bytes())?;
         let mut offset = u64::from(HEADER_BYTES) + u64::from(PROGRAM_HEADER_BYTES) * u64::from(count);
         for load in loads {
-            file.write_all(load.program_header(offset).as_bytes())?;
+            file.write_all(load.program_header(PF_R | PF_W | PF_X, offset).as_bytes())?;
             offset += load.bytes.len() as u64;
         }
         loads.iter().try_for_each(|load| file.write_all(load.bytes))?;
         file.flush()
     };
     write().map_err(|error| Error::io("write", path, error))
+}
+
+/// `file`, from which `program` was read, with the program's present entry and segments. Its symbols stay.
+pub fn rebuilt(file: &[u8], program: &Program) -> Vec<u8> {
+    let mut file = file.to_vec();
+    let mut headers = Vec::new();
+    for segment in &program.segments {
+        let flags = PF_R | if segment.writable { PF_W } else { 0 } | if segment.executable { PF_X } else { 0 };
+        let load = Load { address: segment.vaddr, bytes: &segment.bytes, size_bytes: segment.size_bytes };
+        headers.push(load.program_header(flags, file.len() as u64));
+        file.extend_from_slice(load.bytes);
+    }
+    let headers_at = file.len().next_multiple_of(8);
+    file.resize(headers_at, 0);
+    file.extend_from_slice(headers.as_bytes());
+    file[ENTRY_AT..][..16].copy_from_slice([program.entry, headers_at as u64].as_bytes());
+    file[SEGMENT_COUNT_AT..][..2].copy_from_slice((headers.len() as u16).as_bytes());
+    file
 }

@@ -34,6 +34,11 @@ pub fn offered_maps(personality: &Domain) -> impl Iterator<Item = &Map> {
     personality.maps.iter().filter(|map| !map.has_setvar_vaddr)
 }
 
+pub fn is_offered(system: &System, region: usize) -> bool {
+    let personality = system.domain_named(layout::RECEIVER).map(|index| &system.domains[index]);
+    personality.is_some_and(|domain| offered_maps(domain).any(|map| map.region == region))
+}
+
 /// Notes what in the personality's description is in the way of the hand-over.
 pub fn check(mistakes: &mut Mistakes, system: &System, programs: &[Program]) {
     let Some(index) = system.domain_named(layout::RECEIVER) else { return };

@@ -6,6 +6,7 @@ mod bundled;
 mod elf_writer;
 mod error;
 mod handover;
+mod microkit;
 mod plan;
 mod program;
 mod sources;
@@ -69,6 +70,8 @@ pub fn assemble(board: Board, kernel: &Kernel, inputs: &Inputs<'_>, directory: &
     let sources = sources::Sources::new(board, inputs);
     match kernel {
         Kernel::Bundled => bundled::assemble(board, &sources, directory),
-        Kernel::Microkit { .. } => Err(Error("Microkit images are not implemented yet".into())),
+        Kernel::Microkit { sdk, config } => {
+            microkit::assemble(board, &microkit::Sdk::open(sdk.as_deref(), config)?, &sources, directory)
+        }
     }
 }

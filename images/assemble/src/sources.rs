@@ -40,6 +40,10 @@ impl<'a> Sources<'a> {
         Self { inputs, board: BoardInfo::new(board.name, board.ram_bytes, board.screen) }
     }
 
+    pub fn system_path(&self) -> &Path {
+        self.inputs.system_path
+    }
+
     pub fn report(&self, mistakes: Mistakes) -> Error {
         Error(mistakes.report(self.inputs.system_path.display()))
     }
@@ -65,7 +69,7 @@ impl<'a> Sources<'a> {
         handover::check(&mut mistakes, &system, &programs);
         match abi {
             Abi::Bundled => crate::bundled::check(&mut mistakes, &system),
-            Abi::Microkit => {}
+            Abi::Microkit => crate::microkit::check(&mut mistakes, &system),
         }
         mistakes.or((system, programs)).map_err(|mistakes| self.report(mistakes))
     }
@@ -149,4 +153,11 @@ fn check_program(mistakes: &mut Mistakes, system: &System, domain: &Domain, prog
             mistakes.add(map.line, format!("'{region}' at {addresses:#x?} overlaps '{name}' at {pages:#x?}"));
         }
     }
+}
+
+/// The RAM of a system's programs, stacks, and regions that have no fixed address.
+pub fn ram_bytes(system: &System, programs: &[Program]) -> u64 {
+    let regions = system.regions.iter().filter(|region| region.phys_addr.is_none()).map(|region| region.size_bytes);
+    let segments = programs.iter().flat_map(|program| &program.segments).map(|segment| segment.pages_bytes());
+    regions.chain(segments).chain(system.domains.iter().map(|domain| domain.stack_bytes)).sum()
 }

@@ -4,7 +4,6 @@ use core::cmp::Reverse;
 
 use heapless::Vec;
 use quoll_sel4::boot_info::{BootUntyped, MAX_UNTYPEDS};
-use quoll_sel4::kind::Untyped;
 use quoll_sel4::{Blueprint, Cap, Destination, Error, PAGE_BITS, Result};
 
 use crate::Space;
@@ -65,8 +64,8 @@ impl Memory {
         block.untyped.cap.retype(page, space.destination(to), 1)
     }
 
-    /// Gives up all unused RAM, as childless untypeds of a page or more with their sizes, the largest first.
-    pub fn drain(&mut self, space: &mut Space) -> Result<impl Iterator<Item = (Cap<Untyped>, u32)> + use<>> {
+    /// Gives up unused RAM as childless untypeds of a page or more: the largest that fit the limits, the largest first.
+    pub fn drain(&mut self, space: &mut Space, count: usize, mut bytes: u64) -> Result<Vec<BootUntyped, MAX_BLOCKS>> {
         let mut pieces = Vec::<BootUntyped, MAX_BLOCKS>::new();
         for mut block in self.0.drain(..).filter(|block| !block.untyped.is_device) {
             if block.used_bytes == 0 {
@@ -80,6 +79,8 @@ impl Memory {
         }
         pieces.retain(|piece| piece.size_bits >= PAGE_BITS);
         pieces.sort_unstable_by_key(|piece| (Reverse(piece.size_bits), piece.paddr));
-        Ok(pieces.into_iter().map(|piece| (piece.cap, piece.size_bits)))
+        pieces.retain(|piece| bytes.checked_sub(1 << piece.size_bits).inspect(|&rest| bytes = rest).is_some());
+        pieces.truncate(count);
+        Ok(pieces)
     }
 }

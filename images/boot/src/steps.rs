@@ -4,7 +4,7 @@ use core::sync::atomic::Ordering::Relaxed;
 
 use quoll_plan::{self as plan, Access, Frames, Mint, Object, Place, Step, Thread};
 use quoll_protocol::handover;
-use quoll_sel4::boot_info::{self, BootInfo};
+use quoll_sel4::boot_info::{self, BootInfo, BootUntyped};
 use quoll_sel4::kind::{Endpoint, Frame, IrqHandler, Notification, PageTable, Tcb, VSpace};
 use quoll_sel4::{
     Attributes, Blueprint, Cap, Error, Fault, PAGE_BITS, Result, Rights, Scheduler, ThreadSpace, abi, guard,
@@ -167,14 +167,11 @@ impl Builder {
         tcb.jump(true, thread.pc, thread.sp)
     }
 
-    fn hand_over(&mut self, tcb: Cap<Tcb>, to: Place, mut limit_bytes: u64) -> Result {
+    fn hand_over(&mut self, tcb: Cap<Tcb>, to: Place, limit_bytes: u64) -> Result {
         self.scheduler().set_max_controlled_priority(tcb, PERSONALITY_MAX_PRIORITY)?;
-        let pieces = self.memory.drain(&mut self.space)?;
-        let fitting = pieces.filter(|&(_, size_bits)| {
-            limit_bytes.checked_sub(1 << size_bits).inspect(|&rest| limit_bytes = rest).is_some()
-        });
         data::edit_handover(|handover| {
-            for (entry, (cap, size_bits)) in handover.untypeds.iter_mut().zip(fitting) {
+            let pieces = self.memory.drain(&mut self.space, handover.untypeds.len(), limit_bytes)?;
+            for (entry, &BootUntyped { cap, size_bits, .. }) in handover.untypeds.iter_mut().zip(pieces.iter().rev()) {
                 let offset = handover.untyped_count;
                 self.space.place(to, offset).move_from(self.space.slot(cap))?;
                 *entry = handover::Untyped { cap: to.index + offset, size_bits };

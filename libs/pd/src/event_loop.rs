@@ -68,7 +68,10 @@ pub fn run(handler: &mut impl Handler) -> ! {
         let reply = match badge & CLIENT_BADGE {
             CLIENT_BADGE => Some(handler.client(badge & !CLIENT_BADGE, message)),
             CALL_BADGE => Some(handler.protected(Channel::new(badge as u8), message)),
-            FAULT_BADGE => handler.fault(Child::new(badge as u8), Fault::decode(&message)).then_some(Message::EMPTY),
+            FAULT_BADGE => {
+                let child = Child::new(badge as u8);
+                handler.fault(child, Fault::of(child.tcb(), &message)).then_some(Message::EMPTY)
+            }
             _ => {
                 while badge != 0 {
                     handler.notified(Channel::new(badge.trailing_zeros() as u8));

@@ -49,6 +49,7 @@ pub struct Handover {
     pub untyped_count: u32,
     pub region_count: u32,
     pub channel_count: u32,
+    /// The smallest first, which is the order to use them in: the kernel clears all of one at its first retype.
     pub untypeds: [Untyped; 192],
     pub regions: [Region; 32],
     pub channels: [Channel; 62],

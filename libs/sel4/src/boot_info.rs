@@ -2,7 +2,7 @@
 
 use core::ops::Range;
 
-use crate::kind::{AsidControl, AsidPool, CNode, IrqControl, SchedControl, Tcb, Untyped, VSpace};
+use crate::kind::{AsidControl, AsidPool, CNode, Frame, IrqControl, SchedControl, Tcb, Untyped, VSpace};
 use crate::{Cap, abi};
 
 pub const TCB: Cap<Tcb> = Cap::from_bits(1);
@@ -11,6 +11,7 @@ pub const VSPACE: Cap<VSpace> = Cap::from_bits(3);
 pub const IRQ_CONTROL: Cap<IrqControl> = Cap::from_bits(4);
 pub const ASID_CONTROL: Cap<AsidControl> = Cap::from_bits(5);
 pub const ASID_POOL: Cap<AsidPool> = Cap::from_bits(6);
+pub const IPC_BUFFER: Cap<Frame> = Cap::from_bits(10);
 
 /// The most untypeds that either kernel lists.
 pub const MAX_UNTYPEDS: usize = 230;

@@ -1,6 +1,7 @@
 //! Fault messages. An empty reply restarts the thread at its `pc`.
 
-use crate::{Message, abi};
+use crate::kind::Tcb;
+use crate::{Cap, Message, abi};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
@@ -31,7 +32,18 @@ pub enum Fault {
 }
 
 impl Fault {
-    /// Reads the message last received.
+    /// Reads the message last received, which is `thread`'s fault.
+    #[inline]
+    pub fn of(thread: Cap<Tcb>, message: &Message) -> Self {
+        match Self::decode(message) {
+            Self::UserException { syndrome, .. } if Some(message.label()) == abi::FAULT_HYPERVISOR => {
+                Self::UserException { pc: thread.read_registers(false).map_or(0, |registers| registers.pc), syndrome }
+            }
+            fault => fault,
+        }
+    }
+
+    /// Like [`Self::of`], but the `pc` of a `UserException` is 0 if the message lacks it.
     #[inline]
     pub fn decode(message: &Message) -> Self {
         const BREAKPOINT_SYNDROME: u64 = 0x3c << 26;
@@ -43,6 +55,7 @@ impl Fault {
             // A kernel with the hardware debug interface has a fault of its own for `brk`.
             4 => Self::UserException { pc, syndrome: BREAKPOINT_SYNDROME },
             abi::FAULT_VM => Self::Vm { pc, address, instruction: instruction != 0, syndrome },
+            label if Some(label) == abi::FAULT_HYPERVISOR => Self::UserException { pc: 0, syndrome: message.words[0] },
             label => Self::Other { label },
         }
     }

@@ -3,12 +3,11 @@
 use std::borrow::Cow;
 
 use quoll_plan::{Frames, Step};
-use quoll_protocol::handover::RECEIVER;
 use quoll_sel4::{LARGE_PAGE_BITS, PAGE_BITS};
 use quoll_system::{LARGE_PAGE_BYTES, PAGE_BYTES, System};
 
 use crate::elf_writer::Load;
-use crate::handover::offered_maps;
+use crate::handover::is_offered;
 use crate::plan::{Plan, UART_PADDR};
 use crate::program::{Program, Segment};
 
@@ -27,19 +26,10 @@ pub struct SystemFrames {
     pub stacks: Vec<Run>,
 }
 
-/// How much RAM [`claim`] takes.
-pub fn ram_bytes(system: &System, programs: &[Program]) -> u64 {
-    let regions = system.regions.iter().filter(|region| region.phys_addr.is_none()).map(|region| region.size_bytes);
-    let segments = programs.iter().flat_map(|program| &program.segments).map(Segment::pages_bytes);
-    regions.chain(segments).chain(system.domains.iter().map(|domain| domain.stack_bytes)).sum()
-}
-
 /// How much of the start of a region gets large pages.
 fn large_bytes(system: &System, region: usize) -> u64 {
-    let personality = system.domain_named(RECEIVER).map(|index| &system.domains[index]);
-    let offered = personality.is_some_and(|domain| offered_maps(domain).any(|map| map.region == region));
     // Small pages lie apart from large ones, so what is used as one block has one page size.
-    let large = if offered || system.tells_physical_address(region) {
+    let large = if is_offered(system, region) || system.tells_physical_address(region) {
         system.page_bytes(region) == LARGE_PAGE_BYTES
     } else {
         system.allows_large_pages(region)

@@ -15,7 +15,7 @@ use zerocopy::IntoBytes;
 use crate::elf_writer::{self, Load};
 use crate::plan::Plan;
 use crate::program::Program;
-use crate::sources::{Abi, Sources};
+use crate::sources::{Abi, Sources, ram_bytes};
 use crate::{Board, Error, Image, Result, boot_task};
 
 const RAM_START: u64 = 0x4000_0000;
@@ -56,7 +56,7 @@ pub fn assemble(board: Board, sources: &Sources<'_>, directory: &Path) -> Result
     let (mut kernel, mut loader) = (sources.built_in("kernel.elf")?, sources.built_in("loader.elf")?);
     let task = sources.built_in("boot.elf")?;
 
-    let data_bytes = frames::ram_bytes(&system, &programs);
+    let data_bytes = ram_bytes(&system, &programs);
     board.free_bytes(KERNEL_BYTES + data_bytes)?;
     let ram_end = RAM_START + board.ram_bytes;
     let mut plan = Plan::default();

@@ -12,6 +12,7 @@ pub const SYS_WAIT: i64 = SYS_RECV;
 pub const SYS_YIELD: i64 = -7;
 
 pub const FAULT_VM: u64 = 5;
+pub const FAULT_HYPERVISOR: Option<u64> = None;
 /// Where the size of a guard stands in a CNode capability's data.
 pub const GUARD_SIZE_SHIFT: u32 = 2;
 

@@ -13,6 +13,9 @@ pub const SYS_WAIT: i64 = -9;
 pub const SYS_YIELD: i64 = -11;
 
 pub const FAULT_VM: u64 = 6;
+/// A kernel at EL2 reports any thread's `brk`, privileged instruction or misaligned `sp` or `pc` as a VCPU fault, whose
+/// message has only the syndrome.
+pub const FAULT_HYPERVISOR: Option<u64> = Some(8);
 /// Where the size of a guard stands in a CNode capability's data.
 pub const GUARD_SIZE_SHIFT: u32 = 0;
 
