@@ -31,7 +31,7 @@ Play an input script, which has one step a line:
 
 /// Runs unmodified AArch64 Linux programs on seL4, in QEMU.
 #[derive(Parser)]
-#[command(name = "quoll", version, after_help = EXAMPLES)]
+#[command(name = "quoll", version, after_help = EXAMPLES, args_override_self = true)]
 pub struct Cli {
     #[command(subcommand)]
     pub command: Command,
@@ -158,6 +158,15 @@ pub enum Host {
     Linux,
     /// Debian's arm64 kernel with PREEMPT_RT
     LinuxRt,
+}
+
+/// What is wrong with a command line, in one line.
+pub fn complaint(error: &clap::Error) -> String {
+    let text = error.render().to_string();
+    let is_usage = |paragraph: &&str| paragraph.starts_with("Usage:") || paragraph.starts_with("For more");
+    let paragraphs = text.trim_start_matches("error: ").split("\n\n").take_while(|paragraph| !is_usage(paragraph));
+    let sentences = paragraphs.map(|paragraph| paragraph.lines().map(str::trim).collect::<Vec<_>>().join(" "));
+    sentences.chain(["see --help".into()]).collect::<Vec<_>>().join("; ")
 }
 
 fn board_parser() -> impl TypedValueParser<Value = Board> {

@@ -29,10 +29,10 @@ pub fn fill(root: &mut Tree, options: &GuestOptions, program: Option<&Path>, pro
 
     let code = program.map(read_program).transpose()?;
     let refuse = |reason| with_status(CANNOT_RUN, format!("{}: {reason}", program.unwrap_or(Path::new("")).display()));
-    let linker = code.as_deref().map(elf::check).transpose().map_err(refuse)?.flatten();
+    let interpreter = code.as_deref().map(elf::check).transpose().map_err(refuse)?.flatten();
 
     let mut packages: Vec<&str> = options.deb.iter().map(String::as_str).collect();
-    if linker == Some(Path::new(GLIBC_LINKER)) {
+    if interpreter == Some(Path::new(GLIBC_LINKER)) {
         packages.push("libc6");
     }
     packages.sort_unstable();
@@ -45,8 +45,10 @@ pub fn fill(root: &mut Tree, options: &GuestOptions, program: Option<&Path>, pro
         root.add_host(host, &guest)?;
     }
 
-    if let Some(linker) = linker.filter(|linker| root.get(linker).is_none()) {
-        return Err(refuse(format!("the guest lacks its dynamic linker, {}; use --deb or --add", linker.display())));
+    if let Some(interpreter) =
+        interpreter.filter(|interpreter| root.get(Path::new(recipe::HOME).join(interpreter)).is_none())
+    {
+        return Err(refuse(format!("the guest lacks its interpreter, {}; use --deb or --add", interpreter.display())));
     }
     if let Some((program, code)) = program.zip(code) {
         root.insert(program_path(program), Node::file(0o755, code))?;
@@ -113,4 +115,21 @@ fn check_size(size_bytes: u64, board: Board) -> Result<()> {
         board.ram_bytes >> 20
     );
     Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_colon_splits_an_addition_only_after_a_file_that_exists() {
+        let directory = tempfile::tempdir().unwrap();
+        fs::write(directory.path().join("a:b"), "").unwrap();
+        for (addition, host, guest) in
+            [("a:b", "a:b", None), ("a:b:/c:d", "a:b", Some("/c:d")), ("absent:/c", "absent", Some("/c"))]
+        {
+            let [addition, host] = [addition, host].map(|name| directory.path().join(name));
+            assert_eq!(split_addition(addition.as_os_str()), (host.as_path(), guest.map(Path::new)));
+        }
+    }
 }

@@ -11,10 +11,10 @@ use goblin::elf::{Elf, ProgramHeader};
 
 const NEEDED: &str = "Quoll runs 64-bit AArch64 programs";
 
-/// Returns the dynamic linker that the program needs, if any, or else why it cannot run.
+/// Returns the interpreter or dynamic linker that the program needs, if any, or else why it cannot run.
 pub fn check(bytes: &[u8]) -> Result<Option<&Path>, String> {
-    if bytes.starts_with(b"#!") {
-        return Ok(None);
+    if let Some(script) = bytes.strip_prefix(b"#!") {
+        return interpreter_of_script(script).map(Some);
     }
     if !bytes.starts_with(header::ELFMAG) {
         return Err(if bytes.is_empty() { "the file is empty" } else { "not an ELF program or a #! script" }.into());
@@ -51,6 +51,15 @@ pub fn check(bytes: &[u8]) -> Result<Option<&Path>, String> {
         }
     }
     Ok(interpreter.map(|path| Path::new(OsStr::from_bytes(path))))
+}
+
+fn interpreter_of_script(script: &[u8]) -> Result<&Path, String> {
+    let line = script.split(|&byte| byte == b'\n').next().unwrap_or_default();
+    match line.split(|byte| b" \t".contains(byte)).find(|word| !word.is_empty()) {
+        _ if line.ends_with(b"\r") => Err("the script has CRLF line ends; save it with LF".into()),
+        Some(path) => Ok(Path::new(OsStr::from_bytes(path))),
+        None => Err("the #! line names no interpreter".into()),
+    }
 }
 
 #[cfg(test)]

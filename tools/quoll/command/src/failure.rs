@@ -13,6 +13,8 @@ pub const NOT_FOUND: u8 = 127;
 struct Failure {
     status: u8,
     message: String,
+    /// Lines to print after the message.
+    details: String,
 }
 
 impl Display for Failure {
@@ -24,7 +26,12 @@ impl Display for Failure {
 impl std::error::Error for Failure {}
 
 pub fn with_status(status: u8, message: impl Display) -> anyhow::Error {
-    Failure { status, message: message.to_string() }.into()
+    Failure { status, message: message.to_string(), details: String::new() }.into()
+}
+
+/// A failure of Quoll's own, with what another program printed about it.
+pub fn with_details(message: impl Display, details: String) -> anyhow::Error {
+    Failure { status: OWN_FAILURE, message: message.to_string(), details }.into()
 }
 
 /// The status of a program that died of `signal`, as a shell gives it.
@@ -34,11 +41,18 @@ pub fn of_signal(signal: u8) -> u8 {
 
 /// Prints the error and returns its status.
 pub fn report(error: &anyhow::Error) -> u8 {
-    format!("{error:#}").lines().for_each(say);
-    error.downcast_ref::<Failure>().map_or(OWN_FAILURE, |failure| failure.status)
+    match error.downcast_ref::<quoll_image::Error>() {
+        Some(mistakes) => mistakes.to_string().lines().for_each(say),
+        None => say(&format!("{error:#}")),
+    }
+    let Some(failure) = error.downcast_ref::<Failure>() else { return OWN_FAILURE };
+    failure.details.lines().for_each(say);
+    failure.status
 }
 
-/// Prints a line of the command's own on standard error, which may be closed.
+/// Prints a line of the command's own on standard error, which may be closed. It stays one line whatever a file's name
+/// in it holds.
 pub fn say(line: &str) {
-    _ = writeln!(io::stderr(), "quoll: {line}");
+    let visible = |letter: char| if letter.is_control() { letter.escape_debug().to_string() } else { letter.into() };
+    _ = writeln!(io::stderr(), "quoll: {}", line.chars().map(visible).collect::<String>());
 }

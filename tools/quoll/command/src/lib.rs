@@ -18,7 +18,8 @@ use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
+use clap::error::ErrorKind;
 use clap::{CommandFactory, Parser};
 use cli::{Cli, Command, GuestOptions, Host, RunOptions};
 use embedded::Embedded;
@@ -31,6 +32,9 @@ use script::Script;
 pub fn main(system: &'static [u8]) -> ExitCode {
     let cli = match Cli::try_parse() {
         Ok(cli) => cli,
+        Err(error) if error.use_stderr() && error.kind() != ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => {
+            return failure::report(&anyhow!(cli::complaint(&error))).into();
+        }
         Err(error) => {
             _ = error.print();
             return if error.use_stderr() { failure::OWN_FAILURE.into() } else { ExitCode::SUCCESS };

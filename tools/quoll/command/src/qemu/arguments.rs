@@ -82,3 +82,10 @@ pub fn shell_line(words: &[OsString]) -> Vec<u8> {
     };
     words.iter().map(quote).collect::<Vec<_>>().join(&b' ')
 }
+
+#[test]
+fn a_shell_reads_back_the_words_of_a_line() {
+    let words = ["printf", "%s|", "", "a,b=c", "it's", "two words", "$HOME `x` \\ \"*\"", "é\n"].map(OsString::from);
+    let output = Command::new("sh").arg("-c").arg(OsStr::from_bytes(&shell_line(&words))).output().unwrap();
+    assert_eq!(output.stdout, [words[2..].join(OsStr::new("|")).as_bytes(), b"|"].concat());
+}

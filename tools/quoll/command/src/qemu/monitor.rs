@@ -79,3 +79,9 @@ fn parse_ppm(bytes: &[u8]) -> Option<(u32, u32, &[u8])> {
     let number = |field| str::from_utf8(field).ok()?.parse().ok();
     Some((number(width)?, number(height)?, pixels))
 }
+
+#[test]
+fn pixels_that_look_like_white_space_are_kept() {
+    assert_eq!(parse_ppm(b"P6\n2 1\n255\n\n \t\r\n "), Some((2, 1, b"\n \t\r\n ".as_slice())));
+    assert_eq!(parse_ppm(b"P5\n2 1\n255\nab"), None);
+}

@@ -11,13 +11,14 @@ use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result};
 use rustix::io::{FdFlags, fcntl_setfd};
 use rustix::process::{self, Signal};
 
 use super::Monitor;
 use super::arguments::{self, Display, PROGRAM};
 use crate::cli::GuestOptions;
+use crate::failure;
 use crate::machine::Machine;
 
 pub struct Qemu {
@@ -48,12 +49,10 @@ impl Qemu {
         let mut connect = |name| {
             let (ours, theirs) = UnixStream::pair()?;
             command.args(["-chardev", &format!("socket,id={name},fd={}", theirs.as_raw_fd())]);
-            let copy = theirs.try_clone()?;
             inherited.push(OwnedFd::from(theirs));
-            io::Result::Ok((ours, copy))
+            io::Result::Ok(ours)
         };
-        let ((console, _), (monitor, _)) = (connect("console")?, connect("monitor")?);
-        let (link, their_link) = connect("link")?;
+        let (console, link, monitor) = (connect("console")?, connect("link")?, connect("monitor")?);
         if let Some(socket) = gdb {
             let mut chardev = OsString::from("socket,id=gdb,server=on,wait=off,path=");
             chardev.push(arguments::option_value(socket.as_os_str()));
@@ -66,9 +65,6 @@ impl Qemu {
             spawn(command, inherited).with_context(|| format!("cannot start {PROGRAM} (Debian: qemu-system-arm)"))?;
         let mut qemu = Self { child, messages };
         let monitor = Monitor::connect(monitor).map_err(|error| qemu.exit_error().unwrap_or(error))?;
-        // QEMU drops a virtio console's output whenever its socket is full (hw/char/virtio-console.c, flush_buf). It has
-        // made the socket non-blocking by now; with that undone, it waits instead.
-        their_link.set_nonblocking(false)?;
         Ok((qemu, Ports { console, link, monitor }))
     }
 
@@ -77,7 +73,7 @@ impl Qemu {
         let status = self.child.wait().ok().filter(|status| !status.success())?;
         let mut text = String::new();
         _ = self.messages.rewind().and_then(|()| self.messages.read_to_string(&mut text));
-        Some(anyhow!("QEMU failed ({status})\n{text}"))
+        Some(failure::with_details(format!("QEMU failed ({status})"), text))
     }
 }
 

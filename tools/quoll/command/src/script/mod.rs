@@ -9,7 +9,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Context, Result, anyhow, bail};
 pub use play::Outcome;
 use quoll_image::Screen;
 pub use transcript::{Source, Transcript};
@@ -40,6 +40,13 @@ impl Script {
         let bytes = fs::read(path).with_context(|| path.display().to_string())?;
         let steps =
             parse::parse(&bytes, screen).map_err(|(line, cause)| anyhow!("{}:{line}: {cause}", path.display()))?;
+        for (line, step) in &steps {
+            if let Step::Screenshot(file) = step
+                && let Some(directory) = file.parent().filter(|parent| !Path::new(".").join(parent).is_dir())
+            {
+                bail!("{}:{line}: there is no directory {}", path.display(), directory.display());
+            }
+        }
         Ok(Self { path: path.into(), screen, steps })
     }
 

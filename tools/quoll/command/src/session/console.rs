@@ -117,3 +117,11 @@ fn carry_input(mut socket: UnixStream, shared: &Shared) -> io::Result<()> {
     }
     Ok(())
 }
+
+#[test]
+fn a_fatal_line_is_seen_however_it_is_split() {
+    let mut lines = Lines::default();
+    let seen =
+        ["echo quoll: fatal: no\r\nquoll: fa", "tal: yes", "\r\nmore"].map(|piece| lines.append(piece.as_bytes()));
+    assert_eq!(seen, [None, None, Some(" yes".into())]);
+}

@@ -11,7 +11,7 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::{Context, Result, anyhow, bail};
+use anyhow::{Context, Result, bail};
 use link::ToGuestPort;
 use quoll_protocol::link::ToGuest;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGWINCH};
@@ -171,6 +171,6 @@ impl Waiter<'_> {
             return Ok(0);
         }
         self.console.catch_up();
-        Err(anyhow!("the machine stopped before the job ended\n{}", self.console.last_lines()))
+        Err(failure::with_details("the machine stopped before the job ended", self.console.last_lines()))
     }
 }
