@@ -7,21 +7,50 @@ BARE := $(call packages,bare|bundled|microkit)
 PORTABLE := quoll-framebuffer quoll-supervisor quoll-system-server quoll-timer quoll-touch
 HOST := --workspace $(addprefix --exclude ,$(filter-out $(PORTABLE),$(BARE)))
 DENY := -- -D warnings
+SCRIPTS = $(shell grep -rlIE '^\#!.*[/ ](ba)?sh$$' .ci tools tests)
+# These need the personality.
+SKIP := --skip bundled:: --skip microkit::
 
-.PHONY: setup test lint test-host
+QUOLL_BUILT := target/release/quoll
+KERNEL := bundled
+ARGS :=
+
+.PHONY: build run test lint test-host test-system bench dist setup setup-lint
 .NOTPARALLEL:
 
-setup:
-	@tools/setup
+build: setup
+	cargo build --release --package quoll --target-dir target
 
-test: lint test-host
+run: build
+	@tools/boot $(QUOLL_BUILT) --kernel $(KERNEL) $(ARGS)
 
-lint: setup
+test: lint test-host test-system
+
+lint: setup-lint
 	cargo fmt --all --check
+	shellcheck $(SCRIPTS)
+	aarch64-linux-gnu-gcc -fsyntax-only -Wall -Wextra -Werror tests/bench/programs/*.c tests/system/programs/*.c
 	cargo clippy $(HOST) --all-targets $(DENY)
 	tools/guest-cargo bare clippy $(addprefix -p ,quoll-pd quoll-sel4 $(call packages,bare|bundled)) $(DENY)
 	tools/guest-cargo bare clippy $(addprefix -p ,quoll-pd quoll-sel4 $(call packages,bare|microkit)) \
 	    --features quoll-sel4/microkit $(DENY)
+	tools/guest-cargo linux clippy $(addprefix -p ,$(call packages,linux)) $(DENY)
 
 test-host: setup
-	cargo test $(HOST)
+	cargo test $(HOST) --exclude quoll
+
+test-system: build
+	cargo run --package quoll-system-tests -- $(or $(ARGS),$(SKIP))
+
+bench: build
+	cargo run --package quoll-bench -- $(ARGS)
+
+dist: override export QUOLL_KERNELS :=
+dist: build
+	tools/dist $(QUOLL_BUILT) target/dist
+
+setup:
+	@tools/setup
+
+setup-lint:
+	@tools/setup lint

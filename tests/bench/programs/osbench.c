@@ -1,0 +1,309 @@
+/*
+ * osbench: the cost of basic operations of the Linux ABI.
+ *
+ * usage: osbench [NAME...]     (no name: all of them)
+ */
+#include "bench.h"
+
+#include <fcntl.h>
+#include <linux/futex.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdatomic.h>
+#include <stdlib.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+
+enum { FILE_SIZE = 64 << 10, CHILD_STATUS = 42 };
+static const char FILE_PATH[] = "/tmp/osbench.dat";
+static const char *self;
+
+static void bench_getppid(void)
+{
+    long parent = getppid();
+    MEASURE("getppid", 100000, CHECK(syscall(SYS_getppid) == parent));
+}
+
+static void bench_clock_gettime(void)
+{
+    int64_t last = now();
+    MEASURE("clock_gettime", 100000, int64_t t = now(); CHECK(t >= last); last = t);
+}
+
+static void bench_write_null(void)
+{
+    int fd = open("/dev/null", O_WRONLY);
+    CHECK(fd >= 0);
+    MEASURE("write_null", 50000, CHECK(write(fd, "x", 1) == 1));
+    CHECK(close(fd) == 0);
+}
+
+static char file_data[FILE_SIZE] __attribute__((aligned(PAGE)));
+
+static int create_file(void)
+{
+    for (int i = 0; i < FILE_SIZE; i++)
+        file_data[i] = i % 251;
+    int fd = open(FILE_PATH, O_RDWR | O_CREAT | O_TRUNC, 0600);
+    CHECK(fd >= 0 && write(fd, file_data, FILE_SIZE) == FILE_SIZE);
+    return fd;
+}
+
+static void remove_file(int fd)
+{
+    CHECK(close(fd) == 0 && unlink(FILE_PATH) == 0);
+}
+
+static void bench_open_close(void)
+{
+    int file = create_file();
+    MEASURE("open_close", 10000, int fd = open(FILE_PATH, O_RDONLY); CHECK(fd >= 0 && close(fd) == 0));
+    remove_file(file);
+}
+
+static void bench_fstat(void)
+{
+    int fd = create_file();
+    struct stat st;
+    /* glibc 2.36's fstat() is newfstatat(fd, "", AT_EMPTY_PATH); Bionic's and musl's is SYS_fstat. */
+    MEASURE("fstat_libc", 20000, CHECK(fstat(fd, &st) == 0 && st.st_size == FILE_SIZE));
+    MEASURE("fstat_raw", 20000, CHECK(syscall(SYS_fstat, fd, &st) == 0 && st.st_size == FILE_SIZE));
+    remove_file(fd);
+}
+
+static void bench_read_64k(void)
+{
+    static char buffer[FILE_SIZE] __attribute__((aligned(PAGE)));
+    int fd = create_file();
+    MEASURE("read_64k", 2000, CHECK(pread(fd, buffer, FILE_SIZE, 0) == FILE_SIZE));
+    CHECK(memcmp(buffer, file_data, FILE_SIZE) == 0);
+    remove_file(fd);
+}
+
+enum { PING, PONG, STOP };
+static atomic_int turn;
+
+static void give_turn(int to)
+{
+    turn = to;
+    long woken = syscall(SYS_futex, &turn, FUTEX_WAKE_PRIVATE, 1, NULL, NULL, 0);
+    CHECK(woken == 0 || woken == 1);
+}
+
+static int wait_while_turn(int other)
+{
+    while (turn == other)
+        CHECK(syscall(SYS_futex, &turn, FUTEX_WAIT_PRIVATE, other, NULL, NULL, 0) == 0 || errno == EAGAIN);
+    return turn;
+}
+
+static void *futex_partner(void *unused)
+{
+    while (wait_while_turn(PING) != STOP)
+        give_turn(PING);
+    return unused;
+}
+
+static void bench_futex(void)
+{
+    pthread_t thread;
+    turn = PING;
+    CHECK(pthread_create(&thread, NULL, futex_partner, NULL) == 0);
+    MEASURE("futex_round_trip", 10000, give_turn(PONG); CHECK(wait_while_turn(PONG) == PING));
+    give_turn(STOP);
+    CHECK(pthread_join(thread, NULL) == 0);
+}
+
+/* A child process that echoes bytes until its input closes. */
+struct echo { pid_t pid; int to, from; };
+
+static struct echo start_echo(void)
+{
+    int down[2], up[2];
+    CHECK(pipe(down) == 0 && pipe(up) == 0);
+    pid_t pid = checked_fork();
+    if (pid == 0) {
+        char byte;
+        ssize_t n;
+        CHECK(close(down[1]) == 0 && close(up[0]) == 0);
+        while ((n = read(down[0], &byte, 1)) == 1)
+            CHECK(write(up[1], &byte, 1) == 1);
+        CHECK(n == 0);
+        _exit(0);
+    }
+    CHECK(close(down[0]) == 0 && close(up[1]) == 0);
+    return (struct echo){ pid, down[1], up[0] };
+}
+
+static void ping_echo(struct echo echo, char sent)
+{
+    char got;
+    CHECK(write(echo.to, &sent, 1) == 1 && read(echo.from, &got, 1) == 1 && got == sent);
+}
+
+static void stop_echo(struct echo echo)
+{
+    CHECK(close(echo.to) == 0 && close(echo.from) == 0);
+    expect_exit(echo.pid, 0);
+}
+
+static void bench_pipe(void)
+{
+    struct echo echo = start_echo();
+    MEASURE("pipe_round_trip", 10000, ping_echo(echo, i));
+    stop_echo(echo);
+}
+
+static void measure_mmap(const char *name, int advice)
+{
+    enum { SIZE = 16 << 20, ROUNDS = 8 };
+    int64_t start = now();
+    for (int round = 0; round < ROUNDS; round++) {
+        char *map = mmap(NULL, SIZE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+        CHECK(map != MAP_FAILED);
+        /* EINVAL: a kernel without transparent huge pages. */
+        CHECK(madvise(map, SIZE, advice) == 0 || (advice == MADV_NOHUGEPAGE && errno == EINVAL));
+        for (volatile char *page = map; page < map + SIZE; page += PAGE) {
+            page[0] = 1;
+            CHECK(page[0] == 1 && page[1] == 0);
+        }
+        CHECK(munmap(map, SIZE) == 0);
+    }
+    report(name, (now() - start) / (ROUNDS * (SIZE / PAGE)));
+}
+
+static void bench_mmap(void)
+{
+    measure_mmap("mmap_page_default", MADV_NORMAL);
+    measure_mmap("mmap_page_nohuge", MADV_NOHUGEPAGE);
+}
+
+static void *identity(void *value)
+{
+    return value;
+}
+
+static void bench_thread(void)
+{
+    pthread_t thread;
+    void *result;
+    MEASURE("thread_create_join", 1000,
+            CHECK(pthread_create(&thread, NULL, identity, &result) == 0);
+            CHECK(pthread_join(thread, &result) == 0 && result == &result));
+}
+
+static void bench_fork(void)
+{
+    MEASURE("fork_exit_wait", 300,
+            pid_t pid = checked_fork();
+            if (pid == 0)
+                _exit(CHILD_STATUS);
+            expect_exit(pid, CHILD_STATUS));
+}
+
+static void bench_exec(void)
+{
+    MEASURE("fork_exec_wait", 200,
+            pid_t pid = checked_fork();
+            if (pid == 0)
+                CHECK(execlp(self, self, "--exit", (char *)NULL) == 0);
+            expect_exit(pid, CHILD_STATUS));
+}
+
+static volatile sig_atomic_t caught;
+
+static void on_signal(int number)
+{
+    caught = number;
+}
+
+static void bench_signal(void)
+{
+    CHECK(sigaction(SIGUSR1, &(struct sigaction){ .sa_handler = on_signal }, NULL) == 0);
+    MEASURE("signal_raise", 10000, caught = 0; CHECK(raise(SIGUSR1) == 0 && caught == SIGUSR1));
+}
+
+/* How late a SCHED_FIFO thread wakes from an absolute sleep. */
+static void measure_wakeup(const char *average_name, const char *max_name)
+{
+    /* 250 ns over 500 us, so that the wake-ups drift across the kernel's tick instead of locking to it. */
+    enum { PERIOD = 500250, WARM_UP = 10, SAMPLES = 2000 };
+    int64_t sum = 0, max = 0;
+    set_priority(80);
+    int64_t due = now();
+    for (int i = -WARM_UP; i < SAMPLES; i++) {
+        due += PERIOD;
+        struct timespec t = { due / SECOND, due % SECOND };
+        CHECK(clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &t, NULL) == 0);
+        int64_t late = now() - due;
+        CHECK(late >= 0);
+        if (i < 0)
+            continue;
+        sum += late;
+        if (late > max)
+            max = late;
+    }
+    set_priority(0);
+    report(average_name, sum / SAMPLES);
+    report(max_name, max);
+}
+
+static void bench_wakeup_idle(void)
+{
+    measure_wakeup("wakeup_idle_avg", "wakeup_idle_max");
+}
+
+static void bench_wakeup_loaded(void)
+{
+    enum { PAIRS = 10 };
+    struct { atomic_int running, stop; } *load =
+        mmap(NULL, PAGE, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_ANONYMOUS, -1, 0);
+    CHECK(load != MAP_FAILED);
+    pid_t pids[PAIRS];
+    for (int i = 0; i < PAIRS; i++) {
+        if ((pids[i] = checked_fork()) == 0) {
+            struct echo echo = start_echo();
+            ping_echo(echo, i);
+            load->running++;
+            while (!load->stop)
+                ping_echo(echo, i);
+            stop_echo(echo);
+            _exit(0);
+        }
+    }
+    for (int tries = 0; load->running < PAIRS; tries++)
+        CHECK(tries < 5000 && usleep(1000) == 0);
+    measure_wakeup("wakeup_loaded_avg", "wakeup_loaded_max");
+    load->stop = 1;
+    for (int i = 0; i < PAIRS; i++)
+        expect_exit(pids[i], 0);
+    CHECK(munmap(load, PAGE) == 0);
+}
+
+static const struct benchmark benchmarks[] = {
+    { "getppid", bench_getppid },
+    { "clock_gettime", bench_clock_gettime },
+    { "write_null", bench_write_null },
+    { "open_close", bench_open_close },
+    { "fstat", bench_fstat },
+    { "read_64k", bench_read_64k },
+    { "futex", bench_futex },
+    { "pipe", bench_pipe },
+    { "mmap", bench_mmap },
+    { "thread", bench_thread },
+    { "fork", bench_fork },
+    { "exec", bench_exec },
+    { "signal", bench_signal },
+    { "wakeup_idle", bench_wakeup_idle },
+    { "wakeup_loaded", bench_wakeup_loaded },
+    { 0 },
+};
+
+int main(int argc, char **argv)
+{
+    self = argv[0];
+    if (argc == 2 && strcmp(argv[1], "--exit") == 0)
+        return CHILD_STATUS;
+    return run_benchmarks(benchmarks, argc, argv);
+}

@@ -1,0 +1,110 @@
+//! One row's figures, their ratios, and whether they meet its target.
+
+use std::collections::BTreeMap;
+
+use anyhow::Result;
+use quoll_harness::System;
+use serde_json::{Value, json};
+
+use crate::jobs::Row;
+
+#[derive(Debug, PartialEq, Eq)]
+pub enum Figure {
+    Measured(u64),
+    Failed(String),
+}
+
+impl Figure {
+    /// The number after `key` in a job's output. Nothing that a failed job printed counts.
+    pub fn find(key: &str, output: &Result<String>) -> Self {
+        let number = |line: &str| line.strip_prefix(key)?.strip_prefix(' ')?.split_whitespace().next()?.parse().ok();
+        match output.as_ref().map(|text| text.lines().find_map(number)) {
+            Ok(Some(value)) => Self::Measured(value),
+            Ok(None) => Self::Failed(format!("it printed no figure for '{key}'")),
+            Err(error) => Self::Failed(format!("{error:#}")),
+        }
+    }
+}
+
+pub struct RowResult<'a> {
+    pub job: &'a str,
+    pub row: &'a Row,
+    /// Only the systems that the job ran on.
+    pub figures: BTreeMap<System, Figure>,
+}
+
+impl RowResult<'_> {
+    fn value(&self, system: System) -> Option<u64> {
+        match self.figures.get(&system)? {
+            Figure::Measured(value) => Some(*value),
+            Figure::Failed(_) => None,
+        }
+    }
+
+    pub fn failures(&self) -> impl Iterator<Item = (System, &str)> {
+        self.figures.iter().filter_map(|(system, figure)| match figure {
+            Figure::Failed(why) => Some((*system, why.as_str())),
+            Figure::Measured(_) => None,
+        })
+    }
+
+    /// A kernel's figure over that of the better Linux. There is none if a Linux failed, since it might have been better.
+    pub fn ratio(&self, kernel: System) -> Option<f64> {
+        let linuxes = self.figures.keys().filter(|system| system.is_linux());
+        let best = linuxes.map(|&system| self.value(system)).min()??;
+        Some(self.value(kernel).filter(|_| !kernel.is_linux())? as f64 / best as f64)
+    }
+
+    /// `None` if the row has no target, or a figure that would decide is missing.
+    pub fn meets_target(&self) -> Option<bool> {
+        let by_share = self.row.share.map(|share| Some(self.ratio(System::Bundled)? <= share));
+        let by_figure = self.row.at_most.map(|limit| Some(self.value(System::Bundled)? <= limit));
+        by_share.into_iter().chain(by_figure).reduce(|one, other| match (one, other) {
+            (Some(false), _) | (_, Some(false)) => Some(false),
+            _ => one.and(other),
+        })?
+    }
+
+    pub fn to_json(&self) -> Value {
+        let systems = self.figures.iter().map(|(&system, figure)| match figure {
+            Figure::Measured(value) => (system.name(), json!({"value": value, "ratio": self.ratio(system)})),
+            Figure::Failed(why) => (system.name(), json!({"failed": why})),
+        });
+        json!({
+            "job": self.job,
+            "key": self.row.key,
+            "title": self.row.title,
+            "unit": self.row.unit(),
+            "systems": systems.collect::<Value>(),
+            "target": {"share": self.row.share, "at_most": self.row.at_most, "met": self.meets_target()},
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_figure_is_found_by_its_whole_key() {
+        let output = Ok("pipe_max 9\r\npipe 7 ns\r\n".into());
+        assert_eq!(Figure::find("pipe", &output), Figure::Measured(7));
+        assert!(matches!(Figure::find("pip", &output), Figure::Failed(_)));
+    }
+
+    #[test]
+    fn a_target_is_judged_against_the_better_linux_and_never_without_one() {
+        let mut row = Row::default();
+        (row.share, row.at_most) = (Some(0.5), Some(60));
+        let verdict = |values: [Option<u64>; 3]| {
+            let figures = values.map(|value| value.map_or(Figure::Failed(String::new()), Figure::Measured));
+            let figures = [System::Bundled, System::Linux, System::LinuxRt].into_iter().zip(figures).collect();
+            RowResult { job: "", row: &row, figures }.meets_target()
+        };
+        assert_eq!(verdict([Some(50), Some(200), Some(100)]), Some(true));
+        assert_eq!(verdict([Some(51), Some(200), Some(100)]), Some(false));
+        assert_eq!(verdict([Some(61), Some(200), Some(200)]), Some(false));
+        assert_eq!(verdict([Some(50), Some(200), None]), None);
+        assert_eq!(verdict([None, Some(200), Some(100)]), None);
+    }
+}

@@ -1,0 +1,32 @@
+//! The tests, with one subject to a file.
+//!
+//! A test is a function that takes a [`Guest`] and panics if something is wrong. Its file's `register` says where it
+//! runs. To add a file, name it in both lists below. Its C programs go into `programs/`.
+
+mod files;
+mod help;
+mod inspection;
+mod phone;
+mod programs;
+mod refusals;
+mod runs;
+mod scripts;
+mod shell;
+mod streams;
+
+use crate::Suite;
+use crate::guest::Guest;
+use crate::outcome::{Finish, Outcome};
+
+pub fn register(suite: &mut Suite) {
+    files::register(suite);
+    help::register(suite);
+    inspection::register(suite);
+    phone::register(suite);
+    programs::register(suite);
+    refusals::register(suite);
+    runs::register(suite);
+    scripts::register(suite);
+    shell::register(suite);
+    streams::register(suite);
+}

@@ -1,0 +1,99 @@
+//! What a test is given: a system to boot, and a directory of its own, in which every command runs.
+
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+use std::time::{Duration, Instant};
+use std::{fs, thread};
+
+use quoll_harness::System;
+use tempfile::TempDir;
+
+use crate::outcome::{Finish, Outcome};
+
+/// Only a guest that hangs takes this long. A later `--timeout` replaces it.
+pub const TIMEOUT: Duration = Duration::from_secs(120);
+
+pub struct Guest {
+    pub system: System,
+    directory: TempDir,
+    /// The command's `TMPDIR`. Its name is one that needs quoting in a shell, in XML and for QEMU.
+    temporary: TempDir,
+}
+
+impl Guest {
+    pub fn new(system: System) -> Self {
+        let [directory, temporary] =
+            ["quoll-test-", "quoll, 'é' \"&\" "].map(|name| TempDir::with_prefix(name).unwrap());
+        Self { system, directory, temporary }
+    }
+
+    /// `quoll SUBCOMMAND` on the test's system, with no input, and with its output captured.
+    pub fn quoll(&self, subcommand: &str) -> Command {
+        let mut command = self.confine(self.system.quoll(subcommand).unwrap());
+        if subcommand != "image" {
+            command.args(["--timeout", &TIMEOUT.as_secs().to_string()]);
+        }
+        command
+    }
+
+    /// The same, with no argument yet.
+    pub fn plain_quoll(&self) -> Command {
+        self.confine(quoll_harness::quoll().unwrap())
+    }
+
+    pub fn sh(&self, command: &str) -> Outcome {
+        self.quoll("sh").args(["-c", command]).finish()
+    }
+
+    /// Compiles `programs/NAME.c` into a static program.
+    pub fn build(&self, name: &str) -> PathBuf {
+        self.build_with(name, &["-static"])
+    }
+
+    pub fn build_with(&self, name: &str, options: &[&str]) -> PathBuf {
+        let source = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("programs/{name}.c"));
+        quoll_harness::compile(&source, self.directory.path(), options).unwrap()
+    }
+
+    pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.directory.path().join(name)
+    }
+
+    pub fn write(&self, name: impl AsRef<Path>, contents: impl AsRef<[u8]>) {
+        let path = self.path(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, contents).unwrap();
+    }
+
+    /// How many QEMUs run an image that this test made.
+    pub fn running_machines(&self) -> usize {
+        let mark = self.temporary.path().file_name().unwrap().as_bytes();
+        let processes = fs::read_dir("/proc").unwrap().flatten();
+        let commands = processes.filter_map(|process| fs::read(process.path().join("cmdline")).ok());
+        commands.filter(|command| command.windows(mark.len()).any(|window| window == mark)).count()
+    }
+
+    /// No run, however it ended, leaves a machine or a file behind.
+    pub fn assert_nothing_is_left(&self) {
+        let start = Instant::now();
+        while self.running_machines() > 0 {
+            assert!(start.elapsed() < Duration::from_secs(10), "QEMU was left running");
+            thread::sleep(Duration::from_millis(20));
+        }
+        let files: Vec<_> = fs::read_dir(self.temporary.path()).unwrap().flatten().map(|file| file.path()).collect();
+        assert!(files.is_empty(), "left behind: {files:?}");
+    }
+
+    /// A program of the host's, set up like [`Self::quoll`].
+    pub fn host(&self, program: impl AsRef<OsStr>) -> Command {
+        self.confine(Command::new(program))
+    }
+
+    fn confine(&self, mut command: Command) -> Command {
+        command.current_dir(self.directory.path()).env("TMPDIR", self.temporary.path());
+        command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        command
+    }
+}

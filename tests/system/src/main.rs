@@ -1,0 +1,60 @@
+//! Tests of the whole system, through the `quoll` command. `cases/mod.rs` says how to add one.
+//!
+//! A test's name is `SYSTEM::FILE::FUNCTION`, and the arguments are those of `cargo test`.
+
+mod cases;
+mod guest;
+mod outcome;
+mod screenshot;
+mod terminal;
+
+use guest::Guest;
+use libtest_mimic::{Arguments, Trial};
+use quoll_harness::System;
+
+#[derive(Default)]
+struct Suite(Vec<Trial>);
+
+impl Suite {
+    /// A test of what Quoll shares with Linux. It runs there too, which checks the test.
+    fn everywhere(&mut self, test: impl Fn(&Guest) + Copy + Send + 'static) {
+        self.on(&[System::Bundled, System::Microkit, System::Linux], test);
+    }
+
+    /// A test for both of Quoll's kernels.
+    fn on_quoll(&mut self, test: impl Fn(&Guest) + Copy + Send + 'static) {
+        self.on(&[System::Bundled, System::Microkit], test);
+    }
+
+    /// A test that boots nothing.
+    fn on_host(&mut self, test: impl Fn(&Guest) + Copy + Send + 'static) {
+        self.add("host", System::Bundled, test);
+    }
+
+    fn on(&mut self, systems: &[System], test: impl Fn(&Guest) + Copy + Send + 'static) {
+        systems.iter().for_each(|&system| self.add(system.name(), system, test));
+    }
+
+    fn add(&mut self, group: &str, system: System, test: impl Fn(&Guest) + Send + 'static) {
+        let path = std::any::type_name_of_val(&test);
+        let name = path.split_once("::cases::").map_or(path, |(_, name)| name);
+        let run = move || {
+            let guest = Guest::new(system);
+            test(&guest);
+            guest.assert_nothing_is_left();
+            Ok(())
+        };
+        self.0.push(Trial::test(format!("{group}::{name}"), run).with_ignored_flag(!system.is_available()));
+    }
+}
+
+fn main() -> std::process::ExitCode {
+    let mut suite = Suite::default();
+    cases::register(&mut suite);
+    suite.0.sort_by(|one, other| one.name().cmp(other.name()));
+    let conclusion = libtest_mimic::run(&Arguments::from_args(), suite.0);
+    if conclusion.num_ignored > 0 && !System::Microkit.is_available() {
+        println!("{} tests on Microkit were skipped, because MICROKIT_SDK is not set.", conclusion.num_ignored);
+    }
+    conclusion.exit_code()
+}

@@ -1,0 +1,33 @@
+//! Reads what an input script's `screenshot` saved.
+
+use std::fs::File;
+use std::io::BufReader;
+use std::path::Path;
+
+pub struct Screenshot {
+    pub size: (u32, u32),
+    pixels: Vec<u8>,
+}
+
+impl Screenshot {
+    pub fn open(path: &Path) -> Self {
+        let mut reader = png::Decoder::new(BufReader::new(File::open(path).unwrap())).read_info().unwrap();
+        let mut pixels = vec![0; reader.output_buffer_size().unwrap()];
+        let frame = reader.next_frame(&mut pixels).unwrap();
+        assert_eq!(frame.color_type, png::ColorType::Rgb);
+        Self { size: (frame.width, frame.height), pixels }
+    }
+
+    /// As `0xRRGGBB`.
+    pub fn rgb(&self, x: u32, y: u32) -> u32 {
+        let pixel = &self.pixels[3 * (y * self.size.0 + x) as usize..];
+        u32::from_be_bytes([0, pixel[0], pixel[1], pixel[2]])
+    }
+
+    /// Compares as far as RGB565 can tell.
+    #[track_caller]
+    pub fn assert_colour(&self, x: u32, y: u32, rgb: u32) {
+        let found = self.rgb(x, y);
+        assert!((found ^ rgb) & 0xf8fcf8 == 0, "the pixel at {x} {y} is {found:06x}, not {rgb:06x}");
+    }
+}
