@@ -1,4 +1,4 @@
-//! Answers each call with its first word plus one.
+//! Answers each call with its first word plus one, and each notification with one of its own.
 
 #![no_std]
 #![no_main]
@@ -14,7 +14,9 @@ fn init() -> Server {
 }
 
 impl Handler for Server {
-    fn notified(&mut self, _: Channel) {}
+    fn notified(&mut self, channel: Channel) {
+        channel.notify();
+    }
 
     fn protected(&mut self, _: Channel, message: Message) -> Message {
         Message::new(0, [message.words[0] + 1])

@@ -64,6 +64,7 @@ fn offers(kit: &mut Kit) -> Result {
     for channel in &channels[..*channel_count as usize] {
         let answer = Channel::new(channel.id as u8).call(Message::new(0, [41])).words[0];
         report!("channel {} to {} answers {answer}", channel.id, text(&channel.peer));
+        Channel::new(channel.id as u8).notify();
     }
     Ok(())
 }

@@ -122,8 +122,9 @@ impl Server {
 
 impl Handler for Server {
     fn notified(&mut self, channel: Channel) {
-        if channel.id() == OWN_CHANNEL {
-            self.badged_wake.signal();
+        match channel.id() {
+            OWN_CHANNEL => self.badged_wake.signal(),
+            id => report!("channel {id} notifies back"),
         }
     }
 
