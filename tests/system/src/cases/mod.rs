@@ -3,6 +3,8 @@
 //! A test is a function that takes a [`Guest`] and panics if something is wrong. Its file's `register` says where it
 //! runs. To add a file, name it in both lists below. Its C programs go into `programs/`.
 
+#[path = "../../../boot/cases.rs"]
+mod boot;
 mod files;
 mod help;
 mod inspection;
@@ -19,6 +21,7 @@ use crate::guest::Guest;
 use crate::outcome::{Finish, Outcome};
 
 pub fn register(suite: &mut Suite) {
+    boot::register(suite);
     files::register(suite);
     help::register(suite);
     inspection::register(suite);
