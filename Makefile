@@ -7,7 +7,7 @@ BARE := $(call packages,bare|bundled|microkit)
 PORTABLE := quoll-framebuffer quoll-supervisor quoll-system-server quoll-timer quoll-touch
 HOST := --workspace $(addprefix --exclude ,$(filter-out $(PORTABLE),$(BARE)))
 DENY := -- -D warnings
-SCRIPTS = $(shell grep -rlIE '^\#!.*[/ ](ba)?sh$$' .ci tools tests)
+SCRIPTS = $(shell grep -rlIE '^.!.*[/ ](ba)?sh$$' .ci tools tests)
 # These need the personality.
 SKIP := --skip bundled:: --skip microkit::
 

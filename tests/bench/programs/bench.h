@@ -77,6 +77,8 @@ struct benchmark { const char *name; void (*run)(void); };
 /* Runs the benchmarks that the arguments name, or all of them. Returns the program's status. */
 static inline int run_benchmarks(const struct benchmark *table, int argc, char **argv)
 {
+    /* Linux finishes booting in the background, which would count against its worst cases. */
+    CHECK(sleep(3) == 0);
     for (const struct benchmark *b = table; argc == 1 && b->name; b++)
         b->run();
     for (int a = 1; a < argc; a++) {

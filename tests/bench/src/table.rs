@@ -8,7 +8,7 @@ use crate::result::{Figure, RowResult};
 const HEADING: &str = "Instructions, unless a unit is given";
 const FIGURE_WIDTH: usize = 13;
 const RATIO_WIDTH: usize = 6;
-const TARGET_WIDTH: usize = 21;
+const TARGET_WIDTH: usize = 25;
 
 pub struct Table<'a> {
     systems: &'a [System],

@@ -5,6 +5,7 @@ use super::*;
 pub fn register(suite: &mut Suite) {
     suite.everywhere(are_read_as_windows_saves_them);
     suite.everywhere(fail_if_the_expected_text_never_comes);
+    suite.everywhere(say_what_they_expected_at_the_timeout);
 }
 
 fn are_read_as_windows_saves_them(guest: &Guest) {
@@ -17,4 +18,10 @@ fn fail_if_the_expected_text_never_comes(guest: &Guest) {
     guest.write("steps", "wait 1\nexpect ready\n");
     let outcome = guest.quoll("sh").args(["--input", "steps", "-c", "true"]).finish();
     outcome.assert_refused(125, "steps:2: the job ended and never printed 'ready'");
+}
+
+fn say_what_they_expected_at_the_timeout(guest: &Guest) {
+    guest.write("steps", "expect ready\n");
+    let outcome = guest.quoll("sh").args(["--input", "steps", "--timeout", "1", "-c", "sleep 1000"]).finish();
+    outcome.assert_refused(124, "timed out after 1s, while the script expected 'ready'");
 }

@@ -24,6 +24,8 @@ pub struct Transcript {
 struct State {
     sources: [Unread; 3],
     ended: bool,
+    /// What an `expect` is waiting for now.
+    awaited: Option<String>,
 }
 
 #[derive(Default)]
@@ -59,13 +61,19 @@ impl Transcript {
     pub fn expect(&self, text: &str) -> bool {
         let mut state = self.lock();
         state.sources.iter_mut().for_each(|unread| unread.searched = 0);
+        state.awaited = Some(text.into());
         while !state.sources.iter_mut().any(|unread| unread.take_through(text.as_bytes())) {
             if state.ended {
                 return false;
             }
             state = self.changed.wait(state).unwrap_or_else(PoisonError::into_inner);
         }
+        state.awaited = None;
         true
+    }
+
+    pub fn awaited(&self) -> Option<String> {
+        self.lock().awaited.clone()
     }
 
     fn lock(&self) -> MutexGuard<'_, State> {

@@ -148,12 +148,16 @@ impl Waiter<'_> {
                 }
                 Ok(Event::Signal(signal)) => return Ok(failure::of_signal(signal as u8)),
                 Err(RecvTimeoutError::Timeout) => {
-                    let timed_out =
-                        || with_status(TIMED_OUT, format!("timed out after {:?}", timeout.unwrap_or_default()));
-                    return passed_signal.map(|signal| failure::of_signal(signal as u8)).ok_or_else(timed_out);
+                    let status = passed_signal.map(|signal| failure::of_signal(signal as u8));
+                    return status.ok_or_else(|| self.timed_out(timeout.unwrap_or_default()));
                 }
             }
         }
+    }
+
+    fn timed_out(&self, timeout: Duration) -> anyhow::Error {
+        let step = self.transcript.awaited().map(|text| format!(", while the script expected '{text}'"));
+        with_status(TIMED_OUT, format!("timed out after {timeout:?}{}", step.unwrap_or_default()))
     }
 
     fn resize(&self) {
