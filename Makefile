@@ -9,7 +9,7 @@ HOST := --workspace $(addprefix --exclude ,$(filter-out $(PORTABLE),$(BARE)))
 DENY := -- -D warnings
 SCRIPTS = $(shell grep -rlIE '^.!.*[/ ](ba)?sh$$' .ci tools tests)
 # These need the personality.
-SKIP := --skip bundled:: --skip microkit::
+SKIP := $(foreach file,files inspection phone programs runs scripts shell streams,--skip bundled::$(file):: --skip microkit::$(file)::)
 
 QUOLL_BUILT := target/release/quoll
 KERNEL := bundled
