@@ -15,7 +15,7 @@ QUOLL_BUILT := target/release/quoll
 KERNEL := bundled
 ARGS :=
 
-.PHONY: build run test lint test-host test-system bench dist setup setup-lint
+.PHONY: build run test lint test-host test-system conformance bench dist setup setup-lint
 .NOTPARALLEL:
 
 build: setup
@@ -41,6 +41,9 @@ test-host: setup
 
 test-system: build
 	cargo run --package quoll-system-tests -- $(or $(ARGS),$(SKIP))
+
+conformance: build
+	cargo run --release --package quoll-conformance -- --quoll $(QUOLL_BUILT) --kernel $(KERNEL) $(ARGS)
 
 bench: build
 	cargo run --package quoll-bench -- $(ARGS)

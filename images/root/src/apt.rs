@@ -16,7 +16,7 @@ const SETTINGS: &str = r#"
 #clear Acquire::IndexTargets::deb::DEP-11-icons-small;
 #clear Acquire::IndexTargets::deb::DEP-11-icons;
 #clear Acquire::IndexTargets::deb::CNF;
-#clear Acquire::IndexTargets::deb-src;
+#clear Acquire::IndexTargets::deb-src::Contents-dsc;
 APT::Architecture "arm64";
 APT::Architectures { "arm64"; };
 APT::Install-Recommends "false";
@@ -84,6 +84,19 @@ impl Apt {
     pub fn download(&self, packages: &[&Package], directory: &Path) -> Result<()> {
         let names = packages.iter().map(|package| package.name());
         output(self.command().args(["download", "--"]).args(names).current_dir(directory)).map(drop)
+    }
+
+    /// The lines of a `sources.list` for the source packages of Debian's archives among this apt's sources.
+    pub fn source_lines(&self) -> Result<String> {
+        let format = "deb-src $(REPO_URI) $(RELEASE) $(COMPONENT)";
+        let filter = ["Created-By: Packages", "Origin: Debian", "Architecture: arm64"];
+        output(self.command().args(["indextargets", "--format", format]).args(filter))
+    }
+
+    /// Puts the files of the source package `name` into `directory`. apt checks their signatures.
+    pub fn download_source(&self, name: &str, directory: &Path) -> Result<()> {
+        let arguments = ["source", "--download-only", "--only-source", "--", name];
+        output(self.command().args(arguments).current_dir(directory)).map(drop)
     }
 
     fn command(&self) -> Command {

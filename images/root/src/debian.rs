@@ -10,7 +10,7 @@ use std::io::{BufReader, BufWriter, Read};
 use std::path::{self, Path, PathBuf};
 use std::process::{Command, Stdio};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 
 use crate::apt::{self, Apt, Package};
 use crate::{Content, Node, Tree, alternatives};
@@ -28,15 +28,10 @@ pub struct Debian {
 impl Debian {
     /// Follows `QUOLL_CACHE`, `QUOLL_DEBIAN_MIRROR` and `QUOLL_DEBIAN_SUITE`.
     pub fn from_environment() -> Result<Self> {
-        let setting = |name| env::var_os(name).filter(|value| !value.is_empty());
-        let home = || Some(env::home_dir()?.join(".cache"));
-        let standard = || Some(setting("XDG_CACHE_HOME").map(PathBuf::from).or_else(home)?.join("quoll"));
-        let cache = setting("QUOLL_CACHE").map(PathBuf::from).or_else(standard);
-        let cache = cache.context("there is no home directory for the cache; set QUOLL_CACHE")?;
         let suite = setting("QUOLL_DEBIAN_SUITE").unwrap_or("bookworm".into());
         let source =
             setting("QUOLL_DEBIAN_MIRROR").map(|url| format!("deb {} {} main\n", url.display(), suite.display()));
-        Ok(Self { cache: path::absolute(cache)?.join("debian"), source })
+        Ok(Self { cache: cache_directory()?.join("debian"), source })
     }
 
     /// Adds the packages `names` to `tree`, with all that they depend on. `progress` is told of each slow step.
@@ -67,6 +62,63 @@ impl Debian {
         Ok(tree)
     }
 
+    /// The cache's copy of the `directories` of the upstream archive in the source package `name`, whose upstream
+    /// version must be `version` or a point release of it. Debian's own files are in `debian`; its patches are not applied.
+    pub fn source(&self, name: &str, version: &str, directories: &[&str], progress: &dyn Fn(&str)) -> Result<PathBuf> {
+        ensure!(is_package_name(name), "'{name}' is not the name of a Debian package");
+        let store = self.cache.join("source");
+        let unpacked = store.join(format!("{name}_{version}_{}", digest(directories)));
+        if unpacked.is_dir() {
+            return Ok(unpacked);
+        }
+        let (_lock, apt) = self.update(&store, progress)?;
+        // Another run may have held the lock for the same reason.
+        if unpacked.is_dir() {
+            return Ok(unpacked);
+        }
+        progress(&format!("Downloading the source of {name}"));
+        let scratch = tempfile::tempdir_in(&store)?;
+        // Any revision will do, so the first archive that has one serves.
+        let mut result = Err(anyhow!("none of apt's sources is Debian's; set QUOLL_DEBIAN_MIRROR"));
+        for line in apt.source_lines()?.lines() {
+            let state = self.cache.join(format!("apt-{}", digest(line)));
+            result = result.or_else(|_| Apt::update(&state, Some(line))?.download_source(name, scratch.path()));
+        }
+        result?;
+        let archive = |kind: &str| {
+            let is_it = |file: &str| {
+                let rest = file.strip_prefix(&format!("{name}_{version}")).unwrap_or_default();
+                rest.starts_with(['.', '-']) && rest.contains(kind) && !rest.ends_with(".asc")
+            };
+            let found = fs::read_dir(scratch.path())?.flatten().find(|file| is_it(&file.file_name().to_string_lossy()));
+            found.map(|file| file.path()).with_context(|| format!("Debian's source of {name} is not version {version}"))
+        };
+
+        progress(&format!("Unpacking {name}"));
+        let files = scratch.path().join("files");
+        fs::create_dir(&files)?;
+        let tar = |archive: PathBuf| {
+            let mut tar = Command::new("tar");
+            tar.current_dir(&files).args(["--extract", "--no-same-owner", "--file"]).arg(archive);
+            tar
+        };
+        let members = directories.iter().map(|directory| format!("*/{directory}"));
+        let options = ["--strip-components=1", "--wildcards", "--no-wildcards-match-slash"];
+        apt::output(tar(archive(".orig.tar.")?).args(options).args(members))?;
+        apt::output(&mut tar(archive(".debian.tar.")?))?;
+        fs::rename(files, &unpacked)?;
+        Ok(unpacked)
+    }
+
+    /// Makes the directory `store`, takes the cache's lock and fetches the package lists.
+    fn update(&self, store: &Path, progress: &dyn Fn(&str)) -> Result<(File, Apt)> {
+        progress("Reading Debian's package lists");
+        fs::create_dir_all(store).with_context(|| format!("cannot make the cache {}", store.display()))?;
+        let lock = File::create(self.cache.join("lock"))?;
+        lock.lock()?;
+        Ok((lock, Apt::update(&self.cache.join(format!("apt-{}", digest(&self.source))), self.source.as_deref())?))
+    }
+
     /// The cache's directory of each package.
     fn fetch(
         &self,
@@ -89,11 +141,7 @@ impl Debian {
             return Ok(directories);
         }
 
-        progress("Reading Debian's package lists");
-        fs::create_dir_all(&store).with_context(|| format!("cannot make the cache {}", store.display()))?;
-        let lock = File::create(self.cache.join("lock"))?;
-        lock.lock()?;
-        let apt = Apt::update(&self.cache.join(format!("apt-{}", digest(&self.source))), self.source.as_deref())?;
+        let (_lock, apt) = self.update(&store, progress)?;
         let mut packages = apt.resolve(names)?;
         packages.retain(|package| wanted_package(package.name()));
         let missing: Vec<&Package> = packages.iter().filter(|package| !store.join(&package.stem).is_dir()).collect();
@@ -116,6 +164,19 @@ impl Debian {
         fs::rename(list, &request)?;
         cached().context("the package cache changed while it was in use")
     }
+}
+
+/// Where downloads are kept: `QUOLL_CACHE`, or the user's standard place.
+pub fn cache_directory() -> Result<PathBuf> {
+    let home = || Some(env::home_dir()?.join(".cache"));
+    let standard = || Some(setting("XDG_CACHE_HOME").map(PathBuf::from).or_else(home)?.join("quoll"));
+    let cache = setting("QUOLL_CACHE").map(PathBuf::from).or_else(standard);
+    let cache = cache.context("there is no home directory for the cache; set QUOLL_CACHE")?;
+    Ok(path::absolute(cache)?)
+}
+
+fn setting(name: &str) -> Option<std::ffi::OsString> {
+    env::var_os(name).filter(|value| !value.is_empty())
 }
 
 /// Debian Policy 5.6.1. It also keeps apt from taking a name for an option, a file or a pattern.

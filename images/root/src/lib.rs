@@ -8,6 +8,6 @@ mod host;
 pub mod recipe;
 mod tree;
 
-pub use debian::Debian;
+pub use debian::{Debian, cache_directory};
 pub use host::host_size_bytes;
 pub use tree::{Content, Node, Tree};
