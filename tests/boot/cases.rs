@@ -17,6 +17,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_quoll(a_description_as_windows_saves_it);
     suite.on_quoll(mistakes_in_programs_have_their_lines);
     suite.on_quoll(the_places_of_the_hand_over_are_kept);
+    suite.on_quoll(what_the_kernel_keeps_or_lacks);
     suite.on_quoll(a_region_larger_than_the_board);
     suite.on(&[System::Bundled], what_only_microkit_has);
     suite.on(&[System::Microkit], a_domain_in_c_on_both_configurations);
@@ -101,9 +102,25 @@ fn mistakes_in_programs_have_their_lines(guest: &Guest) {
 
 fn the_places_of_the_hand_over_are_kept(guest: &Guest) {
     refused(guest, "0x600_0000", "0x1000_0000", "kept for the hand-over");
+    refused(guest, "0x600_0000", "0x21_0000_0000", "kept for the hand-over");
     refused(guest, "<setvar ", r#"<cspace><cap_tcb slot="1" pd="personality" /></cspace><setvar "#, "slot 1 of");
     let cause = if guest.system == System::Bundled { "is not among the devices" } else { "kept for the personality" };
     refused(guest, r#"size="0x3000""#, r#"size="0x3000" phys_addr="0x9000_0000""#, cause);
+}
+
+fn what_the_kernel_keeps_or_lacks(guest: &Guest) {
+    for (irq, cause) in [(27, "is the kernel's own"), (15, "interrupts are 16 to"), (160, "interrupts are 16 to")] {
+        refused(guest, "<setvar ", &format!(r#"<irq irq="{irq}" id="3" /><setvar "#), cause);
+    }
+    refused(
+        guest,
+        "0x0900_0000",
+        "0x0801_0000",
+        if guest.system == System::Bundled { "not among" } else { "kernel's own" },
+    );
+    let last = if guest.system == System::Bundled { 127 } else { 159 };
+    write_system(guest, SYSTEM.replace("<setvar ", &format!(r#"<irq irq="{last}" id="3" /><setvar "#)));
+    probe(guest, &[]);
 }
 
 fn a_region_larger_than_the_board(guest: &Guest) {
@@ -118,7 +135,6 @@ fn what_only_microkit_has(guest: &Guest) {
     let hint = "needs Microkit's kernel; use --kernel microkit";
     refused(guest, r#"priority="110""#, r#"priority="110" budget="100" period="1000""#, hint);
     refused(guest, "<setvar ", r#"<irq irq="40" id="3" trigger="edge" /><setvar "#, hint);
-    refused(guest, "<setvar ", r#"<irq irq="27" id="3" /><setvar "#, "the kernel's own timer");
 }
 
 fn sdk() -> PathBuf {

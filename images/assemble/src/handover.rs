@@ -43,13 +43,15 @@ pub fn is_offered(system: &System, region: usize) -> bool {
 pub fn check(mistakes: &mut Mistakes, system: &System, programs: &[Program]) {
     let Some(index) = system.domain_named(layout::RECEIVER) else { return };
     let personality = &system.domains[index];
-    let kept = layout::ADDRESS as u64..layout::ADDRESS as u64 + HANDOVER_BYTES;
+    let all_kept = [layout::ADDRESS as u64..layout::ADDRESS as u64 + HANDOVER_BYTES, layout::WINDOWS];
     let maps = personality.maps.iter().map(|map| (map.line, system.addresses(map)));
     let program = programs.get(index).filter(|_| programs.len() == system.domains.len());
     let segments = program.iter().flat_map(|program| &program.segments);
     let used = maps.chain(segments.map(|segment| (personality.program.line, segment.pages())));
-    for (line, addresses) in used.filter(|(_, addresses)| overlap(addresses, &kept)) {
-        mistakes.add(line, format!("{addresses:#x?} overlaps {kept:#x?}, which is kept for the hand-over"));
+    for (line, addresses) in used {
+        if let Some(kept) = all_kept.iter().find(|kept| overlap(&addresses, kept)) {
+            mistakes.add(line, format!("{addresses:#x?} overlaps {kept:#x?}, which is kept for the hand-over"));
+        }
     }
     for cap in personality.caps.iter().filter(|cap| u64::from(cap.slot) == layout::ROOT_SLOT) {
         mistakes.add(cap.line, format!("slot {} of the personality is kept for the hand-over", cap.slot));

@@ -6,6 +6,7 @@ mod bundled;
 mod elf_writer;
 mod error;
 mod handover;
+mod interrupts;
 mod microkit;
 mod plan;
 mod program;

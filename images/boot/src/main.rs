@@ -26,6 +26,6 @@ extern "C" fn main(info: &mut BootInfo) -> ! {
     let memory = Memory::new(info.untypeds());
     let mut builder = Builder::new(info, memory).expect("no room for the work CNode");
     builder.adopt(boot_info::TCB).expect("the work CNode cannot be used");
-    builder.run();
+    builder.run("");
     unreachable!("the plan ends by monitoring")
 }

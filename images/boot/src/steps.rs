@@ -39,13 +39,13 @@ impl Builder {
         Scheduler { authority: boot_info::TCB, control: self.space.sched_control }
     }
 
-    /// Follows the plan to its end, and stops the system at a step that fails.
-    pub fn run(&mut self) {
+    /// Follows the plan to its end, and stops the system at a step that fails, with `hint` after the cause.
+    pub fn run(&mut self, hint: &str) {
         while !self.steps.is_empty() {
             let (step, rest) = postcard::take_from_bytes(self.steps).expect("the plan is damaged");
             self.steps = rest;
             if let Err(error) = self.step(step) {
-                panic!("{error:?} in {step:x?}");
+                panic!("{error:?} in {step:?}{hint}");
             }
         }
     }

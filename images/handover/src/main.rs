@@ -74,7 +74,8 @@ extern "C" fn hand_over() -> ! {
     // SAFETY: the root thread wrote it, and has stopped.
     let work = unsafe { (&raw mut WORK).replace(None) };
     let (mut builder, thread) = work.expect("the root thread left no work");
-    builder.run();
+    // This thread also runs when the initialiser has given up, which a release build does without a word.
+    builder.run("; if Microkit's initialiser failed first, --microkit-config debug shows why");
     loop {
         thread.suspend().expect("a thread can suspend itself");
     }

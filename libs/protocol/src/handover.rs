@@ -11,6 +11,8 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 pub const RECEIVER: &str = "personality";
 /// Where the [`Handover`] is mapped.
 pub const ADDRESS: usize = 0x1000_0000;
+/// The addresses at which the personality maps the RAM that it is given.
+pub const WINDOWS: core::ops::Range<u64> = 0x20_0000_0000..0x22_0000_0000;
 
 pub const ROOT_BITS: u32 = 6;
 pub const ROOT_SLOT: u64 = 1;

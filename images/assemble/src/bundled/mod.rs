@@ -16,12 +16,12 @@ use crate::elf_writer::{self, Load};
 use crate::plan::Plan;
 use crate::program::Program;
 use crate::sources::{Abi, Sources, ram_bytes};
-use crate::{Board, Error, Image, Result, boot_task};
+use crate::{Board, Error, Image, Result, boot_task, interrupts};
 
 const RAM_START: u64 = 0x4000_0000;
 /// The devices and interrupts that the kernel's board files give out.
 const DEVICES: [Range<u64>; 2] = [0x0900_0000..0x0904_0000, 0x0a00_0000..0x0a00_4000];
-const IRQS: Range<u64> = 16..128;
+const LAST_IRQ: u64 = 127;
 const KERNEL_TIMER_IRQ: u64 = 27;
 /// What the kernel and the boot task take, beside the objects of the plan.
 const KERNEL_BYTES: u64 = 1 << 20;
@@ -42,13 +42,7 @@ pub fn check(mistakes: &mut Mistakes, system: &System) {
             mistakes.add(region.line, "a device's registers cannot be prefilled");
         }
     }
-    for irq in system.domains.iter().flat_map(|domain| &domain.irqs) {
-        if irq.irq == KERNEL_TIMER_IRQ {
-            mistakes.add(irq.line, format!("interrupt {} is the kernel's own timer", irq.irq));
-        } else if !IRQS.contains(&irq.irq) {
-            mistakes.add(irq.line, format!("the board's interrupts are {} to {}", IRQS.start, IRQS.end - 1));
-        }
-    }
+    interrupts::check(mistakes, system, LAST_IRQ, KERNEL_TIMER_IRQ..=KERNEL_TIMER_IRQ);
 }
 
 pub fn assemble(board: Board, sources: &Sources<'_>, directory: &Path) -> Result<Image> {

@@ -8,6 +8,7 @@ mod overlay;
 mod sdk;
 mod slots;
 
+use std::ops::{Range, RangeInclusive};
 use std::path::Path;
 
 use quoll_plan::{MICROKIT_KEPT_RAM_START, Mint, Object, Place, Step};
@@ -23,7 +24,7 @@ use crate::elf_writer::{self, Load};
 use crate::plan::{DOMAIN_CNODE_BITS, INPUT_SLOT, Plan, UART_PADDR};
 use crate::program::{Program, Segment};
 use crate::sources::{Abi, Sources, ram_bytes};
-use crate::{Board, Error, Image, Result, boot_task, handover};
+use crate::{Board, Error, Image, Result, boot_task, handover, interrupts};
 
 /// The SDK's kernel is built for a machine with 2 GiB, whatever the board may use of it.
 const MACHINE_RAM_START: u64 = 0x4000_0000;
@@ -33,16 +34,24 @@ const LOADER_PADDR: u64 = 0x7000_0000;
 const MAX_INITIALISER_BYTES: u64 = 400 << 20;
 /// The kernel with its tables, its root CNode of 4 MiB, the initialiser, the monitor and kernel objects.
 const KERNEL_BYTES: u64 = 7 << 20;
+const GIC: Range<u64> = 0x0800_0000..0x0805_0000;
+const LAST_IRQ: u64 = 159;
+/// The virtual GIC's maintenance, the hypervisor's timer and the virtual timer.
+const KERNEL_IRQS: RangeInclusive<u64> = 25..=27;
 const MAX_TOOL_RUNS: usize = 5;
 
-/// Notes what is in the way of the personality's memory, or of the regions that the image loads.
+/// Notes what the tool would refuse with no line, or accept though it cannot boot.
 pub fn check(mistakes: &mut Mistakes, system: &System) {
     let kept = MICROKIT_KEPT_RAM_START..2 * KERNEL_RAM_END;
     for region in &system.regions {
-        if region.phys_addr.is_some_and(|start| overlap(&(start..start + region.size_bytes), &kept)) {
+        let Some(addresses) = region.phys_addr.map(|start| start..start + region.size_bytes) else { continue };
+        if overlap(&addresses, &kept) {
             mistakes.add(region.line, format!("the RAM at {kept:#x?} is kept for the personality and for files"));
+        } else if overlap(&addresses, &GIC) {
+            mistakes.add(region.line, format!("the interrupt controller at {GIC:#x?} is the kernel's own"));
         }
     }
+    interrupts::check(mistakes, system, LAST_IRQ, KERNEL_IRQS);
 }
 
 pub fn assemble(board: Board, sdk: &Sdk, sources: &Sources<'_>, directory: &Path) -> Result<Image> {
