@@ -6,6 +6,7 @@ use anyhow::Result;
 
 use super::{LIBC, own_recipe, words};
 use crate::case::{Case, GuestFile};
+use crate::compile::Recipe;
 use crate::digest::entries;
 
 const TIMEOUT_S: u64 = 20;
@@ -19,7 +20,8 @@ pub fn cases() -> Result<Vec<Case>> {
         let program = format!("/conformance/own/{family}");
         let linking = if family == DYNAMIC { "-rdynamic" } else { "-static" };
         let recipe = own_recipe(&format!("cases/{file}"), &format!("-Iguest guest/check.c {linking} -lm"));
-        let recipe = recipe.also_reading("guest/check.h").also_reading("guest/check.c");
+        let recipe =
+            ["guest/check.h", "guest/check.c", "guest/terminal.h"].into_iter().fold(recipe, Recipe::also_reading);
         let mut files = vec![GuestFile::compile(recipe, &program)];
         if family == DYNAMIC {
             files.push(GuestFile::compile(own_recipe("guest/plugin.c", "-shared -fPIC"), "/conformance/own/plugin.so"));
