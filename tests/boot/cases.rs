@@ -66,7 +66,7 @@ fn the_hand_over_on_both_boards(guest: &Guest) {
 
 fn a_description_as_windows_saves_it(guest: &Guest) {
     let typed = SYSTEM.replace("UTF-8", "UTF-16").replace("memory_region", "Memory_Region").replace("true", "True");
-    let text = format!("\u{feff}\n{typed}").replace('\n', "\r\n").replace("\"small-pages\"", "'small-pages'");
+    let text = format!("\u{feff}\n{typed}").replace('\n', "\r\n").replace("\"odd-size\"", "'odd-size'");
     write_system(guest, Vec::from_iter(text.encode_utf16().flat_map(u16::to_le_bytes)));
     probe(guest, &[]);
 }
@@ -104,6 +104,7 @@ fn the_places_of_the_hand_over_are_kept(guest: &Guest) {
     refused(guest, "0x600_0000", "0x1000_0000", "kept for the hand-over");
     refused(guest, "0x600_0000", "0x21_0000_0000", "kept for the hand-over");
     refused(guest, "<setvar ", r#"<cspace><cap_tcb slot="1" pd="personality" /></cspace><setvar "#, "slot 1 of");
+    refused(guest, r#"size="0x40_0000""#, r#"size="0x40_0000" page_size="0x20_0000""#, "cannot have large pages");
     let cause = if guest.system == System::Bundled { "is not among the devices" } else { "kept for the personality" };
     refused(guest, r#"size="0x3000""#, r#"size="0x3000" phys_addr="0x9000_0000""#, cause);
 }

@@ -5,8 +5,8 @@
     <memory_region name="large-file" prefill_path="large.bin" />
     <memory_region name="small-file" prefill_path="small.bin" />
     <memory_region name="sparse-file" prefill_path="small.bin" size="0x8000" />
-    <memory_region name="small-pages" size="0x30_0000" />
-    <memory_region name="large-pages" size="0x40_0000" />
+    <memory_region name="odd-size" size="0x30_0000" />
+    <memory_region name="round-size" size="0x40_0000" />
     <memory_region name="dma" size="0x3000" />
 
     <protection_domain name="personality" priority="100" passive="true" fpu="false" stack_size="0x8000">
@@ -15,8 +15,8 @@
         <map mr="large-file" vaddr="0x40_0000_0000" perms="r" setvar_vaddr="file_vaddr" setvar_prefill_size="file_bytes" />
         <map mr="small-file" vaddr="0x300_0000" perms="r" />
         <map mr="sparse-file" vaddr="0x310_0000" />
-        <map mr="small-pages" vaddr="0x400_0000" />
-        <map mr="large-pages" vaddr="0x500_0000" />
+        <map mr="odd-size" vaddr="0x400_0000" />
+        <map mr="round-size" vaddr="0x500_0000" />
         <map mr="dma" vaddr="0x600_0000" />
         <setvar symbol="dma_paddr" region_paddr="dma" />
     </protection_domain>

@@ -2,7 +2,7 @@
 
 use quoll_plan::{Cap, Frames, Mint, Place, Step};
 use quoll_protocol::handover::{self as layout, Handover, Name};
-use quoll_system::{Domain, Map, Mistakes, System, overlap};
+use quoll_system::{Domain, Map, Mistakes, PAGE_BYTES, System, overlap};
 use zerocopy::FromZeros;
 
 use crate::boot_task::HANDOVER_BYTES;
@@ -39,6 +39,14 @@ pub fn is_offered(system: &System, region: usize) -> bool {
     personality.is_some_and(|domain| offered_maps(domain).any(|map| map.region == region))
 }
 
+/// The description with small pages for each offered region, as programs map it page by page. `None` if it has them.
+pub fn with_small_offered_pages(system: &System) -> Option<String> {
+    let offered = system.regions.iter().enumerate().filter(|&(index, _)| is_offered(system, index));
+    let places = offered.filter(|(_, region)| region.page_bytes.is_none()).map(|(_, region)| region.attributes_at);
+    let edits: Vec<_> = places.map(|at| (at..at, format!(r#" page_size="{PAGE_BYTES:#x}""#))).collect();
+    (!edits.is_empty()).then(|| quoll_system::rewrite(&system.text, edits))
+}
+
 /// Notes what in the personality's description is in the way of the hand-over.
 pub fn check(mistakes: &mut Mistakes, system: &System, programs: &[Program]) {
     let Some(index) = system.domain_named(layout::RECEIVER) else { return };
@@ -62,7 +70,14 @@ pub fn check(mistakes: &mut Mistakes, system: &System, programs: &[Program]) {
     let max_regions = Handover::new_zeroed().regions.len();
     let mut frames = 0;
     for (count, map) in offered_maps(personality).enumerate() {
-        frames += system.regions[map.region].size_bytes / system.page_bytes(map.region);
+        let region = &system.regions[map.region];
+        if region.page_bytes != Some(PAGE_BYTES) {
+            mistakes.add(region.line, "a region that is offered to Linux programs cannot have large pages");
+        }
+        if region.name.contains('/') || [".", ".."].contains(&region.name.as_str()) {
+            mistakes.add(region.line, format!("'{}' cannot be the name of a file in /dev/region", region.name));
+        }
+        frames += region.size_bytes / PAGE_BYTES;
         if count >= max_regions || frames > MAX_OFFERED_FRAMES {
             let limit = format!("{max_regions} regions of {MAX_OFFERED_FRAMES} pages in all");
             mistakes.add(map.line, format!("the personality can offer Linux programs at most {limit}"));

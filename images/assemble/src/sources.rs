@@ -54,7 +54,11 @@ impl<'a> Sources<'a> {
             Some(bytes) => Ok(bytes.len() as u64),
             None => self.find(name).map(|(_, length_bytes)| length_bytes),
         };
-        let system = quoll_system::parse(self.inputs.system, &length).map_err(|mistakes| self.report(mistakes))?;
+        let parse = |text: &[u8]| quoll_system::parse(text, &length).map_err(|mistakes| self.report(mistakes));
+        let mut system = parse(self.inputs.system)?;
+        if let Some(text) = handover::with_small_offered_pages(&system) {
+            system = parse(text.as_bytes())?;
+        }
         let mut mistakes = Mistakes::default();
         let mut programs = Vec::new();
         for domain in &system.domains {

@@ -28,6 +28,8 @@ pub type Span = Range<usize>;
 pub struct Region {
     pub line: u32,
     pub name: String,
+    /// Where in [`System::text`] another attribute can go.
+    pub attributes_at: usize,
     pub size_bytes: u64,
     /// Whether the description gives the size. If not, it is the prefill's, in whole pages.
     pub has_size: bool,

@@ -83,6 +83,7 @@ impl Reader {
         self.system.regions.push(Region {
             line: element.line(),
             name: name(element),
+            attributes_at: element.attribute_span("name").end,
             size_bytes,
             has_size: element.text("size").is_some(),
             page_bytes,

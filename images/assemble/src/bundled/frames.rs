@@ -7,7 +7,6 @@ use quoll_sel4::{LARGE_PAGE_BITS, PAGE_BITS};
 use quoll_system::{LARGE_PAGE_BYTES, PAGE_BYTES, System};
 
 use crate::elf_writer::Load;
-use crate::handover::is_offered;
 use crate::plan::{Plan, UART_PADDR};
 use crate::program::{Program, Segment};
 
@@ -29,7 +28,7 @@ pub struct SystemFrames {
 /// How much of the start of a region gets large pages.
 fn large_bytes(system: &System, region: usize) -> u64 {
     // Small pages lie apart from large ones, so what is used as one block has one page size.
-    let large = if is_offered(system, region) || system.tells_physical_address(region) {
+    let large = if system.tells_physical_address(region) {
         system.page_bytes(region) == LARGE_PAGE_BYTES
     } else {
         system.allows_large_pages(region)

@@ -1,7 +1,7 @@
 //! Tries the untypeds, the offered regions and channels, and address spaces.
 
 use quoll_pd::sel4::kind::{AsidControl, AsidPool, Frame, Untyped};
-use quoll_pd::sel4::{Attributes, Blueprint, Error, PAGE_BITS, Result, Rights, TableLevel, abi};
+use quoll_pd::sel4::{Attributes, Blueprint, Error, LARGE_PAGE_BITS, PAGE_BITS, Result, Rights, TableLevel, abi};
 use quoll_pd::{Channel, Message};
 use quoll_protocol::handover::{self, Handover};
 
@@ -23,6 +23,7 @@ pub fn run(kit: &mut Kit) -> Result {
     kit.add_tables(given(kit.handover.vspace), LOWER_LEVELS)?;
     kit.add_tables(given(kit.handover.system_server_vspace), LOWER_LEVELS)?;
     offers(kit)?;
+    large_page(kit)?;
     address_spaces(kit)
 }
 
@@ -47,7 +48,7 @@ fn offers(kit: &mut Kit) -> Result {
         let (name, frames, bits) = (text(&region.name), region.frames, region.page_bits);
         let last = kit.empty::<Frame>();
         kit.slot(last).copy_from(kit.slot(given::<Frame>(region.first_frame + frames - 1)), Rights::all())?;
-        let vaddr = if bits == PAGE_BITS { SCRATCH_VADDR } else { SCRATCH_VADDR + (1 << bits) };
+        let vaddr = SCRATCH_VADDR;
         last.map(vspace, vaddr, Rights::READ_WRITE, Attributes::CACHED)?;
         let (own_vaddr, found) = (region.vaddr + (u64::from(frames - 1) << bits), word_at(vaddr));
         if region.writable != 0 {
@@ -67,6 +68,21 @@ fn offers(kit: &mut Kit) -> Result {
         Channel::new(channel.id as u8).notify();
     }
     Ok(())
+}
+
+/// Two mappings of one frame show the same bytes.
+fn large_page(kit: &mut Kit) -> Result {
+    let memory =
+        untypeds_from(kit.handover, 23).filter(|&cap| cap != kit.memory).nth(1).ok_or(Error::NotEnoughMemory)?;
+    let (frame, copy) = (kit.make_from::<Frame>(memory, Blueprint::LargePage)?, kit.empty::<Frame>());
+    kit.slot(copy).copy_from(kit.slot(frame), Rights::READ)?;
+    let [first, second, end] = [1, 2, 3].map(|index| SCRATCH_VADDR + (index << LARGE_PAGE_BITS));
+    frame.map(given(kit.handover.vspace), first, Rights::READ_WRITE, Attributes::CACHED)?;
+    copy.map(given(kit.handover.vspace), second, Rights::READ, Attributes::CACHED)?;
+    // SAFETY: the frame was mapped there just now.
+    unsafe { ((second - 8) as *mut u64).write_volatile(42) };
+    report!("a large page goes from {} to {}", word_at(second), word_at(end - 8));
+    kit.slot(memory).revoke()
 }
 
 /// Fills a pool of identifiers, and empties it by revoking the memory of its address spaces.
