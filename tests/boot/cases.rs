@@ -20,6 +20,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_quoll(what_the_kernel_keeps_or_lacks);
     suite.on_quoll(a_region_larger_than_the_board);
     suite.on(&[System::Bundled], what_only_microkit_has);
+    suite.on_quoll(a_fault_with_no_parent_is_reported);
     suite.on(&[System::Microkit], a_domain_in_c_on_both_configurations);
     suite.on(&[System::Microkit], the_sdk_is_not_changed);
 }
@@ -136,6 +137,20 @@ fn what_only_microkit_has(guest: &Guest) {
     let hint = "needs Microkit's kernel; use --kernel microkit";
     refused(guest, r#"priority="110""#, r#"priority="110" budget="100" period="1000""#, hint);
     refused(guest, "<setvar ", r#"<irq irq="40" id="3" trigger="edge" /><setvar "#, hint);
+}
+
+fn a_fault_with_no_parent_is_reported(guest: &Guest) {
+    write_system(guest, SYSTEM.replace(r#"setvar_vaddr="file_vaddr""#, ""));
+    let mut boot = guest.quoll("boot");
+    boot.args(["--system", "my, système/s.xml", "--input", "script"]);
+    if guest.system == System::Microkit {
+        guest.write("script", "expect faulting PD: personality\nquit\n");
+        boot.args(["--microkit-config", "debug"]).finish().text();
+    } else {
+        let outcome = boot.finish();
+        let is_named = String::from_utf8_lossy(&outcome.stderr).contains("personality faulted, and has no parent");
+        assert!(outcome.status == Some(125) && is_named, "{outcome}");
+    }
 }
 
 fn sdk() -> PathBuf {
