@@ -69,7 +69,7 @@ static void trace(int signal) {
 
 CASE(unwinds_through_a_signal_in_a_blocked_call) {
     outer_caller = __builtin_return_address(0);
-    trace(0);
+    trace(0); /* Loads the unwinder, which is not safe in a handler. */
     keep_interrupting(0);
     signal(SIGALRM, trace);
     for (int i = 0; i < 3; i++) caught[SIGALRM] = 0, pause(), CHECK(caught[SIGALRM]);

@@ -1,6 +1,5 @@
 # Runs one of BusyBox's tests in the surroundings that it expects:  busybox.sh single|script|shell PATH
 export bindir=/conformance/busybox
-unset LANG
 [ -e $bindir/busybox ] || ln -s /usr/bin/busybox $bindir/busybox
 
 case $1 in
@@ -8,6 +7,7 @@ single)
     d=$bindir/testsuite ECHO=echo exec sh -x -e "$bindir/testsuite/$2"
     ;;
 script)
+    [ -e "/usr/bin/${2%.tests}" ] || exec echo "this BusyBox lacks the applet"
     cd $bindir/testsuite || exit
     OPTIONFLAGS=:$(sed -n 's/^CONFIG_\([^=]*\)=.*/\1/p' ../.config | tr '\n' :)
     export OPTIONFLAGS VERBOSE=1 ECHO=echo tsdir="$PWD" PATH="$PATH:$PWD"
@@ -16,6 +16,7 @@ script)
 shell)
     top=$bindir/shell/ash_test output=$PWD/output
     [ -e $top/ash ] || ln -s /usr/bin/busybox $top/ash
+    unset LANG
     set -a
     . $bindir/.config
     THIS_SH=$top/ash PATH=$top:$PATH

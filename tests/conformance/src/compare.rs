@@ -43,8 +43,13 @@ impl Systems<'_> {
 
         let (cases, on_linux): (Vec<_>, Vec<_>) = counted.into_iter().unzip();
         let retries = |index: usize, outcome: &Outcome| {
-            let results = judge::results(cases[index].case, outcome, on_linux[index]);
-            !rules.is_ours && results.iter().any(|(name, result)| result.is_err() && rules.known.cause(name).is_none())
+            let failed = |outcome, linux| {
+                let results = judge::results(cases[index].case, outcome, linux).into_iter();
+                results.filter_map(|(name, result)| result.is_err().then_some(name)).collect::<Vec<_>>()
+            };
+            let uncounted = on_linux[index].map(|linux| failed(linux, None)).unwrap_or_default();
+            let is_news = |name: &String| !uncounted.contains(name) && rules.known.cause(name).is_none();
+            !rules.is_ours && failed(outcome, on_linux[index]).iter().any(is_news)
         };
         let outcomes = schedule::run(quoll, &cases, &retries, &mut |index, outcome| {
             show(rules, "Quoll", cases[index].case, outcome);

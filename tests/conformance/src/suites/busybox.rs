@@ -9,8 +9,9 @@ use crate::digest::entries;
 
 const GUEST: &str = "/conformance/busybox";
 const SHELL_TESTS: &str = "shell/ash_test";
-/// `wget`'s tests fetch from the Internet, and `all_sourcecode` checks BusyBox's source.
-const LEFT_OUT: &[&str] = &["wget", "all_sourcecode"];
+/// `wget`'s tests fetch from the Internet, `all_sourcecode` checks BusyBox's source, and the other two only compute,
+/// for longer than an emulated processor is given.
+const LEFT_OUT: &[&str] = &["wget", "all_sourcecode", "bc", "ash-z_slow"];
 const QUICK: &[&str] = &["ash-redir", "cp", "find", "ln", "mkdir", "mv", "readlink", "rm", "touch", "xargs"];
 
 pub fn cases() -> Result<Vec<Case>> {
@@ -52,7 +53,10 @@ pub fn cases() -> Result<Vec<Case>> {
         GuestFile::compile(recipe, format!("{GUEST}/{SHELL_TESTS}/{name}"))
     };
     let shell_files = [copy(SHELL_TESTS), tool("printenv"), tool("recho"), tool("zecho")];
-    for (group, directory) in entries(&source.join(SHELL_TESTS))?.into_iter().filter(|(_, path)| path.is_dir()) {
+    for (group, directory) in entries(&source.join(SHELL_TESTS))? {
+        if LEFT_OUT.contains(&group.as_str()) || !directory.is_dir() {
+            continue;
+        }
         for (file, _) in entries(&directory)? {
             if let Some(test) = file.strip_suffix(".right") {
                 cases.push(case(&group, test, "shell", &format!("{group}/{test}"), &shell_files));

@@ -17,8 +17,11 @@ const FLAGS: &str = "-std=gnu99 -O1 -w -D_GNU_SOURCE -Iinclude -s -Wl,-z,max-pag
 
 /// Asynchronous I/O and message queues are other areas.
 const LEFT_OUT: &[&str] = &["aio_", "lio_", "mq_"];
-/// These set the date, take the processor, or measure time closely.
-const DISTURBING: &[&str] = &["clock_settime", "sched_", "clock_gettime", "fork", "mlock", "mmap", "shm_"];
+/// These set the date, take the processor, share names, or measure time closely.
+const DISTURBING: &[&str] =
+    &["clock_gettime", "clock_settime", "fork", "mlock", "mmap", "sched_", "sem_unlink", "shm_"];
+/// And so does a test whose text has one of these.
+const DISTURBING_WORDS: &[&str] = &["SCHED_FIFO", "clock_settime", "threads_scenarii", "clock()"];
 /// Their first test is in the quick part.
 const QUICK: &[&str] = &[
     "clock_get",
@@ -54,13 +57,17 @@ pub fn cases() -> Result<Vec<Case>> {
             let Some((number, kind)) = file.split_once('.').filter(|(stem, _)| is_test_number(stem)) else { continue };
             let text = String::from_utf8_lossy(&fs::read(&path)?).into_owned();
             let mut files: Vec<_> = helpers(&text).map(|stem| program(&source, stem)).collect();
+            let own_source = format!("{INTERFACES}/{interface}/{number}.c");
+            if text.contains(&format!("\"{own_source}\"")) {
+                files.push(GuestFile::copy(&path, format!("{GUEST}/{own_source}")));
+            }
             let entry = match kind {
                 "c" => program(&source, &format!("{INTERFACES}/{interface}/{number}")),
                 // A script that runs no program only prints why there is no test.
                 "sh" if !files.is_empty() => GuestFile::copy(path, format!("{GUEST}/{INTERFACES}/{interface}/{file}")),
                 _ => continue,
             };
-            // Tests name their helpers from the top of the suite.
+            // Tests name their helpers and their own source from the top of the suite.
             let shell = if kind == "sh" { "sh" } else { "" };
             let command = match files.is_empty() {
                 true => words([&entry.guest]),
@@ -74,7 +81,7 @@ pub fn cases() -> Result<Vec<Case>> {
                 packages: LIBC,
                 // The longest wait that a test makes on purpose is 150 s.
                 timeout_s: if interface.starts_with("timer_") { 200 } else { 60 },
-                overlaps: !is_among(DISTURBING) && !text.contains("SCHED_FIFO") && !text.contains("clock_settime"),
+                overlaps: !is_among(DISTURBING) && !DISTURBING_WORDS.iter().any(|word| text.contains(word)),
                 quick: std::mem::take(&mut quick),
                 ..Case::default()
             });
