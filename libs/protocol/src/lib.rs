@@ -4,6 +4,7 @@
 
 pub mod archive;
 pub mod board;
+pub mod channel;
 pub mod framebuffer;
 pub mod gate;
 pub mod handover;

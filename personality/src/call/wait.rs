@@ -1,0 +1,206 @@
+//! What a call keeps while it waits.
+
+use alloc::collections::VecDeque;
+use core::any::Any;
+
+use quoll_protocol::gate::Action;
+
+use super::{Events, WaitQueue};
+use crate::prelude::*;
+use crate::process;
+use crate::time::{Alarm, Deadline};
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub enum State {
+    #[default]
+    Running,
+    /// In a call that waits.
+    Blocked,
+    /// In a call that is about to be made again.
+    Ready,
+    /// In a call that only [`super::finish`] ends.
+    Held,
+    Stopped,
+    Dead,
+}
+
+impl State {
+    pub fn is_waiting(self) -> bool {
+        matches!(self, Self::Blocked | Self::Ready | Self::Held)
+    }
+}
+
+/// One wait of one thread. It means nothing once that wait is over.
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+pub struct Sleeper {
+    index: usize,
+    ticket: u64,
+}
+
+static LAST_TICKET: Global<Cell<u64>> = Global::new(Cell::new(0));
+static READY: Global<RefCell<VecDeque<Sleeper>>> = Global::new(RefCell::new(VecDeque::new()));
+
+impl Sleeper {
+    pub fn thread(self) -> Option<Rc<Thread>> {
+        process::thread_at(self.index).filter(|thread| thread.call.sleeper.get() == self)
+    }
+
+    /// Has the call made again.
+    pub fn wake(self) {
+        if let Some(thread) = self.thread().filter(|thread| thread.call.state() == State::Blocked) {
+            thread.call.state.set(State::Ready);
+            let mut ready = READY.borrow_mut();
+            if thread.schedule.is_urgent() {
+                ready.push_front(self)
+            } else {
+                ready.push_back(self)
+            }
+            super::unsettle();
+        }
+    }
+}
+
+pub(super) fn take_ready() -> Option<Rc<Thread>> {
+    loop {
+        let sleeper = READY.borrow_mut().pop_front()?;
+        if let Some(thread) = sleeper.thread().filter(|thread| thread.call.state() == State::Ready) {
+            return Some(thread);
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Call {
+    state: Cell<State>,
+    sleeper: Cell<Sleeper>,
+    /// Whether the thread must look at its signals.
+    pub(super) attention: Cell<bool>,
+    /// How the thread must leave the gate before anything else is done to it.
+    pub action: Cell<Option<Action>>,
+    /// Set while a signal has interrupted the call and it is not yet known whether a handler runs.
+    pub interruption: Cell<Option<Error>>,
+    /// Whether the call has been made before. Only then may the fields below be set.
+    repeated: Cell<bool>,
+    deadline: RefCell<Option<Deadline>>,
+    alarm: Alarm,
+    progress: Cell<usize>,
+    held: RefCell<Option<Rc<dyn Any>>>,
+}
+
+impl Call {
+    #[inline(always)]
+    pub fn state(&self) -> State {
+        self.state.get()
+    }
+
+    pub fn set_state(&self, state: State) {
+        self.state.set(state);
+    }
+
+    pub fn sleeper(&self) -> Sleeper {
+        self.sleeper.get()
+    }
+
+    #[inline(always)]
+    pub fn is_repeated(&self) -> bool {
+        self.repeated.get()
+    }
+
+    pub(super) fn begin_again(&self) {
+        self.state.set(State::Running);
+        self.sleeper.take();
+    }
+
+    /// Forgets the call.
+    #[inline(always)]
+    pub fn end(&self) {
+        if self.repeated.get() {
+            self.forget();
+        }
+    }
+
+    #[inline(never)]
+    fn forget(&self) {
+        self.repeated.set(false);
+        self.alarm.cancel();
+        self.progress.set(0);
+        self.deadline.take();
+        drop(self.held.take());
+    }
+
+    /// The deadline that the call has had from the first, which `first` gives.
+    pub fn deadline(&self, first: impl FnOnce() -> Result<Option<Deadline>>) -> Result<Option<Deadline>> {
+        if self.is_repeated() { Ok(self.deadline.borrow().clone()) } else { first() }
+    }
+
+    /// How many bytes the call had moved when it last waited.
+    #[inline(always)]
+    pub fn progress(&self) -> usize {
+        self.progress.get()
+    }
+
+    #[inline]
+    pub fn held<T: Any>(&self) -> Option<Rc<T>> {
+        if self.is_repeated() { self.held.borrow().clone()?.downcast().ok() } else { None }
+    }
+}
+
+/// A wait that is being described. [`Self::or`] begins it.
+#[must_use]
+pub struct Wait<'a> {
+    thread: &'a Thread,
+}
+
+impl Thread {
+    pub fn wait(&self) -> Wait<'_> {
+        LAST_TICKET.update(|ticket| ticket + 1);
+        self.call.sleeper.set(Sleeper { index: self.index, ticket: LAST_TICKET.get() });
+        self.call.repeated.set(true);
+        Wait { thread: self }
+    }
+}
+
+impl Wait<'_> {
+    pub fn on(self, queue: &WaitQueue, events: Events) -> Self {
+        queue.add_sleeper(self.thread.call.sleeper(), events);
+        self
+    }
+
+    pub fn until(self, deadline: Option<Deadline>) -> Self {
+        let call = &self.thread.call;
+        if let Some(deadline) = &deadline {
+            call.alarm.wake(call.sleeper(), deadline.clone());
+        }
+        call.deadline.replace(deadline);
+        self
+    }
+
+    pub fn having_moved(self, bytes: usize) -> Self {
+        self.thread.call.progress.set(bytes);
+        self
+    }
+
+    /// Keeps `object` until the call ends, for [`Call::held`].
+    pub fn holding(self, object: Rc<dyn Any>) -> Self {
+        self.thread.call.held.replace(Some(object));
+        self
+    }
+
+    /// What the call is to return: that it waits, or `on_signal` if the thread has a signal to handle.
+    pub fn or(self, on_signal: Error) -> Error {
+        if self.thread.has_signal() {
+            self.thread.call.sleeper.take();
+            self.thread.call.attention.set(true);
+            return on_signal;
+        }
+        self.thread.call.attention.set(false);
+        self.thread.call.state.set(State::Blocked);
+        Error::BLOCKED
+    }
+
+    /// Only death or [`super::finish`] ends this wait.
+    pub fn regardless(self) -> Error {
+        self.thread.call.state.set(State::Held);
+        Error::BLOCKED
+    }
+}

@@ -1,0 +1,52 @@
+//! What boot and `system.xml` give the personality.
+
+use quoll_pd::Setvar;
+use quoll_protocol::board::BoardInfo;
+use quoll_protocol::handover::{self, Handover};
+use quoll_ring::Ring;
+use quoll_sel4::Rights;
+use quoll_sel4::kind::Notification;
+
+use super::slots::Place;
+use super::{Late, SELF_CHANNEL};
+
+quoll_pd::setvar!(root_vaddr, root_size, board_vaddr);
+
+static SELF: Late<Place> = Late::new();
+
+pub(super) fn init() {
+    let place = Place::take().expect("there are slots at start-up");
+    let notification = Place::at(handover().notification).path();
+    place.path().mint_from(notification, Rights::WRITE, 1 << SELF_CHANNEL).expect("boot gave the notification");
+    SELF.init(place);
+}
+
+/// Has the event loop come round again once it has replied.
+pub fn signal_self() {
+    SELF.cap::<Notification>().signal();
+}
+
+#[inline(always)]
+pub fn handover() -> &'static Handover {
+    // SAFETY: boot maps it there before the personality starts, and nothing changes it.
+    unsafe { &*(handover::ADDRESS as *const Handover) }
+}
+
+pub fn board() -> &'static BoardInfo {
+    assert!(board_vaddr.is_set(), "system.xml must map the region `board` with setvar_vaddr=\"board_vaddr\"");
+    // SAFETY: `system.xml` maps a page there that nobody writes.
+    unsafe { &*board_vaddr.address().cast() }
+}
+
+pub fn root_archive() -> &'static [u8] {
+    assert!(root_vaddr.is_set() && root_size.is_set(), "system.xml must map the region `root`");
+    // SAFETY: `system.xml` maps that many bytes there, which nobody writes.
+    unsafe { core::slice::from_raw_parts(root_vaddr.address(), root_size.get() as usize) }
+}
+
+/// The ring in the region that `system.xml` describes with these two symbols.
+pub fn byte_ring(vaddr: &Setvar, size: &Setvar) -> Ring<'static, u8> {
+    assert!(vaddr.is_set() && size.is_set(), "system.xml must map the rings of the console and the link");
+    // SAFETY: the region stays mapped, and is used for nothing else.
+    unsafe { Ring::at(vaddr.address(), size.get() as usize) }
+}

@@ -1,0 +1,201 @@
+//! What a Linux thread is to the kernel: a TCB, a CSpace that reaches only the personality, a notification to sleep
+//! on, and the page that it shares with the personality.
+
+use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use quoll_pd::CLIENT_BADGE;
+use quoll_protocol::gate::{ENDPOINT_SLOT, THREAD_PAGES, ThreadPage, WAKE_SLOT};
+use quoll_sel4::kind::{CNode, Notification, Tcb, Untyped};
+use quoll_sel4::{Blueprint, Cap, Rights, Scheduler, ThreadSpace, UserContext};
+
+use super::slots::{Place, Slot};
+use super::{Access, Frame, Mapping, VSpace, handover, spare};
+use crate::prelude::*;
+
+pub const MAX_THREADS: usize = 16_384;
+
+const CSPACE_BITS: u32 = 4;
+/// Largest first, so that none needs padding.
+const PARTS: [Blueprint; 4] =
+    [Blueprint::Tcb, Blueprint::CNode { slot_bits: CSPACE_BITS }, Blueprint::SchedContext, Blueprint::Notification];
+const PARTS_BYTES: usize = 2 * Blueprint::Tcb.size_bytes();
+
+/// A field of a thread's page. The thread never runs at the same time as the personality, so no order is needed.
+pub trait Word {
+    fn get(&self) -> u64;
+    fn set(&self, value: u64);
+}
+
+impl Word for AtomicU64 {
+    #[inline(always)]
+    fn get(&self) -> u64 {
+        self.load(Relaxed)
+    }
+
+    #[inline(always)]
+    fn set(&self, value: u64) {
+        self.store(value, Relaxed);
+    }
+}
+
+/// The kernel objects of a thread. They outlive it, to serve the next.
+#[derive(Clone, Copy)]
+struct Parts {
+    index: u32,
+    tcb: Place,
+    cspace: Place,
+    time: Place,
+    wake: Place,
+    endpoint: Place,
+    priority: u8,
+    timeslice_us: u64,
+}
+
+static MADE: Global<Cell<u32>> = Global::new(Cell::new(0));
+static FREE: Global<RefCell<Vec<Parts>>> = Global::new(RefCell::new(Vec::new()));
+
+pub fn free_bytes() -> u64 {
+    (FREE.borrow().len() * PARTS_BYTES) as u64
+}
+
+fn scheduler() -> Scheduler {
+    Scheduler { authority: Place::at(handover().tcb).cap(), control: Place::at(handover().sched_control).cap() }
+}
+
+pub fn set_own_priority(priority: u8) {
+    scheduler().set_priority(scheduler().authority, priority).expect("boot gave the right to set priorities");
+}
+
+impl Parts {
+    fn new() -> Result<Self> {
+        let index = MADE.get();
+        ensure!((index as usize) < MAX_THREADS, EAGAIN, "threads are used up");
+        let slots = [Slot::new()?, Slot::new()?, Slot::new()?, Slot::new()?, Slot::new()?];
+        let memory = spare::make_kept(Blueprint::Untyped { size_bits: PARTS_BYTES.ilog2() })?.cap::<Untyped>();
+        let [tcb, cspace, time, wake, endpoint] = slots.map(Slot::keep);
+        let parts = Self { index, tcb, cspace, time, wake, endpoint, priority: 0, timeslice_us: 10_000 };
+        parts.build(memory).expect("a thread can be made of fresh memory");
+        MADE.set(index + 1);
+        Ok(parts)
+    }
+
+    fn build(&self, memory: Cap<Untyped>) -> quoll_sel4::Result {
+        for (blueprint, place) in PARTS.into_iter().zip([self.tcb, self.cspace, self.time, self.wake]) {
+            memory.retype(blueprint, place.destination(), 1)?;
+        }
+        let badge = CLIENT_BADGE | u64::from(self.index);
+        self.endpoint.path().mint_from(Place::at(handover().endpoint).path(), Rights::CALL, badge)?;
+        let cspace = self.cspace.cap::<CNode>();
+        cspace.slot(ENDPOINT_SLOT, CSPACE_BITS).copy_from(self.endpoint.path(), Rights::CALL)?;
+        cspace.slot(WAKE_SLOT, CSPACE_BITS).copy_from(self.wake.path(), Rights::READ)?;
+        scheduler().set_timeslice(self.tcb.cap(), self.time.cap(), self.timeslice_us)?;
+        scheduler().bind(self.tcb.cap(), self.time.cap())
+    }
+}
+
+/// Dropping it stops the thread. That must not happen while the personality owes it a reply, because on an MCS kernel
+/// the personality is then running on that thread's time.
+pub struct Context {
+    parts: Cell<Parts>,
+    tcb: Cap<Tcb>,
+    wake: Cap<Notification>,
+    mapping: Cell<Option<Mapping>>,
+    page: *const ThreadPage,
+    frame: Frame,
+}
+
+impl Context {
+    pub fn new() -> Result<Self> {
+        let frame = Frame::zeroed()?;
+        let reused = FREE.borrow_mut().pop();
+        let parts = reused.map_or_else(Parts::new, Ok)?;
+        let page = frame.bytes().address().cast();
+        Ok(Self {
+            tcb: parts.tcb.cap(),
+            wake: parts.wake.cap(),
+            parts: parts.into(),
+            mapping: None.into(),
+            page,
+            frame,
+        })
+    }
+
+    /// The id that comes with its calls and faults. Those in use are few and small.
+    pub fn index(&self) -> usize {
+        self.parts.get().index as usize
+    }
+
+    #[inline(always)]
+    pub fn page(&self) -> &ThreadPage {
+        // SAFETY: the frame is in the window while `self` holds it. The type is all atomics, so the thread may write it.
+        unsafe { &*self.page }
+    }
+
+    pub fn page_address(&self) -> u64 {
+        THREAD_PAGES + self.index() as u64 * PAGE_BYTES
+    }
+
+    /// Moves the thread and its page into `vspace`, which must have the table for that page.
+    pub fn enter(&self, vspace: &VSpace) -> Result {
+        self.mapping.set(Some(vspace.map(&self.frame, self.page_address(), Access::READ_WRITE)?));
+        let parts = self.parts.get();
+        let space = ThreadSpace {
+            cspace: parts.cspace.cap(),
+            guard_bits: u64::BITS - CSPACE_BITS,
+            vspace: vspace.cap(),
+            fault_endpoint: parts.endpoint.cap(),
+            fault_cptr: ENDPOINT_SLOT,
+        };
+        self.tcb.set_space(&space).expect("the spaces are valid");
+        Ok(())
+    }
+
+    pub fn schedule(&self, priority: u8, timeslice_us: u64) {
+        let old = self.parts.replace(Parts { priority, timeslice_us, ..self.parts.get() });
+        if old.timeslice_us != timeslice_us {
+            scheduler().set_timeslice(self.tcb, old.time.cap(), timeslice_us).expect("the timeslice is valid");
+        }
+        if old.priority != priority {
+            scheduler().set_priority(self.tcb, priority).expect("the priority is within the personality's right");
+        }
+    }
+
+    /// The time used since this was last asked.
+    pub fn take_consumed_us(&self) -> u64 {
+        scheduler().take_consumed_us(self.tcb, self.parts.get().time.cap()).expect("the thread has a timeslice")
+    }
+
+    /// Ends the wait in the gate.
+    #[inline]
+    pub fn wake(&self) {
+        self.wake.signal();
+    }
+
+    pub fn registers(&self, suspend: bool) -> UserContext {
+        self.tcb.read_registers(suspend).expect("a thread's registers can be read")
+    }
+
+    /// Sets every register but `TPIDRRO_EL0`, which is always the address of the page.
+    pub fn set_registers(&self, registers: UserContext, resume: bool) {
+        let registers = UserContext { tpidrro: self.page_address(), ..registers };
+        self.tcb.write_registers(resume, &registers).expect("a thread's registers can be written");
+    }
+
+    pub fn jump(&self, pc: u64, sp: u64, resume: bool) {
+        self.tcb.jump(resume, pc, sp).expect("a thread's registers can be written");
+    }
+
+    /// Stops the thread for good, and takes its page out of its address space.
+    pub fn stop(&self) {
+        if let Some(_mapping) = self.mapping.take() {
+            self.tcb.suspend().expect("a thread can be suspended");
+        }
+    }
+}
+
+impl Drop for Context {
+    fn drop(&mut self) {
+        self.stop();
+        FREE.borrow_mut().push(self.parts.get());
+    }
+}

@@ -1,0 +1,151 @@
+//! Linux's scheduling policies as seL4's priorities and timeslices.
+//!
+//! Ordinary threads share one priority, and take turns whose lengths follow their nice values. Real-time priorities map
+//! one to one onto a band below the drivers.
+
+use crate::kernel;
+use crate::prelude::*;
+
+const ORDINARY_PRIORITY: u8 = 100;
+/// The personality's priority in `system.xml`.
+const OWN_PRIORITY: u8 = 110;
+/// Real-time priority 1 is one above this.
+const REAL_TIME_BASE: u8 = 130;
+/// The personality's priority while there are real-time threads, so that one that spins cannot stop the others' timers.
+const OWN_RAISED_PRIORITY: u8 = REAL_TIME_BASE + 100;
+
+const NICE_0_TIMESLICE_US: u64 = 6_000;
+const ROUND_ROBIN_TIMESLICE_US: u64 = 100_000;
+const FIFO_TIMESLICE_US: u64 = 1_000_000_000;
+
+static REAL_TIME_THREADS: Global<Cell<usize>> = Global::new(Cell::new(0));
+
+#[derive(Clone, Copy, Default)]
+pub struct Policy {
+    /// One of `SCHED_*`.
+    pub kind: u32,
+    /// From 1 to 99 under a real-time policy, and otherwise 0.
+    pub priority: u8,
+    pub nice: i8,
+    pub resets_on_fork: bool,
+}
+
+impl Policy {
+    pub fn priorities(kind: u32) -> Result<core::ops::RangeInclusive<u8>> {
+        match kind {
+            linux::SCHED_FIFO | linux::SCHED_RR => Ok(1..=99),
+            linux::SCHED_NORMAL | linux::SCHED_BATCH | linux::SCHED_IDLE => Ok(0..=0),
+            _ => bail!(EINVAL, "there is no such policy"),
+        }
+    }
+
+    pub fn timeslice_us(self) -> u64 {
+        // As on Linux, each step of nice is a factor of 1.25.
+        let step = |us: u64, _| if self.nice < 0 { us * 5 / 4 } else { us * 4 / 5 };
+        match self.kind {
+            linux::SCHED_FIFO => FIFO_TIMESLICE_US,
+            linux::SCHED_RR => ROUND_ROBIN_TIMESLICE_US,
+            linux::SCHED_IDLE => 1_000,
+            _ => (0..self.nice.abs()).fold(NICE_0_TIMESLICE_US, step).clamp(1_000, 100_000),
+        }
+    }
+
+    pub(super) fn for_child(self) -> Self {
+        match self {
+            Self { resets_on_fork: false, .. } => self,
+            Self { priority: 0, kind, nice, .. } => Self { kind, nice: nice.max(0), ..Self::default() },
+            _ => Self::default(),
+        }
+    }
+}
+
+#[derive(Default)]
+pub struct Schedule {
+    policy: Cell<Policy>,
+    /// The highest real-time priority among those who wait for it.
+    lent: Cell<u8>,
+    /// Whether it is counted among the real-time threads.
+    urgent: Cell<bool>,
+    pub timer_slack_ns: Cell<Option<core::num::NonZero<u64>>>,
+}
+
+impl Schedule {
+    pub fn policy(&self) -> Policy {
+        self.policy.get()
+    }
+
+    /// The real-time priority at which it runs, or 0.
+    pub fn priority(&self) -> u8 {
+        self.policy().priority.max(self.lent.get())
+    }
+
+    pub fn is_urgent(&self) -> bool {
+        self.urgent.get()
+    }
+
+    fn set_urgent(&self, urgent: bool) {
+        if self.urgent.replace(urgent) != urgent {
+            let before = REAL_TIME_THREADS.get();
+            REAL_TIME_THREADS.set(if urgent { before + 1 } else { before - 1 });
+            if before == 0 || REAL_TIME_THREADS.get() == 0 {
+                kernel::set_own_priority(if urgent { OWN_RAISED_PRIORITY } else { OWN_PRIORITY });
+            }
+        }
+    }
+}
+
+impl Drop for Schedule {
+    fn drop(&mut self) {
+        self.set_urgent(false);
+    }
+}
+
+impl Thread {
+    fn reschedule(&self) {
+        let timeslice_us = self.schedule.policy().timeslice_us();
+        match self.schedule.priority() {
+            0 => {
+                self.context.schedule(ORDINARY_PRIORITY, timeslice_us);
+                self.schedule.set_urgent(false);
+            }
+            priority => {
+                self.schedule.set_urgent(true);
+                self.context.schedule(REAL_TIME_BASE + priority, timeslice_us);
+            }
+        }
+    }
+
+    pub(super) fn adopt_policy(&self, policy: Policy) {
+        self.schedule.policy.set(policy);
+        self.reschedule();
+    }
+
+    /// Returns whether its priority changed.
+    pub fn lend_priority(&self, priority: u8) -> bool {
+        let before = self.schedule.priority();
+        self.schedule.lent.set(priority);
+        self.reschedule();
+        self.schedule.priority() != before
+    }
+
+    /// Changes its policy at the wish of `caller`.
+    pub fn set_policy(&self, new: Policy, caller: &Thread) -> Result {
+        ensure!(Policy::priorities(new.kind)?.contains(&new.priority), EINVAL, "the policy has no such priority");
+        if !caller.can(linux::CAP_SYS_NICE) {
+            let (old, user) = (self.schedule.policy(), self.credentials().user);
+            let is_own = [user.real, user.effective].contains(&caller.credentials().user.effective);
+            ensure!(is_own, EPERM, "the thread is another user's");
+            let may_be_so_nice = (20 - i64::from(new.nice)) as u64 <= self.process.limit(linux::RLIMIT_NICE);
+            ensure!(new.nice >= old.nice || may_be_so_nice, EACCES, "RLIMIT_NICE does not allow it");
+            let leaves_idle = old.kind == linux::SCHED_IDLE && new.kind != old.kind;
+            ensure!(!leaves_idle || may_be_so_nice, EPERM, "RLIMIT_NICE does not allow it");
+            let limit = self.process.limit(linux::RLIMIT_RTPRIO);
+            let within = u64::from(new.priority) <= limit || new.kind == old.kind && new.priority <= old.priority;
+            ensure!(within, EPERM, "RLIMIT_RTPRIO does not allow it");
+            ensure!(new.resets_on_fork || !old.resets_on_fork, EPERM, "SCHED_RESET_ON_FORK cannot be taken back");
+        }
+        self.adopt_policy(new);
+        crate::futex::priority_changed(self);
+        Ok(())
+    }
+}

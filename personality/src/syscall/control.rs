@@ -1,0 +1,93 @@
+//! A process's settings, limits and use of resources.
+
+use linux_raw_sys::prctl::*;
+
+use super::prelude::*;
+use super::process::{process_or_own, usage_record};
+use crate::process::{Credentials, Limit, Totals};
+use crate::signal::Signal;
+use crate::time::{self, TICK_NS};
+
+pub fn prctl(thread: &Thread, option: u32, argument: u64, third: u64, fourth: u64, fifth: u64) -> Result<u64> {
+    let (process, at) = (&thread.process, UserAddr(argument));
+    let flag = || if argument <= 1 { Ok(argument == 1) } else { Err(err!(EINVAL, "the value is neither 0 nor 1")) };
+    let capability = || {
+        (argument <= linux::CAP_LAST_CAP.into())
+            .then(|| 1 << argument)
+            .ok_or(err!(EINVAL, "there is no such capability"))
+    };
+    let mut who = Credentials::clone(&thread.credentials());
+    match option {
+        PR_SET_NAME => thread.set_name(&thread.space().read_string(at, 15)?),
+        PR_GET_NAME => thread.write(at, &thread.name())?,
+        PR_SET_PDEATHSIG => process.parent_death_signal.set(Signal::or_none(argument.try_into().unwrap_or(-1))?),
+        PR_GET_PDEATHSIG => {
+            thread.write(at, &u32::from(process.parent_death_signal.get().map_or(0, Signal::number)))?
+        }
+        PR_SET_DUMPABLE => process.dumpable.set(flag()?),
+        PR_GET_DUMPABLE => return Ok(process.dumpable.get().into()),
+        PR_SET_CHILD_SUBREAPER => process.adopts_orphans.set(argument != 0),
+        PR_GET_CHILD_SUBREAPER => thread.write(at, &u32::from(process.adopts_orphans.get()))?,
+        PR_GET_TID_ADDRESS => thread.write(at, &thread.clear_on_exit.get())?,
+        // Slack only permits a timer to be late, and none is.
+        PR_SET_TIMERSLACK => thread.schedule.timer_slack_ns.set(core::num::NonZero::new(argument)),
+        PR_GET_TIMERSLACK => return Ok(thread.schedule.timer_slack_ns.get().map_or(50_000, u64::from)),
+        PR_GET_SECCOMP => {}
+        PR_GET_KEEPCAPS => return Ok(who.keeps_capabilities.into()),
+        PR_CAPBSET_READ => return Ok((who.capabilities.bounding & capability()? != 0).into()),
+        PR_GET_NO_NEW_PRIVS if argument | third | fourth | fifth == 0 => return Ok(who.no_new_privileges.into()),
+        PR_SET_NO_NEW_PRIVS if argument == 1 && third | fourth | fifth == 0 => {
+            thread.set_credentials(Credentials { no_new_privileges: true, ..who })
+        }
+        PR_SET_KEEPCAPS => thread.set_credentials(Credentials { keeps_capabilities: flag()?, ..who }),
+        PR_CAPBSET_DROP => {
+            ensure!(who.can(linux::CAP_SETPCAP), EPERM, "it needs CAP_SETPCAP");
+            who.capabilities.bounding &= !capability()?;
+            thread.set_credentials(who);
+        }
+        _ => bail!(EINVAL, "the option is unknown"),
+    }
+    Ok(0)
+}
+
+pub fn personality(_: &Thread, persona: u32) -> Result {
+    /// Addresses are never random, so asking for that changes nothing.
+    const ADDR_NO_RANDOMIZE: u32 = 0x4_0000;
+    ensure!([0, ADDR_NO_RANDOMIZE, u32::MAX].contains(&persona), EINVAL, "there is only the plain personality");
+    Ok(())
+}
+
+pub fn prlimit64(thread: &Thread, id: Pid, resource: u32, new: UserAddr, old: UserAddr) -> Result {
+    let (new, process): (Option<Limit>, _) = (thread.read_if_given(new)?, process_or_own(thread, id)?);
+    let may =
+        process.id == thread.process.id || thread.credentials().owns(&process.credentials(), linux::CAP_SYS_RESOURCE);
+    ensure!(may, EPERM, "the process is another user's");
+    let limit = *process.limits.borrow().get(resource as usize).ok_or(err!(EINVAL, "there is no such resource"))?;
+    new.map_or(Ok(()), |new| process.set_limit(resource, new, thread.can(linux::CAP_SYS_RESOURCE)))?;
+    thread.write_if_given(old, &limit)
+}
+
+pub fn getrlimit(thread: &Thread, resource: u32, to: UserAddr) -> Result {
+    ensure!(!to.is_null(), EFAULT, "the pointer is null");
+    prlimit64(thread, 0, resource, UserAddr::NULL, to)
+}
+
+pub fn setrlimit(thread: &Thread, resource: u32, from: UserAddr) -> Result {
+    ensure!(!from.is_null(), EFAULT, "the pointer is null");
+    prlimit64(thread, 0, resource, from, UserAddr::NULL)
+}
+
+pub fn getrusage(thread: &Thread, whose: i32, to: UserAddr) -> Result {
+    let totals = match whose {
+        linux::RUSAGE_CHILDREN => thread.process.usage.children.get(),
+        0 => thread.process.totals(),
+        1 => Totals { cpu_ns: thread.cpu_ns(), ..thread.process.totals() },
+        _ => bail!(EINVAL, "there is no such target"),
+    };
+    thread.write(to, &usage_record(totals))
+}
+
+pub fn times(thread: &Thread, to: UserAddr) -> Result<u64> {
+    let times = [thread.process.cpu_ns(), 0, thread.process.usage.children.get().cpu_ns, 0];
+    thread.write_if_given(to, &times.map(|ns| ns / TICK_NS)).map(|()| time::monotonic_ns() / TICK_NS)
+}

@@ -1,0 +1,115 @@
+//! `futex`, and the lists of robust ones.
+
+use linux::*;
+
+use super::prelude::*;
+use crate::futex::{self, Futex};
+use crate::process;
+use crate::time::Clock;
+
+/// The change and the test that `FUTEX_WAKE_OP` packs into a word.
+fn wake_operation(code: u32) -> Result<(impl Fn(u32) -> u32, impl Fn(u32) -> bool)> {
+    let (operation, comparison) = (code >> 28 & 7, code >> 24 & 15);
+    let (operand, bound) = (((code << 8) as i32 >> 20) as u32, (code << 20) as i32 >> 20);
+    let operand = if code >> 28 & FUTEX_OP_OPARG_SHIFT != 0 { 1 << (operand & 31) } else { operand };
+    ensure!(operation <= FUTEX_OP_XOR && comparison <= FUTEX_OP_CMP_GE, ENOSYS, "the operation is unknown");
+    let change = move |old: u32| {
+        [operand, old.wrapping_add(operand), old | operand, old & !operand, old ^ operand][operation as usize]
+    };
+    let test = move |old: u32| {
+        let order = (old as i32).cmp(&bound);
+        [order.is_eq(), order.is_ne(), order.is_lt(), order.is_le(), order.is_gt(), order.is_ge()][comparison as usize]
+    };
+    Ok((change, test))
+}
+
+/// Linux wakes one even when asked for none.
+fn at_least_one(count: u32) -> usize {
+    (count as i32).max(1) as usize
+}
+
+pub fn futex(
+    thread: &Thread,
+    address: UserAddr,
+    FutexOperation(operation): FutexOperation,
+    value: u32,
+    timeout: UserAddr,
+    second: UserAddr,
+    third: u32,
+) -> Result<usize> {
+    let result = operate(thread, address, operation, value, timeout, second, third);
+    if thread.call.is_repeated() && !result.is_err_and(Error::is_blocked) {
+        // The word may have been unmapped while the thread waited.
+        futex::leave(thread);
+    }
+    result
+}
+
+#[inline(always)]
+fn operate(
+    thread: &Thread,
+    address: UserAddr,
+    operation: u32,
+    value: u32,
+    timeout: UserAddr,
+    second: UserAddr,
+    third: u32,
+) -> Result<usize> {
+    let (command, is_dated) =
+        (operation & !(FUTEX_PRIVATE_FLAG | FUTEX_CLOCK_REALTIME), operation & FUTEX_CLOCK_REALTIME != 0);
+    let takes_clock = matches!(command, FUTEX_WAIT_BITSET | FUTEX_WAIT_REQUEUE_PI | FUTEX_LOCK_PI2);
+    ensure!(
+        command <= FUTEX_LOCK_PI2 && command != FUTEX_FD && (takes_clock || !is_dated),
+        ENOSYS,
+        "the operation is unknown"
+    );
+    let word = |address| Futex::new(thread, address, operation & FUTEX_PRIVATE_FLAG != 0);
+    let absolute = || {
+        let clock = if is_dated || command == FUTEX_LOCK_PI { Clock::Realtime } else { Clock::Monotonic };
+        thread
+            .call
+            .deadline(|| thread.read_if_given(timeout)?.map(|time: Timespec| Ok(clock.at(time.to_ns()?))).transpose())
+    };
+    let (futex, other_count) = (word(address)?, timeout.0 as u32);
+    match command {
+        FUTEX_WAIT => Err(futex.wait(value, u32::MAX, read_timeout(thread, timeout)?)),
+        FUTEX_WAKE => futex.wake(at_least_one(value), u32::MAX),
+        FUTEX_WAIT_BITSET | FUTEX_WAKE_BITSET if third == 0 => bail!(EINVAL, "the set of bits is empty"),
+        FUTEX_WAIT_BITSET => Err(futex.wait(value, third, absolute()?)),
+        FUTEX_WAKE_BITSET => futex.wake(at_least_one(value), third),
+        FUTEX_REQUEUE | FUTEX_CMP_REQUEUE | FUTEX_CMP_REQUEUE_PI if (value | other_count) as i32 <= -1 => {
+            bail!(EINVAL, "a count is negative")
+        }
+        FUTEX_REQUEUE => futex.requeue(value as usize, other_count as usize, &word(second)?),
+        FUTEX_CMP_REQUEUE => {
+            futex.expect(third).and_then(|()| futex.requeue(value as usize, other_count as usize, &word(second)?))
+        }
+        FUTEX_CMP_REQUEUE_PI if value != 1 => bail!(EINVAL, "only one thread can get the lock"),
+        FUTEX_CMP_REQUEUE_PI => {
+            futex.expect(third).and_then(|()| futex.requeue_to_lock(other_count as usize, &word(second)?))
+        }
+        FUTEX_WAKE_OP => {
+            let ((change, test), other) = (wake_operation(third)?, word(second)?);
+            let wakes_other = test(other.update(change)?);
+            let woken = futex.wake(at_least_one(value), u32::MAX)?;
+            Ok(woken + if wakes_other { other.wake(at_least_one(other_count), u32::MAX)? } else { 0 })
+        }
+        FUTEX_LOCK_PI | FUTEX_LOCK_PI2 => futex.lock(absolute()?).map(|()| 0),
+        FUTEX_TRYLOCK_PI => futex.try_lock().map(|()| 0),
+        FUTEX_UNLOCK_PI => futex.unlock().map(|()| 0),
+        _ => Err(futex.wait_to_be_requeued(value, &word(second)?, absolute()?)),
+    }
+}
+
+pub fn set_robust_list(thread: &Thread, head: UserAddr, bytes: usize) -> Result {
+    ensure!(bytes == futex::LIST_HEAD_BYTES, EINVAL, "the head has another size");
+    thread.futexes.robust_list.set(head);
+    Ok(())
+}
+
+pub fn get_robust_list(thread: &Thread, id: Pid, head: UserAddr, bytes: UserAddr) -> Result {
+    let target = process::find_thread(if id == 0 { thread.id() } else { id })?;
+    target.process.check_inspection(thread).map_err(|_| err!(EPERM, "the thread is another user's"))?;
+    thread.write(bytes, &futex::LIST_HEAD_BYTES)?;
+    thread.write(head, &target.futexes.robust_list.get())
+}

@@ -1,0 +1,31 @@
+//! System calls: each handler decodes and checks its arguments, then hands over to the object that does the work.
+
+mod arguments;
+mod attributes;
+mod clocks;
+mod control;
+mod descriptors;
+mod events;
+mod futex;
+mod identity;
+mod io;
+mod memory;
+mod paths;
+mod poll;
+mod process;
+mod schedule;
+mod signals;
+mod system;
+mod table;
+mod trace;
+
+pub use table::dispatch;
+pub use trace::{is_traced, set_traced, trace_end, trace_resumed, trace_signal};
+
+/// What handlers use.
+mod prelude {
+    pub use super::arguments::*;
+    pub use crate::fs::{Fd, File};
+    pub use crate::prelude::*;
+    pub use crate::time::{Deadline, Timespec};
+}

@@ -1,0 +1,185 @@
+//! Waiting for any of several files.
+
+use super::io::file_of_call;
+use super::prelude::*;
+use crate::call::Events;
+use crate::error::INTERRUPTED;
+use crate::fs::epoll::{Epoll, Event};
+use crate::signal::SignalSet;
+
+fn read_mask(thread: &Thread, from: UserAddr, bytes: usize) -> Result<Option<SignalSet>> {
+    from.given().map(|from| read_signal_set(thread, from, bytes)).transpose()
+}
+
+/// What `ppoll` and `pselect6` share. `scan` counts the ready files, and lists those to wait for.
+fn await_any(
+    thread: &Thread,
+    timeout: UserAddr,
+    mask: Option<SignalSet>,
+    scan: impl FnOnce(&mut Vec<(Rc<File>, Events)>) -> Result<usize>,
+) -> Result<usize> {
+    let deadline = read_timeout(thread, timeout)?;
+    let result = thread.with_signal_mask(mask, || {
+        let mut files = Vec::new();
+        let ready = scan(&mut files)?;
+        if ready > 0 || has_passed(&deadline) && !thread.has_signal() {
+            return Ok(ready);
+        }
+        let queues = files.iter().filter_map(|(file, events)| Some((file.ops.queue()?, *events)));
+        let wait = queues.fold(thread.wait(), |wait, (queue, events)| wait.on(queue, events));
+        Err(wait.until(deadline.clone()).or(Error::RESTART_IF_UNHANDLED))
+    });
+    if let Some(deadline) = deadline.filter(|_| !result.is_err_and(Error::is_blocked)) {
+        // A timeout in read-only memory is no error.
+        _ = thread.write(timeout, &Timespec::from_ns(deadline.left_ns()));
+    }
+    result
+}
+
+#[derive(Clone, FromBytes, IntoBytes, Immutable)]
+#[repr(C)]
+struct Request {
+    fd: Fd,
+    wanted: u16,
+    found: u16,
+}
+
+pub fn ppoll(
+    thread: &Thread,
+    at: UserAddr,
+    count: u32,
+    timeout: UserAddr,
+    mask: UserAddr,
+    mask_bytes: usize,
+) -> Result<usize> {
+    ensure!(
+        u64::from(count) <= thread.process.limit(linux::RLIMIT_NOFILE),
+        EINVAL,
+        "there are more files than RLIMIT_NOFILE"
+    );
+    await_any(thread, timeout, read_mask(thread, mask, mask_bytes)?, |files| {
+        let mut requests: Vec<Request> = thread.read_array(at, count as usize)?;
+        for request in &mut requests {
+            let wanted = Events::from_bits_retain(request.wanted) | Events::ALWAYS;
+            request.found = match thread.file(request.fd) {
+                Err(_) => Events::INVALID.when(request.fd.0 >= 0).bits(),
+                Ok(file) => {
+                    files.push((file.clone(), wanted));
+                    (file.ops.poll(thread) & wanted).bits()
+                }
+            };
+        }
+        thread.write(at, &requests[..])?;
+        Ok(requests.iter().filter(|request| request.found != 0).count())
+    })
+}
+
+pub fn pselect6(
+    thread: &Thread,
+    count: i32,
+    read: UserAddr,
+    write: UserAddr,
+    except: UserAddr,
+    timeout: UserAddr,
+    mask: UserAddr,
+) -> Result<usize> {
+    const CONDITIONS: [Events; 3] =
+        [Events::IN.union(Events::ALWAYS), Events::OUT.union(Events::ERROR), Events::PRIORITY];
+    ensure!(count >= 0, EINVAL, "the count is negative");
+    let [mask, mask_bytes]: [u64; 2] = thread.read_if_given(mask)?.unwrap_or_default();
+    let count = (count as usize).min(thread.descriptors().capacity());
+    let (places, words) = ([read, write, except], count.div_ceil(64));
+    let mut found = [(); 3].map(|()| vec![0u64; words]);
+    let ready = await_any(thread, timeout, read_mask(thread, UserAddr(mask), mask_bytes as usize)?, |files| {
+        for ((place, condition), found) in
+            places.iter().zip(CONDITIONS).zip(&mut found).filter(|((place, _), _)| !place.is_null())
+        {
+            let asked: Vec<u64> = thread.read_array(*place, words)?;
+            for fd in (0..count).filter(|fd| asked[fd / 64] >> (fd % 64) & 1 != 0) {
+                let file = thread.any_file(Fd(fd as i32))?;
+                found[fd / 64] |= u64::from(file.ops.poll(thread).intersects(condition)) << (fd % 64);
+                files.push((file, condition));
+            }
+        }
+        Ok(found.iter().flatten().map(|word| word.count_ones() as usize).sum())
+    })?;
+    places
+        .into_iter()
+        .zip(&found)
+        .try_for_each(|(place, found)| thread.write_if_given(place, &found[..]))
+        .map(|()| ready)
+}
+
+pub fn epoll_create1(thread: &Thread, flags: u32) -> Result<Fd> {
+    ensure_known(flags, linux::O_CLOEXEC)?;
+    thread.add_file(File::anonymous(thread, "anon_inode:[eventpoll]", 0, Epoll::default())?, flags != 0)
+}
+
+const NOT_EPOLL: Error = err!(EINVAL, "the file is not an epoll");
+
+pub fn epoll_ctl(thread: &Thread, list: Fd, operation: u32, fd: Fd, event: UserAddr) -> Result {
+    let event: Option<Event> = (operation != linux::EPOLL_CTL_DEL).then(|| thread.read(event)).transpose()?;
+    let (list, file) = (thread.file(list)?, thread.file(fd)?);
+    ensure!(file.ops.queue().is_some(), EPERM, "the file is always ready");
+    let epoll = list.of_kind::<Epoll>().filter(|_| !Rc::ptr_eq(&list, &file)).ok_or(NOT_EPOLL)?;
+    if let Some(event) = event.filter(|event| event.flags & linux::EPOLLEXCLUSIVE != 0) {
+        let allowed = linux::EPOLLEXCLUSIVE | linux::EPOLLET | linux::EPOLLWAKEUP | linux::EPOLLIN | linux::EPOLLOUT;
+        ensure_known(event.flags, allowed | u32::from(Events::ALWAYS.bits()))?;
+        ensure!(file.of_kind::<Epoll>().is_none(), EINVAL, "an epoll cannot be watched exclusively");
+    }
+    match (operation, event) {
+        (linux::EPOLL_CTL_ADD, Some(event)) => epoll.add(thread, fd, &file, event),
+        (linux::EPOLL_CTL_MOD, Some(event)) => epoll.modify(thread, fd, &file, event),
+        (linux::EPOLL_CTL_DEL, _) => epoll.remove(fd, &file),
+        _ => bail!(EINVAL, "there is no such operation"),
+    }
+}
+
+fn await_events(
+    thread: &Thread,
+    list: Fd,
+    to: UserAddr,
+    most: i32,
+    deadline: Option<Deadline>,
+    mask: Option<SignalSet>,
+) -> Result<usize> {
+    ensure!((1..=i32::MAX / size_of::<Event>() as i32).contains(&most), EINVAL, "the count is out of range");
+    let file = file_of_call(thread, list)?;
+    let (epoll, queue) = file.of_kind::<Epoll>().zip(file.ops.queue()).ok_or(NOT_EPOLL)?;
+    thread.with_signal_mask(mask, || {
+        match epoll
+            .collect(thread, most as usize, |index, event| thread.write(to + index * size_of::<Event>(), event))?
+        {
+            0 if !has_passed(&deadline) => {
+                Err(thread.wait().on(queue, Events::IN).until(deadline).holding(file.clone()).or(INTERRUPTED))
+            }
+            count => Ok(count),
+        }
+    })
+}
+
+pub fn epoll_pwait(
+    thread: &Thread,
+    list: Fd,
+    to: UserAddr,
+    most: i32,
+    timeout_ms: i32,
+    mask: UserAddr,
+    mask_bytes: usize,
+) -> Result<usize> {
+    let deadline =
+        thread.call.deadline(|| Ok(u64::try_from(timeout_ms).ok().map(|ms| Deadline::after(ms * 1_000_000))))?;
+    await_events(thread, list, to, most, deadline, read_mask(thread, mask, mask_bytes)?)
+}
+
+pub fn epoll_pwait2(
+    thread: &Thread,
+    list: Fd,
+    to: UserAddr,
+    most: i32,
+    timeout: UserAddr,
+    mask: UserAddr,
+    mask_bytes: usize,
+) -> Result<usize> {
+    await_events(thread, list, to, most, read_timeout(thread, timeout)?, read_mask(thread, mask, mask_bytes)?)
+}
