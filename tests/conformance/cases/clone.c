@@ -16,7 +16,8 @@ static int note(void *value) { return seen = (long)value, 3; }
 static int note_tls(void *) { return seen = (long)__builtin_thread_pointer(), 0; }
 
 /* Clones without a new stack, like fork, and runs the statements in the child. */
-#define CLONED(flags, ...) ({ pid_t c = OK(syscall(SYS_clone, flags, 0, &id, 0, &id)); if (!c) { __VA_ARGS__; _exit(0); } c; })
+#define CLONED(flags, ...) \
+    ({ pid_t c = OK(syscall(SYS_clone, flags, 0, &id, 0, &id)); if (!c) { __VA_ARGS__; _exit(0); } c; })
 
 static void await_cleared_id(void) {
     for (int value; (value = id);) syscall(SYS_futex, &id, FUTEX_WAIT, value, NULL);

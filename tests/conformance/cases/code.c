@@ -80,7 +80,7 @@ CASE(constant_that_looks_like_a_system_call) {
 
 CASE(data_cannot_run) { DIES(SIGSEGV, call(memcpy(map_pages(1, MAP_PRIVATE), GETPPID, sizeof GETPPID))); }
 
-/* Makes the call in x8 with x1 to x30 set to -1 to -30, and returns a sum that is zero if they and the flags are kept. */
+/* Makes the call in x8 with x1 to x30 set to -1 to -30, and returns zero if they and the flags are kept. */
 long changed_by(long number);
 __asm__(".macro each, what\n"
         ".irp n,1,2,3,4,5,6,7,9,10,11,12,13,14,15,16,17,18,19,20,21,22,23,24,25,26,27,28,29,30\n \\what \\n\n .endr\n"
@@ -106,7 +106,8 @@ CASE(registers_that_programs_read) {
     long frequency, first, second, cache, zero_block;
     __asm__ volatile("mrs %0, cntfrq_el0; mrs %1, cntvct_el0" : "=r"(frequency), "=r"(first));
     nap_ms(1);
-    __asm__ volatile("mrs %0, cntvct_el0; mrs %1, ctr_el0; mrs %2, dczid_el0" : "=r"(second), "=r"(cache), "=r"(zero_block));
+    __asm__ volatile("mrs %0, cntvct_el0; mrs %1, ctr_el0; mrs %2, dczid_el0" : "=r"(second), "=r"(cache),
+        "=r"(zero_block));
     CHECK(frequency > 0 && second > first && cache != 0);
     if (getauxval(AT_HWCAP) & HWCAP_CPUID) __asm__ volatile("mrs %0, midr_el1" : "=r"(cache));
     char *p = memset(map_pages(1, MAP_PRIVATE), 1, PAGE);

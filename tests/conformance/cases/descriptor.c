@@ -17,7 +17,8 @@ CASE(copies_share_offset_and_status_flags) {
     PUT(fd, "abc");
     EQ(lseek(copy, 0, SEEK_CUR), 3);
     OK(fcntl(fd, F_SETFL, O_APPEND | O_NONBLOCK | O_WRONLY));
-    EQ(fcntl(copy, F_GETFL) & (O_ACCMODE | O_APPEND | O_NONBLOCK | O_CREAT | O_CLOEXEC), O_RDWR | O_APPEND | O_NONBLOCK);
+    EQ(fcntl(copy, F_GETFL) & (O_ACCMODE | O_APPEND | O_NONBLOCK | O_CREAT | O_CLOEXEC),
+        O_RDWR | O_APPEND | O_NONBLOCK);
     EQ(fcntl(copy, F_GETFD), 0);
     EQ(fcntl(fcntl(copy, F_DUPFD_CLOEXEC, 0), F_GETFD), FD_CLOEXEC);
 }

@@ -65,7 +65,8 @@ CASE(removing_while_listing_misses_nothing) {
     int fd = open(".", O_RDONLY), removed = 0;
     make_many(500);
     for (long length; (length = OK(getdents64(fd, buffer, sizeof buffer)));)
-        for (struct dirent64 *entry = (void *)buffer; (char *)entry < buffer + length; entry = (void *)entry + entry->d_reclen)
+        for (struct dirent64 *entry = (void *)buffer; (char *)entry < buffer + length;
+             entry = (void *)entry + entry->d_reclen)
             if (entry->d_name[0] != '.') OK(unlink(entry->d_name)), removed++;
     EQ(removed, 500);
 }

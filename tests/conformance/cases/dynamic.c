@@ -53,7 +53,8 @@ CASE(linker_as_a_program) { OK(execl(LINKER, LINKER, "--preload", PLUGIN, self, 
 
 CASE(vdso_has_versioned_symbols) {
     void *vdso = dlopen("linux-vdso.so.1", RTLD_LAZY | RTLD_NOLOAD);
-    int (*get_time)(clockid_t, struct timespec *) = vdso ? dlvsym(vdso, "__kernel_clock_gettime", "LINUX_2.6.39") : NULL;
+    int (*get_time)(clockid_t, struct timespec *) =
+        vdso ? dlvsym(vdso, "__kernel_clock_gettime", "LINUX_2.6.39") : NULL;
     struct timespec now;
     CHECK(get_time && get_time(CLOCK_REALTIME, &now) == 0 && labs(now.tv_sec - time(NULL)) < 100);
 }

@@ -95,7 +95,8 @@ CASE(wake_op_computes) {
     int operations[][3] = {{FUTEX_OP_SET, 12, 12}, {FUTEX_OP_ADD, -2, 10}, {FUTEX_OP_OR, 5, 15}, {FUTEX_OP_ANDN, 6, 9},
                            {FUTEX_OP_XOR, 3, 10},  {FUTEX_OP_OR | FUTEX_OP_OPARG_SHIFT, 8, 266}};
     for (int i = 0; i < COUNT(operations); i++) {
-        EQ(FUTEX(&word, FUTEX_WAKE_OP_PRIVATE, 1, 1, &other, FUTEX_OP((unsigned)operations[i][0], operations[i][1], 0, 0)), 0);
+        EQ(FUTEX(&word, FUTEX_WAKE_OP_PRIVATE, 1, 1, &other,
+            FUTEX_OP((unsigned)operations[i][0], operations[i][1], 0, 0)), 0);
         EQ(other, operations[i][2]);
     }
     ERR(FUTEX(&word, FUTEX_WAKE_OP_PRIVATE, 1, 1, bad, 0), EFAULT);

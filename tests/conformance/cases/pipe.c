@@ -101,7 +101,8 @@ CASE(large_write_blocks_until_done) {
     close(p.out);
     unsigned char piece[7001];
     long total = 0;
-    for (long count; (count = OK(read(p.in, piece, sizeof piece))); total += count) EQ(memcmp(piece, data + total, count), 0);
+    for (long count; (count = OK(read(p.in, piece, sizeof piece))); total += count)
+        EQ(memcmp(piece, data + total, count), 0);
     EQ(total, MIB);
     EXITS(child, 0);
 }

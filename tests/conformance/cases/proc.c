@@ -55,7 +55,9 @@ HELPER(check_strings) {
     EQ(memcmp(file_text("/proc/self/environ"), "A=1\0B=2\0", 9), 0);
 }
 
-CASE(cmdline_and_environ) { OK(execle("/proc/self/exe", "name", "check_strings", NULL, (char *[]){"A=1", "B=2", NULL})); }
+CASE(cmdline_and_environ) {
+    OK(execle("/proc/self/exe", "name", "check_strings", NULL, (char *[]){"A=1", "B=2", NULL}));
+}
 
 CASE(comm) {
     STR(file_text("/proc/self/comm"), "proc\n");
@@ -108,7 +110,8 @@ CASE(memory_use) {
 CASE(maps) {
     char *p = map_pages(3, MAP_PRIVATE);
     OK(mprotect(p + PAGE, PAGE, PROT_NONE));
-    CHECK(strstr(file_text("/proc/self/maps"), text("%08lx-%08lx ---p 00000000 00:00 0", (long)p + PAGE, (long)p + 2 * PAGE)));
+    CHECK(strstr(file_text("/proc/self/maps"),
+                 text("%08lx-%08lx ---p 00000000 00:00 0", (long)p + PAGE, (long)p + 2 * PAGE)));
     STARTS(map_line(map_line), "r-xp");
     CHECK(strstr(map_line(map_line), self) && strstr(map_line(&p), "[stack]") && strstr(map_line(malloc(1)), "[heap]"));
     p = OK(mmap(NULL, PAGE, PROT_READ, MAP_SHARED, make_file("file", ""), PAGE));
@@ -131,7 +134,9 @@ CASE(descriptors) {
     CHECK(lists("/proc/self/fd", 77) && !lists("/proc/self/fd", 78));
 }
 
-static void *find_self(void *) { return (void *)(long)(lists("/proc/self/task", gettid()) && atoi(STATUS("Threads")) == 2); }
+static void *find_self(void *) {
+    return (void *)(long)(lists("/proc/self/task", gettid()) && atoi(STATUS("Threads")) == 2);
+}
 CASE(threads) { EQ(join_thread(start_thread(find_self, NULL)), 1); }
 
 CASE(auxv_and_limits) {
@@ -162,7 +167,8 @@ CASE(meminfo) {
     sysinfo(&info);
     long total_kib = atol(file_field("/proc/meminfo", "MemTotal:"));
     EQ(total_kib, info.totalram * info.mem_unit / 1024);
-    CHECK(atol(file_field("/proc/meminfo", "MemFree:")) < total_kib && atol(file_field("/proc/meminfo", "MemAvailable:")) > 0);
+    CHECK(atol(file_field("/proc/meminfo", "MemFree:")) < total_kib &&
+        atol(file_field("/proc/meminfo", "MemAvailable:")) > 0);
     STR(file_field("/proc/meminfo", "SwapTotal:"), "0 kB");
 }
 

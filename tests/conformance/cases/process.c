@@ -85,7 +85,8 @@ CASE(orphan_goes_to_a_subreaper) {
 CASE(parent_death_signal) {
     struct ends ready = make_pipe(0), done = make_pipe(0);
     block(SIGUSR1);
-    IN_CHILD(CHILD(OK(prctl(PR_SET_PDEATHSIG, SIGUSR1)); PUT(ready.out, "!"); take_signal(SIGUSR1); PUT(done.out, "told"));
+    IN_CHILD(CHILD(OK(prctl(PR_SET_PDEATHSIG, SIGUSR1)); PUT(ready.out, "!"); take_signal(SIGUSR1);
+             PUT(done.out, "told"));
              GET(ready.in, "!"));
     GET(done.in, "told");
 }
@@ -101,7 +102,8 @@ CASE(fork_shares_offsets_and_drops_pending_signals) {
 
 CASE(fork_copies_vector_registers) {
     long child, value;
-    __asm__ volatile("mov x9, #77; dup v30.2d, x9; mov x0, #17; mov x1, #0; mov x8, %2; svc #0; mov %0, x0; mov %1, v30.d[1]"
+    __asm__ volatile("mov x9, #77; dup v30.2d, x9; mov x0, #17; mov x1, #0; mov x8, %2; svc #0;\n"
+                     "mov %0, x0; mov %1, v30.d[1]"
                      : "=r"(child), "=r"(value) : "i"(SYS_clone) : "x0", "x1", "x8", "x9", "v30", "memory");
     if (!child) _exit(value);
     EXITS(child, 77);

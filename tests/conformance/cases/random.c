@@ -44,4 +44,6 @@ CASE(differs_after_fork) {
 }
 
 HELPER(compare_seed) { CHECK(*(long *)getauxval(AT_RANDOM) != atol(arguments[0])); }
-CASE(each_program_gets_a_new_seed) { OK(execl(self, self, "compare_seed", text("%ld", *(long *)getauxval(AT_RANDOM)), NULL)); }
+CASE(each_program_gets_a_new_seed) {
+    OK(execl(self, self, "compare_seed", text("%ld", *(long *)getauxval(AT_RANDOM)), NULL));
+}

@@ -142,7 +142,8 @@ CASE(orphaned_group_ignores_sigtstp) { IN_CHILD(OK(setsid()); raise(SIGTSTP); ra
 CASE(stopped_group_that_is_orphaned_gets_sighup) {
     struct ends done = make_pipe(0);
     block(SIGHUP);
-    IN_CHILD(OK(setsid()); pid_t job = CHILD(OK(setpgid(0, 0)); raise(SIGSTOP); take_signal(SIGHUP); PUT(done.out, "hup"));
+    IN_CHILD(OK(setsid());
+             pid_t job = CHILD(OK(setpgid(0, 0)); raise(SIGSTOP); take_signal(SIGHUP); PUT(done.out, "hup"));
              EQ(waitpid(job, NULL, WUNTRACED), job));
     GET(done.in, "hup");
 }

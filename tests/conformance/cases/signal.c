@@ -4,7 +4,8 @@
 static void queue(int signal, int value) { OK(sigqueue(getpid(), signal, (union sigval){.sival_int = value})); }
 
 CASE(default_actions) {
-    int fatal[] = {SIGHUP, SIGINT, SIGQUIT, SIGUSR1, SIGPIPE, SIGALRM, SIGTERM, SIGSTKFLT, SIGIO, SIGPWR, SIGSYS, 34, 64};
+    int fatal[] = {SIGHUP, SIGINT, SIGQUIT, SIGUSR1, SIGPIPE, SIGALRM, SIGTERM, SIGSTKFLT, SIGIO, SIGPWR,
+                   SIGSYS, 34, 64};
     for (int i = 0; i < COUNT(fatal); i++) DIES(fatal[i], raise(fatal[i]));
     IN_CHILD(raise(SIGCHLD), raise(SIGURG), raise(SIGWINCH), raise(SIGCONT));
 }

@@ -90,7 +90,8 @@ CASE(frame_shows_and_sets_vectors_and_mask) {
 
 static void clobber(int signal, siginfo_t *, void *) {
     fesetround(FE_TOWARDZERO);
-    __asm__ volatile("movi v0.16b, #9; movi v31.16b, #9; mov x16, #9; mov x17, #9; cmp x16, #1" ::: "v0", "v31", "x16", "x17");
+    __asm__ volatile("movi v0.16b, #9; movi v31.16b, #9; mov x16, #9; mov x17, #9; cmp x16, #1" ::: "v0", "v31", "x16",
+        "x17");
     caught[signal]++;
 }
 
@@ -101,7 +102,8 @@ CASE(interrupted_code_keeps_registers_and_flags) {
     long sum;
     __asm__ volatile("mov x16, #1; mov x17, #2; dup v0.2d, x16; dup v31.2d, x17; cmp x16, x16\n"
                      "1: ldr w9, [%1]; tbz w9, #3, 1b\n"
-                     "cset %0, eq; add %0, %0, x16; add %0, %0, x17; add v0.2d, v0.2d, v31.2d; mov x9, v0.d[1]; add %0, %0, x9"
+                     "cset %0, eq; add %0, %0, x16; add %0, %0, x17;\n"
+                     "add v0.2d, v0.2d, v31.2d; mov x9, v0.d[1]; add %0, %0, x9"
                      : "=&r"(sum) : "r"(&caught[SIGALRM]) : "x9", "x16", "x17", "v0", "v31", "cc", "memory");
     EQ(sum, 7);
     EQ(fegetround(), FE_UPWARD);
@@ -141,7 +143,9 @@ CASE(own_restorer) {
 }
 
 /* Unwinders know a signal frame by these two instructions. */
-static void check_trampoline(int signal) { caught[signal] = *(uint64_t *)__builtin_return_address(0) == 0xd4000001d2801168; }
+static void check_trampoline(int signal) {
+    caught[signal] = *(uint64_t *)__builtin_return_address(0) == 0xd4000001d2801168;
+}
 
 CASE(standard_restorer_is_recognisable) {
     signal(SIGUSR1, check_trampoline);

@@ -20,7 +20,8 @@ static int option(int fd, int name) {
 
 static long send_descriptors(int fd, const char *data, const int *fds, int count) {
     _Alignas(struct cmsghdr) char control[256] = {};
-    struct msghdr message = {NULL, 0, &(struct iovec){(char *)data, strlen(data)}, 1, control, CMSG_SPACE(count * 4), 0};
+    struct msghdr message =
+        {NULL, 0, &(struct iovec){(char *)data, strlen(data)}, 1, control, CMSG_SPACE(count * 4), 0};
     *CMSG_FIRSTHDR(&message) = (struct cmsghdr){CMSG_LEN(count * 4), SOL_SOCKET, SCM_RIGHTS};
     memcpy(CMSG_DATA(CMSG_FIRSTHDR(&message)), fds, count * 4);
     return sendmsg(fd, &message, 0);
@@ -133,7 +134,8 @@ CASE(packets_keep_boundaries) { check_boundaries(SOCK_SEQPACKET); }
 
 CASE(several_messages_a_call) {
     struct iovec pieces[] = {{strcpy(buffer, "abc"), 1}, {buffer + 1, 2}};
-    struct mmsghdr messages[3] = {{.msg_hdr = {.msg_iov = pieces, .msg_iovlen = 1}}, {.msg_hdr = {.msg_iov = pieces + 1, .msg_iovlen = 1}}};
+    struct mmsghdr messages[3] =
+        {{.msg_hdr = {.msg_iov = pieces, .msg_iovlen = 1}}, {.msg_hdr = {.msg_iov = pieces + 1, .msg_iovlen = 1}}};
     make_pair(SOCK_DGRAM);
     EQ(sendmmsg(left, messages, 2, 0), 2);
     memset(buffer, 0, 3);
@@ -153,7 +155,8 @@ CASE(timeouts) {
 
 CASE(passes_open_files) {
     make_pair(SOCK_STREAM);
-    IN_CHILD(int fd = make_file("file", "data"); lseek(fd, 2, SEEK_SET); OK(send_descriptors(left, "x", (int[]){fd, 0}, 2)));
+    IN_CHILD(int fd = make_file("file", "data"); lseek(fd, 2, SEEK_SET);
+             OK(send_descriptors(left, "x", (int[]){fd, 0}, 2)));
     EQ(receive(right, sizeof control, MSG_CMSG_CLOEXEC), 0);
     CHECK(control.header.cmsg_type == SCM_RIGHTS && control.header.cmsg_len == CMSG_LEN(8));
     GET(control.values[0], "ta");

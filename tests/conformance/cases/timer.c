@@ -110,7 +110,8 @@ static void post(union sigval value) { sem_post(value.sival_ptr); }
 CASE(starts_a_thread) {
     sem_t done;
     sem_init(&done, 0, 0);
-    struct sigevent event = {.sigev_notify = SIGEV_THREAD, .sigev_notify_function = post, .sigev_value.sival_ptr = &done};
+    struct sigevent event =
+        {.sigev_notify = SIGEV_THREAD, .sigev_notify_function = post, .sigev_value.sival_ptr = &done};
     arm(create(CLOCK_MONOTONIC, event), 1, 0);
     OK(sem_wait(&done));
 }

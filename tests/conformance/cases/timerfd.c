@@ -27,7 +27,9 @@ CASE(wakes_poll_again_and_again) {
     for (int i = 0; i < 3; i++) EQ(poll(&(struct pollfd){fd, POLLIN, 0}, 1, -1), 1), CHECK(take(fd) >= 1);
 }
 
-CASE(counts_missed_periods) { EQ(take(armed(CLOCK_REALTIME, TFD_TIMER_ABSTIME, after_ms(CLOCK_REALTIME, -450000), 100000)), 5); }
+CASE(counts_missed_periods) {
+    EQ(take(armed(CLOCK_REALTIME, TFD_TIMER_ABSTIME, after_ms(CLOCK_REALTIME, -450000), 100000)), 5);
+}
 
 CASE(setting_clears_the_count_and_returns_the_old) {
     struct itimerspec old;

@@ -29,7 +29,8 @@ CASE(default_settings) {
     EQ(settings.c_oflag, OPOST | ONLCR);
     EQ(settings.c_lflag, ISIG | ICANON | ECHO | ECHOE | ECHOK | ECHOCTL | ECHOKE | IEXTEN);
     EQ(settings.c_cflag, B38400 | CS8 | CREAD);
-    CHECK(settings.c_cc[VINTR] == 3 && settings.c_cc[VERASE] == 127 && settings.c_cc[VEOF] == 4 && settings.c_cc[VMIN] == 1);
+    CHECK(settings.c_cc[VINTR] == 3 && settings.c_cc[VERASE] == 127 && settings.c_cc[VEOF] == 4 &&
+        settings.c_cc[VMIN] == 1);
 }
 
 CASE(one_line_a_read) {

@@ -25,7 +25,8 @@ public class Work {
     public static void main(String[] arguments) throws Exception {
         var collectors = ManagementFactory.getGarbageCollectorMXBeans();
         long collections = collectors.get(0).getCollectionCount();
-        long compiling = ManagementFactory.getCompilationMXBean().getTotalCompilationTime();
+        var compiler = ManagementFactory.getCompilationMXBean();
+        long compiling = compiler.getTotalCompilationTime();
 
         var pool = Executors.newFixedThreadPool(4);
         var results = new ArrayList<Future<Long>>();
@@ -40,7 +41,7 @@ public class Work {
         try { descend(0); } catch (StackOverflowError error) { faults++; }
         System.out.println("faults " + faults);
         System.out.println("collected " + (collectors.get(0).getCollectionCount() > collections));
-        System.out.println("compiled " + (ManagementFactory.getCompilationMXBean().getTotalCompilationTime() > compiling));
+        System.out.println("compiled " + (compiler.getTotalCompilationTime() > compiling));
 
         Path path = Files.writeString(Path.of("file"), "mapped\n");
         try (var channel = FileChannel.open(path, StandardOpenOption.READ, StandardOpenOption.WRITE)) {

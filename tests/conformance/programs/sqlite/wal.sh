@@ -24,7 +24,8 @@ wait $first
 wait $second
 
 # shellcheck disable=SC2016 # The shell that sqlite3 starts expands it.
-(sql 'PRAGMA cache_size = 5; BEGIN; UPDATE log SET step = 0;' '.shell kill -KILL $PPID') 2>/dev/null || echo "died with $?"
+(sql 'PRAGMA cache_size = 5; BEGIN; UPDATE log SET step = 0;' '.shell kill -KILL $PPID') 2>/dev/null ||
+    echo "died with $?"
 
 sql 'PRAGMA mmap_size = 10000000; SELECT writer, count(*), sum(step) FROM log GROUP BY writer;
      SELECT group_concat(balance) FROM account; PRAGMA integrity_check; PRAGMA wal_checkpoint(TRUNCATE);'
