@@ -10,7 +10,7 @@ use super::*;
 const SYSTEM: &str = include_str!("system.xml");
 /// What the probe reports on every kernel and board, in order.
 const EXPECTED: &str = include_str!("expected.txt");
-const MICROKIT_CONFIGS: [&str; 2] = ["release", "debug"];
+pub const MICROKIT_CONFIGS: [&str; 2] = ["release", "debug"];
 
 pub fn register(suite: &mut Suite) {
     suite.on_quoll(the_hand_over_on_both_boards);
@@ -21,6 +21,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_quoll(a_region_larger_than_the_board);
     suite.on(&[System::Bundled], what_only_microkit_has);
     suite.on_quoll(a_fault_with_no_parent_is_reported);
+    suite.everywhere(instructions_that_trap);
     suite.on(&[System::Microkit], a_domain_in_c_on_both_configurations);
     suite.on(&[System::Microkit], the_sdk_is_not_changed);
 }
@@ -153,28 +154,34 @@ fn a_fault_with_no_parent_is_reported(guest: &Guest) {
     }
 }
 
+/// Each of Microkit's configurations reports these in a way of its own.
+fn instructions_that_trap(guest: &Guest) {
+    let source = quoll_harness::workspace().join("tests/boot/traps.c");
+    let program = quoll_harness::compile(&source, &guest.path(""), &["-static"]).unwrap();
+    guest.quoll("run").arg(&program).finish().assert_prints("ok\n");
+    if guest.system == System::Microkit {
+        guest.quoll("run").args(["--microkit-config", "debug"]).arg(&program).finish().assert_prints("ok\n");
+    }
+}
+
 fn sdk() -> PathBuf {
     fs::canonicalize(env::var_os("MICROKIT_SDK").unwrap()).unwrap()
+}
+
+/// Compiles `server.c` into `server.elf`.
+pub fn build_server(guest: &Guest, config: &str) {
+    let board = sdk().join("board/qemu_virt_aarch64").join(config);
+    let mut gcc = guest.host("aarch64-linux-gnu-gcc");
+    gcc.args(["-O2", "-ffreestanding", "-nostdlib", "-static", "-fno-pie", "-Wl,--build-id=none", "-o", "server.elf"]);
+    gcc.arg(quoll_harness::workspace().join("tests/boot/server.c"));
+    gcc.arg("-I").arg(board.join("include")).arg("-L").arg(board.join("lib"));
+    gcc.args(["-lmicrokit", "-Tmicrokit.ld"]).finish().text();
 }
 
 fn a_domain_in_c_on_both_configurations(guest: &Guest) {
     write_system(guest, SYSTEM.replace("ipc-server.elf", "../server.elf"));
     for config in MICROKIT_CONFIGS {
-        let board = sdk().join("board/qemu_virt_aarch64").join(config);
-        let mut gcc = guest.host("aarch64-linux-gnu-gcc");
-        gcc.args([
-            "-O2",
-            "-ffreestanding",
-            "-nostdlib",
-            "-static",
-            "-fno-pie",
-            "-Wl,--build-id=none",
-            "-o",
-            "server.elf",
-        ]);
-        gcc.arg(quoll_harness::workspace().join("tests/boot/server.c"));
-        gcc.arg("-I").arg(board.join("include")).arg("-L").arg(board.join("lib"));
-        gcc.args(["-lmicrokit", "-Tmicrokit.ld"]).finish().text();
+        build_server(guest, config);
         probe(guest, &["--microkit-config", config]);
     }
     image(guest, &["--kernel", "bundled"])

@@ -24,7 +24,7 @@ const STATUS_ALIGNMENT: u64 = 0x21;
 #[inline(never)]
 pub fn handle(thread: &Thread, message: &Message) -> Message {
     let mut reply = Message::EMPTY;
-    match Fault::decode(message) {
+    match thread.context.fault(message) {
         Fault::Vm { pc, address, instruction, syndrome } => abort(thread, pc, address, instruction, syndrome),
         Fault::UnknownSyscall { .. } => gate::call_from_trap(thread, Whereabouts::Program),
         Fault::UserException { pc, syndrome } => match thread.space().read(UserAddr(pc)).unwrap_or(0) {

@@ -3,7 +3,7 @@
 
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use quoll_pd::CLIENT_BADGE;
+use quoll_pd::{CLIENT_BADGE, Fault, Message};
 use quoll_protocol::gate::{ENDPOINT_SLOT, THREAD_PAGES, ThreadPage, WAKE_SLOT};
 use quoll_sel4::kind::{CNode, Notification, Tcb, Untyped};
 use quoll_sel4::{Blueprint, Cap, Rights, Scheduler, ThreadSpace, UserContext};
@@ -169,6 +169,12 @@ impl Context {
     #[inline]
     pub fn wake(&self) {
         self.wake.signal();
+    }
+
+    /// Reads the message last received, which is this thread's fault.
+    #[inline]
+    pub fn fault(&self, message: &Message) -> Fault {
+        Fault::of(self.tcb, message)
     }
 
     pub fn registers(&self, suspend: bool) -> UserContext {

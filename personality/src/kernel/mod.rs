@@ -29,7 +29,7 @@ pub const LARGE_PAGE_BYTES: u64 = 1 << quoll_sel4::LARGE_PAGE_BITS;
 
 // The personality's own view of memory. Each window has room for the most RAM that it takes.
 const WINDOW_BYTES: u64 = 2 << 30;
-const HEAP_WINDOW: u64 = 0x20_0000_0000;
+const HEAP_WINDOW: u64 = quoll_protocol::handover::WINDOWS.start;
 const LARGE_WINDOW: u64 = HEAP_WINDOW + WINDOW_BYTES;
 const SMALL_WINDOW: u64 = LARGE_WINDOW + WINDOW_BYTES;
 

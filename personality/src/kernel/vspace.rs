@@ -36,7 +36,7 @@ fn own() -> Cap<kind::VSpace> {
 
 fn add_own_table(level: TableLevel, address: u64) -> Result {
     let table = spare::make_kept(Blueprint::PageTable(level))?.cap::<PageTable>();
-    table.map(level, own(), address).expect("system.xml must map nothing from 0x20_0000_0000 to 0x22_0000_0000");
+    table.map(level, own(), address).expect("the image maker keeps the windows free");
     Ok(())
 }
 

@@ -8,6 +8,8 @@ mod boot;
 mod files;
 mod help;
 mod inspection;
+#[path = "../../../boot/offers.rs"]
+mod offers;
 mod phone;
 mod programs;
 mod refusals;
@@ -25,6 +27,7 @@ pub fn register(suite: &mut Suite) {
     files::register(suite);
     help::register(suite);
     inspection::register(suite);
+    offers::register(suite);
     phone::register(suite);
     programs::register(suite);
     refusals::register(suite);
