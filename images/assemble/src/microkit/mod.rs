@@ -32,8 +32,8 @@ const KERNEL_RAM_END: u64 = 0xc000_0000;
 const LOADER_PADDR: u64 = 0x7000_0000;
 /// Of the 512 MiB that are left to the initialiser.
 const MAX_INITIALISER_BYTES: u64 = 400 << 20;
-/// The kernel with its tables, its root CNode of 4 MiB, the initialiser, the monitor and kernel objects.
-const KERNEL_BYTES: u64 = 7 << 20;
+/// The kernel with its tables (2.3 MiB), its root CNode (4 MiB), and about 1.6 MiB for the root task and kernel objects.
+const KERNEL_BYTES: u64 = 8 << 20;
 const GIC: Range<u64> = 0x0800_0000..0x0805_0000;
 const LAST_IRQ: u64 = 159;
 /// The virtual GIC's maintenance, the hypervisor's timer and the virtual timer.
