@@ -8,8 +8,6 @@ PORTABLE := quoll-framebuffer quoll-supervisor quoll-system-server quoll-timer q
 HOST := --workspace $(addprefix --exclude ,$(filter-out $(PORTABLE),$(BARE)))
 DENY := -- -D warnings
 SCRIPTS = $(shell grep -rlIE '^.!.*[/ ](ba)?sh$$' .ci tools tests)
-# These need the personality.
-SKIP := $(foreach file,files inspection phone programs runs scripts shell streams,--skip bundled::$(file):: --skip microkit::$(file)::)
 
 QUOLL_BUILT := target/release/quoll
 KERNEL := bundled
@@ -40,7 +38,7 @@ test-host: setup
 	cargo test $(HOST) --exclude quoll
 
 test-system: build
-	cargo run --package quoll-system-tests -- $(or $(ARGS),$(SKIP))
+	cargo run --package quoll-system-tests -- $(ARGS)
 
 conformance: build
 	cargo run --release --package quoll-conformance -- --quoll $(QUOLL_BUILT) --kernel $(KERNEL) $(ARGS)
