@@ -41,21 +41,11 @@ gate_layout:
     .word \place - gate_layout
     .endr
 
-// Unwinders know a signal frame by these two instructions at its return address. They never run.
-    nop
-signal_frame_mark:
-    mov x8, #NR_RT_SIGRETURN
-    svc #0
-
-// A handler returns here. To an unwinder this is an empty frame that returns to the mark.
-    .cfi_startproc
-    .cfi_register x30, x19
-    nop
+// A thread that has returned from a handler, and so faulted on SIGNAL_MARK, is sent here.
 handler_return:
     mrs x16, tpidrro_el0
     mov x8, #NR_RT_SIGRETURN
     b 1f
-    .cfi_endproc
 
 // A function for the vDSO: makes call x2 with the arguments x0 and x1.
     .global gate_call
@@ -137,7 +127,6 @@ enter_handler:
     add x1, sp, x1
     stp x29, x2, [x1]
     mov x29, x1
-    adr x19, signal_frame_mark
     add x0, sp, #{FRAME_FPU}
     bl save_fpu
     b leave

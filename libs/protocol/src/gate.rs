@@ -12,6 +12,11 @@ use zerocopy::{FromBytes, Immutable, KnownLayout};
 /// Programs map memory below this address. The main stack grows down from it.
 pub const USER_TOP: u64 = 0x7f_e010_0000;
 pub const TIME_PAGE: u64 = USER_TOP;
+/// The return address of signal handlers, in the time page. Unwinders know a signal frame by [`SIGNAL_MARK_CODE`] there.
+/// It cannot be executed, because x7 may hold anything; the personality understands the fault.
+pub const SIGNAL_MARK: u64 = TIME_PAGE + 0x800;
+/// `mov x8, #139` and `svc #0`: a call of `rt_sigreturn`.
+pub const SIGNAL_MARK_CODE: [u32; 2] = [0xd280_1168, SVC];
 /// Where the gate's file is mapped, whole. It is also the process's vDSO.
 pub const GATE: u64 = USER_TOP + 0x1000;
 /// The first of the thread pages.
@@ -70,7 +75,7 @@ pub struct ThreadPage {
 #[derive(Clone, Copy, Default, FromBytes, Immutable, KnownLayout)]
 #[repr(C)]
 pub struct Layout {
-    /// The return address of signal handlers. A thread between here and `leave` will look at `attention`.
+    /// Calls `rt_sigreturn`. A thread between here and `leave` will look at `attention`.
     pub handler_return: u32,
     pub enter: u32,
     /// Makes the call that is in the page.

@@ -72,6 +72,11 @@ impl Cap<Tcb> {
         invoke(self.bits(), Label::TcbWriteRegisters, &[], &words).map(drop)
     }
 
+    /// Sets only where the thread goes on.
+    pub fn set_pc(self, resume: bool, pc: u64) -> Result {
+        invoke(self.bits(), Label::TcbWriteRegisters, &[], &[resume.into(), 1, pc]).map(drop)
+    }
+
     /// Sets only where the thread goes on, and its stack.
     pub fn jump(self, resume: bool, pc: u64, sp: u64) -> Result {
         invoke(self.bits(), Label::TcbWriteRegisters, &[], &[resume.into(), 2, pc, sp]).map(drop)

@@ -3,7 +3,8 @@
 use quoll_personality_logic::ReadAt;
 use quoll_personality_logic::elf::Program;
 use quoll_protocol::gate::{
-    Action, GATE, Layout, STUB_BYTES, STUB_RETURN, STUB_TAIL, THREAD_PAGES, TIME_PAGE, branch_distance,
+    Action, GATE, Layout, SIGNAL_MARK, SIGNAL_MARK_CODE, STUB_BYTES, STUB_RETURN, STUB_TAIL, THREAD_PAGES, TIME_PAGE,
+    branch_distance,
 };
 use quoll_sel4::UserContext;
 
@@ -35,6 +36,8 @@ pub fn init() {
         let count = file.read_at(offset, &mut page);
         pages.frame(offset).expect("there is memory at start-up").bytes().write(&page[..count]);
     }
+    let time_frame = time::page().frame(0).expect("the time page has its frame");
+    time_frame.bytes().skip((SIGNAL_MARK - TIME_PAGE) as usize).write(SIGNAL_MARK_CODE.as_bytes());
     let mut layout = [0; size_of::<Layout>()];
     pages.read_at(program.entry, &mut layout);
     THE_GATE.init(Gate { pages: Rc::new(pages), base: GATE + program.entry, layout: zerocopy::transmute!(layout) });
@@ -44,7 +47,7 @@ fn place(choose: fn(&Layout) -> u32) -> u64 {
     THE_GATE.base + u64::from(choose(&THE_GATE.layout))
 }
 
-pub fn handler_return() -> u64 {
+fn handler_return() -> u64 {
     place(|layout| layout.handler_return)
 }
 
@@ -107,7 +110,7 @@ pub(super) fn divert(thread: &Thread) {
         Whereabouts::Program => capture(thread, &registers),
     }
     // Resuming withdraws a fault that it may have waiting. The caller is resumed by the reply.
-    thread.context.jump(place(|layout| layout.leave), registers.sp, !super::is_caller(thread));
+    thread.context.jump(place(|layout| layout.leave), !super::is_caller(thread));
 }
 
 /// Sends the caller, which trapped instead of making a system call, to make it through the gate.
@@ -118,7 +121,12 @@ pub(super) fn call_from_trap(thread: &Thread, at: Whereabouts) {
         Whereabouts::StubStart => thread.page().resume.set(registers.pc + STUB_TAIL),
         _ => thread.page().pc.set(registers.pc.wrapping_add(4)),
     }
-    thread.context.jump(place(|layout| layout.call), registers.sp, false);
+    thread.context.jump(place(|layout| layout.call), false);
+}
+
+/// Sends the caller, which has returned from a signal handler, to call `rt_sigreturn`.
+pub(super) fn return_from_handler(thread: &Thread) {
+    thread.context.jump(handler_return(), false);
 }
 
 fn branch_target(space: &AddressSpace, at: u64) -> Option<u64> {

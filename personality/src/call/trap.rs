@@ -1,7 +1,7 @@
 //! Faults: pages to fill, instructions to emulate, system calls that missed the gate, and a program's real mistakes.
 
 use quoll_pd::{Fault, Message};
-use quoll_protocol::gate::{CALL_TRAP, RETURN_TRAP};
+use quoll_protocol::gate::{CALL_TRAP, RETURN_TRAP, SIGNAL_MARK};
 use quoll_sel4::counter;
 
 use super::State;
@@ -25,6 +25,7 @@ const STATUS_ALIGNMENT: u64 = 0x21;
 pub fn handle(thread: &Thread, message: &Message) -> Message {
     let mut reply = Message::EMPTY;
     match thread.context.fault(message) {
+        Fault::Vm { pc: SIGNAL_MARK, instruction: true, .. } => gate::return_from_handler(thread),
         Fault::Vm { pc, address, instruction, syndrome } => abort(thread, pc, address, instruction, syndrome),
         Fault::UnknownSyscall { .. } => gate::call_from_trap(thread, Whereabouts::Program),
         Fault::UserException { pc, syndrome } => match thread.space().read(UserAddr(pc)).unwrap_or(0) {
@@ -78,6 +79,7 @@ fn exception(thread: &Thread, pc: u64, instruction: u32, syndrome: u64) {
 }
 
 fn raise(thread: &Thread, pc: u64, signal: Signal, code: u32, address: u64, syndrome: u64) {
+    crate::syscall::trace_fault(thread, pc, address);
     match gate::whereabouts(thread, pc) {
         Whereabouts::Program => signal::force(thread, Info::fault(signal, code, address), syndrome),
         // A program may make a system call with no stack, as a thread does that has unmapped its own.

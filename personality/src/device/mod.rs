@@ -77,9 +77,7 @@ pub fn open(thread: &Thread, device: u32, flags: u32) -> Result<Box<dyn FileOps>
     let open_terminal = |terminal: Rc<Terminal>| terminal.open(thread, flags).map(|file| Box::new(file) as _);
     match major_and_minor(device) {
         (MEMORY, minor) => plain::open(minor),
-        (TERMINALS, 0) => {
-            open_terminal(thread.process.session().terminal().ok_or(err!(ENXIO, "the session has no terminal"))?)
-        }
+        (TERMINALS, 0) => open_terminal(thread.process.terminal().ok_or(err!(ENXIO, "the session has no terminal"))?),
         // Unlike Linux's, the console can become a controlling terminal, because it is the only real one.
         (TERMINALS, 1) => open_terminal(console::terminal()),
         (TERMINALS, 2) => Ok(Box::new(pty::Master::new(thread)?)),

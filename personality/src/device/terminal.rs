@@ -86,7 +86,7 @@ impl Terminal {
     }
 
     pub(super) fn controls(&self, process: &Process) -> bool {
-        self.session.borrow().ptr_eq(&Rc::downgrade(&process.session()))
+        process.terminal().is_some_and(|own| core::ptr::eq(&*own, self))
     }
 
     fn detach(&self) {

@@ -102,7 +102,8 @@ impl Terminal {
                 Ok(())
             }
             TIOCNOTTY if self.controls(&thread.process) => {
-                Err(unsupported!(EPERM, "TIOCNOTTY by a process that leads no session"))
+                thread.process.shuns_terminal.set(true);
+                Ok(())
             }
             TIOCGPGRP | TIOCGSID | TIOCSPGRP | TIOCNOTTY => Err(NOT_CONTROLLING),
             _ => bail!(ENOTTY, "a terminal has no such request"),

@@ -2,7 +2,7 @@
 
 use linux::{RENAME_EXCHANGE, RENAME_NOREPLACE, S_ISGID};
 
-use super::{Content, Inode, Last, May, Walk};
+use super::{Content, Inode, Last, May, Volume, Walk};
 use crate::kernel;
 use crate::prelude::*;
 use crate::process::Credentials;
@@ -11,7 +11,8 @@ use crate::process::Credentials;
 fn check_addition(who: &Credentials, directory: &Inode) -> Result {
     ensure!(directory.links.get() > 0, ENOENT, "the directory has been removed");
     directory.check(who, May::WRITE | May::EXECUTE)?;
-    directory.directory().map_err(|_| err!(ENOENT, "nothing can be made in the directory"))?;
+    ensure!(directory.volume != Volume::Proc, ENOENT, "nothing can be made in /proc");
+    directory.directory()?;
     kernel::ensure_heap_room().map_err(|_| err!(ENOSPC, "memory is used up"))
 }
 

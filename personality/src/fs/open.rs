@@ -4,7 +4,7 @@ use linux::{O_ACCMODE, O_CREAT, O_DIRECTORY, O_EXCL, O_NOFOLLOW, O_PATH, O_RDONL
 
 use super::generated::TextFile;
 use super::regular::RegularFile;
-use super::{Content, File, FileOps, Inode, Listing, May, Regular, Target, Walk, names, pipe};
+use super::{Content, File, FileOps, Inode, Listing, May, Regular, Target, Volume, Walk, names, pipe};
 use crate::device;
 use crate::memory::Pages;
 use crate::prelude::*;
@@ -94,6 +94,9 @@ pub fn open_inode(thread: &Thread, inode: Rc<Inode>, flags: u32) -> Result<Rc<Fi
         Content::Directory(_) | Content::View(_) => Box::new(Listing),
         Content::Fifo(pipe) => return pipe::open(thread, pipe, &inode, kept),
         Content::Device(number) if inode.kind() == linux::S_IFCHR => device::open(thread, *number, flags)?,
+        Content::Text(text) if inode.volume == Volume::Sys && text.write.is_none() && flags & O_ACCMODE != O_RDONLY => {
+            bail!(EACCES, "the file is generated")
+        }
         Content::Text(text) => Box::new(TextFile::new(text.clone())),
         _ => bail!(ENXIO, "this kind of file cannot be opened"),
     };

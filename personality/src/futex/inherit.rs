@@ -45,9 +45,9 @@ fn lend(owner: &Thread, depth: usize) {
 }
 
 fn reorder(thread: &Thread, depth: usize) {
-    let Some(place) = thread.futexes.place.get() else { return };
+    let Some(place) = thread.futexes.place() else { return };
     let waiter = WAITERS.borrow().get(&place).copied();
-    waiter.inspect(|&waiter| enqueue(thread, place.0, waiter));
+    waiter.inspect(|&waiter| enqueue(thread, Some(place), place.0, waiter));
     owner_of(place.0).inspect(|owner| lend(owner, depth));
 }
 
@@ -64,7 +64,7 @@ fn hand_over(key: Key, flags: u32) -> bool {
     while let Some((place, waiter)) = first(key, 0) {
         let (Purpose::Lock(address), Some(heir)) = (waiter.purpose, waiter.sleeper.thread()) else { break };
         let written = Futex { thread: &heir, address, key }.update(|_| heir.id() as u32 | FUTEX_WAITERS | flags);
-        release(place, written.map(|_| 0));
+        release(place, waiter, written.map(|_| 0));
         if written.is_ok() {
             set_owner(key, first(key, 0).map(|_| &*heir));
             return true;
@@ -92,7 +92,7 @@ impl Futex<'_> {
             0 if waiter.is_none() => return Ok(None),
             id => owner_of(self.key).map_or_else(|| process::find_thread(id), Ok)?,
         };
-        let waits_for = |thread: &Rc<Thread>| owner_of(thread.futexes.place.get()?.0);
+        let waits_for = |thread: &Rc<Thread>| owner_of(thread.futexes.place()?.0);
         let mut chain = core::iter::successors(Some(owner.clone()), waits_for).take(MAX_CHAIN);
         ensure!(chain.all(|thread| thread.index != taker.index), EDEADLK, "the thread would wait for itself");
         Ok(Some(owner))
@@ -126,7 +126,7 @@ impl Futex<'_> {
         if lock.key == self.key {
             return err!(EINVAL, "the word and the lock are the same");
         }
-        let was_moved = self.thread.futexes.place.get().is_some_and(|place| place.0 == lock.key);
+        let was_moved = self.thread.futexes.place().is_some_and(|place| place.0 == lock.key);
         if was_moved && !deadline.as_ref().is_some_and(Deadline::has_passed) {
             leave(self.thread);
             return err!(EAGAIN, "a signal came after the thread was moved to the lock");
@@ -144,9 +144,9 @@ impl Futex<'_> {
                 _ => bail!(EINVAL, "a thread waits on the word for something else"),
             };
             match lock.take_for(&thread)? {
-                None => release(place, Ok(0)),
+                None => release(place, waiter, Ok(0)),
                 Some(owner) => {
-                    enqueue(&thread, lock.key, Waiter { purpose: Purpose::Lock(address), ..waiter });
+                    enqueue(&thread, Some(place), lock.key, Waiter { purpose: Purpose::Lock(address), ..waiter });
                     set_owner(lock.key, Some(&owner));
                 }
             }

@@ -25,6 +25,7 @@ type Place = (Key, u64);
 enum Purpose {
     Wake {
         bits: u32,
+        result: u8,
     },
     /// To own the priority-inheriting lock that the word is, at this address in the waiter.
     Lock(UserAddr),
@@ -43,10 +44,17 @@ static SERIAL: Global<Cell<u64>> = Global::new(Cell::new(0));
 
 #[derive(Default)]
 pub struct ThreadFutexes {
-    place: Cell<Option<Place>>,
+    places: RefCell<Vec<Place>>,
     /// The priority-inheriting locks that it owns and others wait for.
     owned: RefCell<Vec<Key>>,
     pub robust_list: Cell<UserAddr>,
+}
+
+impl ThreadFutexes {
+    /// One of the places where it waits. A thread that waits for a lock has no other.
+    fn place(&self) -> Option<Place> {
+        self.places.borrow().first().copied()
+    }
 }
 
 /// A word as one thread sees it.
@@ -92,31 +100,24 @@ impl<'a> Futex<'a> {
     }
 
     fn block(&self, purpose: Purpose, deadline: Option<Deadline>, on_signal: Error) -> Error {
-        if deadline.as_ref().is_some_and(Deadline::has_passed) {
-            return err!(ETIMEDOUT, "the time is up");
-        }
-        let blocked = self.thread.wait().until(deadline).or(on_signal);
+        let blocked = begin_wait(self.thread, deadline, on_signal);
         if blocked.is_blocked() {
-            enqueue(self.thread, self.key, Waiter { sleeper: self.thread.call.sleeper(), purpose });
+            enqueue(self.thread, None, self.key, Waiter { sleeper: self.thread.call.sleeper(), purpose });
         }
         blocked
     }
 
     pub fn wait(&self, expected: u32, bits: u32, deadline: Option<Deadline>) -> Error {
-        self.wait_for(Purpose::Wake { bits }, expected, deadline)
+        self.wait_for(Purpose::Wake { bits, result: 0 }, expected, deadline)
     }
 
     fn wait_for(&self, purpose: Purpose, expected: u32, deadline: Option<Deadline>) -> Error {
-        // Whoever wakes a waiter finishes its call. So if it is made again, the time is up or a signal has come.
-        let was_waiting = leave(self.thread);
         let on_signal = match (purpose, &deadline) {
             (Purpose::Requeue(..), _) => Error::RESTART_ALWAYS,
             (_, Some(_)) => Error::RESTART_IF_UNHANDLED,
             (_, None) => Error::RESTART_IF_ASKED,
         };
-        let has_cause =
-            was_waiting && (self.thread.has_signal() || deadline.as_ref().is_some_and(Deadline::has_passed));
-        match if has_cause { Ok(()) } else { self.expect(expected) } {
+        match if has_cause_to_leave(self.thread, &deadline) { Ok(()) } else { self.expect(expected) } {
             Ok(()) => self.block(purpose, deadline, on_signal),
             Err(error) => error,
         }
@@ -126,9 +127,9 @@ impl<'a> Futex<'a> {
     pub fn wake(&self, count: usize, bits: u32) -> Result<usize> {
         let (mut woken, mut from) = (0, 0);
         while let Some((place, waiter)) = (woken < count).then(|| first(self.key, from)).flatten() {
-            let Purpose::Wake { bits: wanted } = waiter.purpose else { bail!(EINVAL, "the word is a lock") };
+            let Purpose::Wake { bits: wanted, result } = waiter.purpose else { bail!(EINVAL, "the word is a lock") };
             if wanted & bits != 0 {
-                release(place, Ok(0));
+                release(place, waiter, Ok(result.into()));
                 woken += 1;
             }
             from = place.1 + 1;
@@ -139,21 +140,55 @@ impl<'a> Futex<'a> {
     /// Wakes up to `wake` waiters and moves up to `most` others to `to`. Returns how many there were of both.
     pub fn requeue(&self, wake: usize, most: usize, to: &Futex<'_>) -> Result<usize> {
         let woken = self.wake(wake, u32::MAX)?;
-        let waiters: Vec<_> =
-            WAITERS.borrow().range((self.key, 0)..(self.key, u64::MAX)).take(most).map(|(_, &waiter)| waiter).collect();
-        for waiter in &waiters {
+        let waiters: Vec<_> = WAITERS
+            .borrow()
+            .range((self.key, 0)..(self.key, u64::MAX))
+            .take(most)
+            .map(|(&place, &waiter)| (place, waiter))
+            .collect();
+        for (place, waiter) in &waiters {
             ensure!(matches!(waiter.purpose, Purpose::Wake { .. }), EINVAL, "the word is a lock");
-            waiter.sleeper.thread().inspect(|thread| enqueue(thread, to.key, *waiter));
+            waiter.sleeper.thread().inspect(|thread| enqueue(thread, Some(*place), to.key, *waiter));
         }
         Ok(woken + waiters.len())
     }
 }
 
-/// Puts the thread last among those of its priority who wait on `key`, wherever it was before.
-fn enqueue(thread: &Thread, key: Key, waiter: Waiter) {
+/// Waits until one of the words is woken, and returns which. Each must hold the value beside it.
+pub fn wait_for_any(thread: &Thread, words: &[(Futex<'_>, u32)], deadline: Option<Deadline>) -> Result<usize> {
+    if !has_cause_to_leave(thread, &deadline) {
+        words.iter().try_for_each(|(futex, expected)| futex.expect(*expected))?;
+    }
+    let blocked = begin_wait(thread, deadline, Error::RESTART_IF_ASKED);
+    for ((futex, _), result) in words.iter().zip(0..).filter(|_| blocked.is_blocked()) {
+        let purpose = Purpose::Wake { bits: u32::MAX, result };
+        enqueue(thread, None, futex.key, Waiter { sleeper: thread.call.sleeper(), purpose });
+    }
+    Err(blocked)
+}
+
+/// Takes the thread out of its queues. Whoever wakes a waiter finishes its call, so if the call is made again, it is
+/// most likely because the time is up or a signal has come. Returns whether it is.
+fn has_cause_to_leave(thread: &Thread, deadline: &Option<Deadline>) -> bool {
+    leave(thread) && (thread.has_signal() || deadline.as_ref().is_some_and(Deadline::has_passed))
+}
+
+fn begin_wait(thread: &Thread, deadline: Option<Deadline>, on_signal: Error) -> Error {
+    match deadline.as_ref().is_some_and(Deadline::has_passed) {
+        true => err!(ETIMEDOUT, "the time is up"),
+        false => thread.wait().until(deadline).or(on_signal),
+    }
+}
+
+/// Puts the thread last among those of its priority who wait on `key`, in place of `old`.
+fn enqueue(thread: &Thread, old: Option<Place>, key: Key, waiter: Waiter) {
     let order = u64::from(100 - thread.schedule.priority()) << 56 | SERIAL.replace(SERIAL.get() + 1);
-    let mut waiters = WAITERS.borrow_mut();
-    thread.futexes.place.replace(Some((key, order))).inspect(|old| _ = waiters.remove(old));
+    let (mut waiters, mut places) = (WAITERS.borrow_mut(), thread.futexes.places.borrow_mut());
+    if let Some(old) = old {
+        waiters.remove(&old);
+        places.retain(|&place| place != old);
+    }
+    places.push((key, order));
     waiters.insert((key, order), waiter);
 }
 
@@ -162,21 +197,24 @@ fn first(key: Key, from: u64) -> Option<(Place, Waiter)> {
     waiters.range((key, from)..).next().filter(|(place, _)| place.0 == key).map(|(&place, &waiter)| (place, waiter))
 }
 
-fn release(place: Place, result: Result<u64>) {
-    let waiter = WAITERS.borrow_mut().remove(&place);
-    if let Some(thread) = waiter.and_then(|waiter| waiter.sleeper.thread()) {
-        thread.futexes.place.set(None);
-        call::finish(&thread, result);
-    }
+fn release(place: Place, waiter: Waiter, result: Result<u64>) {
+    let Some(thread) = waiter.sleeper.thread() else {
+        WAITERS.borrow_mut().remove(&place);
+        return;
+    };
+    thread.futexes.places.borrow_mut().drain(..).for_each(|place| _ = WAITERS.borrow_mut().remove(&place));
+    call::finish(&thread, result);
 }
 
-/// Takes the thread out of its queue, and returns whether it was in one.
+/// Takes the thread out of its queues, and returns whether it was in any.
 #[inline]
 pub fn leave(thread: &Thread) -> bool {
-    let Some(place) = thread.futexes.place.take() else { return false };
-    let waiter = WAITERS.borrow_mut().remove(&place);
-    if waiter.is_some_and(|waiter| matches!(waiter.purpose, Purpose::Lock(_))) {
-        inherit::waiters_changed(place.0);
+    let was_waiting = thread.futexes.place().is_some();
+    while let Some(place) = { thread.futexes.places.borrow_mut().pop() } {
+        let waiter = WAITERS.borrow_mut().remove(&place);
+        if waiter.is_some_and(|waiter| matches!(waiter.purpose, Purpose::Lock(_))) {
+            inherit::waiters_changed(place.0);
+        }
     }
-    true
+    was_waiting
 }

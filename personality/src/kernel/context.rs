@@ -187,8 +187,8 @@ impl Context {
         self.tcb.write_registers(resume, &registers).expect("a thread's registers can be written");
     }
 
-    pub fn jump(&self, pc: u64, sp: u64, resume: bool) {
-        self.tcb.jump(resume, pc, sp).expect("a thread's registers can be written");
+    pub fn jump(&self, pc: u64, resume: bool) {
+        self.tcb.set_pc(resume, pc).expect("a thread's registers can be written");
     }
 
     /// Stops the thread for good, and takes its page out of its address space.

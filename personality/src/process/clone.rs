@@ -103,6 +103,7 @@ impl Process {
         };
         let child = Self::new(id, self.group(), credentials, actions, self.limits.borrow().clone());
         child.executable.replace(self.executable.borrow().clone());
+        child.shuns_terminal.set(self.shuns_terminal.get());
         child.dumpable.set(self.dumpable.get());
         child.oom_score_adj.set(self.oom_score_adj.get());
         child.timers.watch_cpu_limit(&child);

@@ -87,6 +87,11 @@ impl Process {
         self.group.replace(group);
     }
 
+    /// Its controlling terminal.
+    pub fn terminal(&self) -> Option<Rc<Terminal>> {
+        self.session().terminal().filter(|_| !self.shuns_terminal.get())
+    }
+
     pub fn leads_session(&self) -> bool {
         self.session().id == self.id
     }
@@ -94,6 +99,7 @@ impl Process {
     pub fn start_session(self: &Rc<Self>) -> Result {
         ensure!(!self.leads_session() && find_group(self.id).is_err(), EPERM, "the process leads a group");
         self.join(Group::new(self.id, Session::new(self.id)));
+        self.shuns_terminal.set(false);
         Ok(())
     }
 

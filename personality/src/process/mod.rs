@@ -94,6 +94,8 @@ pub struct Process {
     /// Woken when it ends.
     pub end: WaitQueue,
     has_executed: Cell<bool>,
+    /// Whether it has given up its session's terminal.
+    pub shuns_terminal: Cell<bool>,
 
     /// What it gets when its parent ends.
     pub parent_death_signal: Cell<Option<Signal>>,
@@ -127,6 +129,7 @@ impl Process {
             exit_signal: Cell::new(Some(Signal::CHLD)),
             end: WaitQueue::new(),
             has_executed: Cell::new(false),
+            shuns_terminal: Cell::new(false),
             parent_death_signal: Cell::new(None),
             adopts_orphans: Cell::new(false),
             dumpable: Cell::new(true),

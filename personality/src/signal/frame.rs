@@ -105,7 +105,7 @@ pub fn push(thread: &Thread, info: &Info, action: &Action, old_mask: SignalSet) 
     page.x[1].set(at.0);
     page.x[2].set((at + frame::CONTEXT).0);
     page.sp.set(at.0);
-    page.x30.set(if action.has(linux::SA_RESTORER) { action.restorer } else { gate::handler_return() });
+    page.x30.set(if action.has(linux::SA_RESTORER) { action.restorer } else { layout::SIGNAL_MARK });
     gate::leave_to_function(thread, action.handler);
     thread.call.action.set(Some(layout::Action::EnterHandler));
     Ok(())

@@ -37,7 +37,15 @@ pub fn futex(
     second: UserAddr,
     third: u32,
 ) -> Result<usize> {
-    let result = operate(thread, address, operation, value, timeout, second, third);
+    leave_unless_blocked(thread, operate(thread, address, operation, value, timeout, second, third))
+}
+
+fn read_deadline(thread: &Thread, from: UserAddr, clock: Clock) -> Result<Option<Deadline>> {
+    thread.call.deadline(|| thread.read_if_given(from)?.map(|time: Timespec| Ok(clock.at(time.to_ns()?))).transpose())
+}
+
+#[inline(always)]
+fn leave_unless_blocked(thread: &Thread, result: Result<usize>) -> Result<usize> {
     if thread.call.is_repeated() && !result.is_err_and(Error::is_blocked) {
         // The word may have been unmapped while the thread waited.
         futex::leave(thread);
@@ -66,9 +74,7 @@ fn operate(
     let word = |address| Futex::new(thread, address, operation & FUTEX_PRIVATE_FLAG != 0);
     let absolute = || {
         let clock = if is_dated || command == FUTEX_LOCK_PI { Clock::Realtime } else { Clock::Monotonic };
-        thread
-            .call
-            .deadline(|| thread.read_if_given(timeout)?.map(|time: Timespec| Ok(clock.at(time.to_ns()?))).transpose())
+        read_deadline(thread, timeout, clock)
     };
     let (futex, other_count) = (word(address)?, timeout.0 as u32);
     match command {
@@ -99,6 +105,48 @@ fn operate(
         FUTEX_UNLOCK_PI => futex.unlock().map(|()| 0),
         _ => Err(futex.wait_to_be_requeued(value, &word(second)?, absolute()?)),
     }
+}
+
+/// Linux's `futex_waitv`.
+#[derive(Clone, FromBytes, IntoBytes)]
+#[repr(C)]
+struct Awaited {
+    value: u64,
+    address: UserAddr,
+    flags: u32,
+    reserved: u32,
+}
+
+pub fn futex_waitv(
+    thread: &Thread,
+    list: UserAddr,
+    count: u32,
+    flags: u32,
+    timeout: UserAddr,
+    clock: u32,
+) -> Result<usize> {
+    const WORD_OF_32_BITS: u32 = 2;
+    let wait = || {
+        ensure!(
+            flags == 0 && (1..=FUTEX_WAITV_MAX).contains(&count) && !list.is_null(),
+            EINVAL,
+            "the list is not valid"
+        );
+        ensure!(timeout.is_null() || clock <= CLOCK_MONOTONIC, EINVAL, "a futex cannot use that clock");
+        let deadline =
+            read_deadline(thread, timeout, if clock == CLOCK_REALTIME { Clock::Realtime } else { Clock::Monotonic })?;
+        let word = |word: Awaited| {
+            ensure!(
+                word.flags & !FUTEX_PRIVATE_FLAG == WORD_OF_32_BITS && word.reserved == 0,
+                EINVAL,
+                "a flag is unknown"
+            );
+            Ok((Futex::new(thread, word.address, word.flags & FUTEX_PRIVATE_FLAG != 0)?, word.value as u32))
+        };
+        let words: Result<Vec<_>> = thread.read_array(list, count as usize)?.into_iter().map(word).collect();
+        futex::wait_for_any(thread, &words?, deadline)
+    };
+    leave_unless_blocked(thread, wait())
 }
 
 pub fn set_robust_list(thread: &Thread, head: UserAddr, bytes: usize) -> Result {

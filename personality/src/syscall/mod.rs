@@ -20,7 +20,7 @@ mod table;
 mod trace;
 
 pub use table::dispatch;
-pub use trace::{is_traced, set_traced, trace_end, trace_resumed, trace_signal};
+pub use trace::{is_traced, set_traced, trace_end, trace_fault, trace_resumed, trace_signal};
 
 /// What handlers use.
 mod prelude {

@@ -154,6 +154,7 @@ system_calls! {
     __NR_membarrier => memory::membarrier, "no restartable sequences";
 
     __NR_futex => futex::futex;
+    __NR_futex_waitv => futex::futex_waitv;
     __NR_set_robust_list => futex::set_robust_list;
     __NR_get_robust_list => futex::get_robust_list;
 

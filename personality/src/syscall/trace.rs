@@ -27,7 +27,7 @@ fn print(id: Pid, line: core::fmt::Arguments<'_>) {
 fn describe(thread: &Thread, result: Option<u64>) -> String {
     let call = thread.page().x[8].get() as u32;
     table::describe(thread, call, result)
-        .map_or(format!("syscall_{call}()"), |(name, shown)| format!("{name}({})", shown.join(", ")))
+        .map_or(format!("syscall_{call}(...)"), |(name, shown)| format!("{name}({})", shown.join(", ")))
 }
 
 fn print_call(thread: &Thread, call: &str, result: Result<u64>) {
@@ -68,6 +68,12 @@ pub fn trace_signal(thread: &Thread, info: &Info) {
             thread.id(),
             format_args!("--- {signal} {{si_code={}, {:#x}}} at {pc:#x} ---", info.code, info.fields[0]),
         );
+    }
+}
+
+pub fn trace_fault(thread: &Thread, pc: u64, address: u64) {
+    if is_traced() {
+        print(thread.id(), format_args!("--- fault at {pc:#x} on {address:#x} ---"));
     }
 }
 

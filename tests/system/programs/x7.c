@@ -16,7 +16,7 @@ struct registers {
 
 /* Loads every register from its argument, executes svc, and stores them back. It can run at any address. */
 typedef void caller(struct registers *);
-__attribute__((visibility("hidden"))) extern char call_start[], call_end[];
+__attribute__((visibility("hidden"))) extern char call_start[], template_start[], template_end[];
 __asm__(".macro pairs op, kind, base, size, first, second, rest:vararg\n"
         "    \\op \\kind\\first, \\kind\\second, [\\base, \\first * \\size]\n"
         "    .ifnb \\rest; pairs \\op, \\kind, \\base, \\size, \\rest; .endif\n"
@@ -30,8 +30,7 @@ __asm__(".macro pairs op, kind, base, size, first, second, rest:vararg\n"
         "    pairs \\op, d, sp, 8, 8,9,10,11,12,13,14,15\n"
         "    pairs \\op, x, sp, 8, 19,20,21,22,23,24,25,26,27,28,29,30\n"
         ".endm\n"
-        ".text; .balign 4; .type call_start, %function\n"
-        "call_start:\n"
+        ".macro body\n"
         "    sub sp, sp, 256; callers stp; str x0, [sp]\n"
         "    mov x30, x0; all ldp\n"
         "    ldr x0, [x30, 248]; msr nzcv, x0\n"
@@ -41,8 +40,9 @@ __asm__(".macro pairs op, kind, base, size, first, second, rest:vararg\n"
         "    ldr x0, [sp, 8]; mrs x1, nzcv; stp x0, x1, [x30, 240]\n"
         "    all stp\n"
         "    callers ldp; add sp, sp, 256; ret\n"
-        "call_end:\n"
-        ".size call_start, . - call_start\n");
+        ".endm\n"
+        ".section .rodata; .balign 4; template_start: body; template_end:\n"
+        ".text; .balign 4; .type call_start, %function; call_start: body; .size call_start, . - call_start\n");
 
 static void check(caller *call, long x7, long number, long x0, long x1, long x2, long result)
 {
@@ -83,10 +83,10 @@ int main(void)
 {
     check_all((caller *)call_start, "the file");
 
-    size_t size = call_end - call_start;
+    size_t size = template_end - template_start;
     char *copy = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     assert(copy != MAP_FAILED);
-    memcpy(copy, call_start, size);
+    memcpy(copy, template_start, size);
     __builtin___clear_cache(copy, copy + size);
     assert(mprotect(copy, size, PROT_READ | PROT_EXEC) == 0);
     check_all((caller *)copy, "new code");

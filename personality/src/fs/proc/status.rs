@@ -43,7 +43,7 @@ fn signals(task: &Task) -> Result<[u64; 4]> {
 
 pub fn stat(task: &Task, reader: &Thread) -> Result<Vec<u8>> {
     let (process, thread, sizes) = (task.process()?, task.thread().ok(), Sizes::of(task));
-    let terminal = process.session().terminal();
+    let terminal = process.terminal();
     let policy = thread.as_ref().map_or(Policy::default(), |thread| thread.schedule.policy());
     let cpu_ns = thread.as_ref().filter(|_| !task.is_whole).map_or_else(|| process.cpu_ns(), |thread| thread.cpu_ns());
     let at = task.open_to(reader).map(|thread| thread.space().landmarks.borrow().clone()).unwrap_or_default();
