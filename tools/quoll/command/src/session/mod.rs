@@ -76,15 +76,16 @@ pub fn run(machine: Machine, plan: &Plan<'_>, script: Option<Script>) -> Result<
     let Ports { console, link, mut monitor } = ports;
     // Unless a debugger needs them, the files go now, so that even SIGKILL leaves none behind.
     let machine = options.gdb.then_some(machine);
-    match &machine {
-        Some(machine) => debugger::invite(machine)?,
-        None => monitor.resume()?,
-    }
+    machine.as_ref().map(debugger::invite).transpose()?;
 
     let on_console = plan.attachment == Attachment::Console;
     let raw_terminal = on_console.then(terminal::Raw::enter).flatten();
     let console = console::serve(console, on_console, log, shared.clone())?;
     let guest = link::serve(link, plan.name.clone(), shared.clone())?;
+    // Only now: while the console's socket is full QEMU does nothing else, not even answer this.
+    if !options.gdb {
+        monitor.resume()?;
+    }
     let has_script = script.is_some();
     if let Some(script) = script {
         let shared = shared.clone();
