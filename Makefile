@@ -27,6 +27,7 @@ test: lint test-host test-system
 lint: setup-lint
 	cargo fmt --all --check
 	shellcheck $(SCRIPTS)
+	tools/system-calls | diff docs/system-calls.md -
 	aarch64-linux-gnu-gcc -fsyntax-only -Wall -Wextra -Werror tests/bench/programs/*.c tests/system/programs/*.c
 	cargo clippy $(HOST) --all-targets $(DENY)
 	tools/guest-cargo bare clippy $(addprefix -p ,quoll-pd quoll-sel4 $(call packages,bare|bundled)) $(DENY)

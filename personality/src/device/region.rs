@@ -35,9 +35,6 @@ pub fn open(index: u32, flags: u32) -> Result<Box<dyn FileOps>> {
         EACCES,
         "system.xml maps it read-only"
     );
-    if 1 << region.page_bits != PAGE_BYTES {
-        return Err(unsupported!(ENXIO, "offering a region of large pages: give it page_size=\"0x1000\""));
-    }
     Ok(Box::new(RegionFile(
         PAGES[index as usize].get_or_init(|| Rc::new(Pages::of_frames(Frame::of_region(region)))).clone(),
     )))
