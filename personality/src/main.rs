@@ -7,7 +7,7 @@
 //! |---|---|
 //! | [`call`] | Takes calls and faults from threads, and lets calls wait. |
 //! | [`syscall`] | Decodes and checks each call. |
-//! | [`process`], [`memory`], [`fs`], [`device`], [`signal`], [`futex`], [`time`] | Do the work, and know no registers. |
+//! | [`process`], [`memory`], [`fs`], [`device`], [`socket`], [`signal`], [`futex`], [`time`] | Do the work, and know no registers. |
 //! | [`host`] | Runs the job, and talks to the `quoll` command. |
 //! | [`kernel`] | Owns seL4's objects. |
 
@@ -30,6 +30,7 @@ mod prelude;
 mod process;
 mod random;
 mod signal;
+mod socket;
 mod syscall;
 mod time;
 

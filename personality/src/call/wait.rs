@@ -82,6 +82,8 @@ pub struct Call {
     /// Whether the call has been made before. Only then may the fields below be set.
     repeated: Cell<bool>,
     deadline: RefCell<Option<Deadline>>,
+    /// One that ends no wait, but that the call looks at.
+    pub soft_deadline: Cell<Option<Deadline>>,
     alarm: Alarm,
     progress: Cell<usize>,
     held: RefCell<Option<Rc<dyn Any>>>,
@@ -125,6 +127,7 @@ impl Call {
         self.alarm.cancel();
         self.progress.set(0);
         self.deadline.take();
+        self.soft_deadline.take();
         drop(self.held.take());
     }
 

@@ -47,6 +47,12 @@ impl ByteQueue {
         self.add(from.remaining().min(max_bytes), |piece| from.take_shared(piece))
     }
 
+    /// Adds exactly `count` bytes, which `from` must have, or fails with none added or counted as moved.
+    pub fn push_whole(&mut self, from: &mut Buffer<'_>, count: usize) -> Result {
+        let (length, mut trial) = (self.length, from.clone());
+        self.push(&mut trial, count).map(|()| *from = trial).inspect_err(|_| self.length = length)
+    }
+
     pub fn push_slice(&mut self, mut from: &[u8]) -> Result {
         self.add(from.len(), |piece| {
             let count = piece.write(from);

@@ -57,6 +57,11 @@ pub trait FileOps: Any {
         None
     }
 
+    /// Whether a read that has failed with `EAGAIN`, and has filled `buffer` so far, is to wait.
+    fn awaits_more(&self, buffer: &Buffer<'_>) -> bool {
+        buffer.done() == 0
+    }
+
     fn ioctl(&self, _thread: &Thread, _file: &Rc<File>, _request: u32, _argument: UserAddr) -> Result<u64> {
         bail!(ENOTTY, "the file has no such request")
     }

@@ -1,12 +1,12 @@
 //! A file apart from its names: what kind it is, whose, and what it holds.
 
-use core::any::Any;
 use core::cell::OnceCell;
 
 use super::locks::Locks;
 use super::pipe::Pipe;
 use super::{Directory, Regular, Target, Text, View};
 use crate::prelude::*;
+use crate::socket::Socket;
 use crate::time::{self, Timespec};
 
 /// What programs see as a mounted file system. The value is `st_dev`.
@@ -18,7 +18,6 @@ pub enum Volume {
     Proc,
     Sys,
     Pipes,
-    #[allow(dead_code)]
     Sockets,
     Anonymous,
     /// Files of `memfd_create`.
@@ -35,8 +34,7 @@ pub enum Content {
     /// Its number, as `st_rdev` has it.
     Device(u32),
     /// The socket that is bound to it.
-    #[allow(dead_code)]
-    Socket(RefCell<Option<Weak<dyn Any>>>),
+    Socket(Weak<Socket>),
     /// A directory whose entries are made when they are asked for.
     View(Box<dyn View>),
     /// A link whose target is found when it is followed.

@@ -15,6 +15,27 @@ pub enum Recipient {
     Group(Pid),
 }
 
+impl Recipient {
+    /// As `F_GETOWN` gives it: negative for a group.
+    pub fn signed_id(self) -> Pid {
+        match self {
+            Self::Nobody => 0,
+            Self::Thread(id) | Self::Process(id) => id,
+            Self::Group(id) => -id,
+        }
+    }
+}
+
+impl From<Pid> for Recipient {
+    fn from(signed_id: Pid) -> Self {
+        match signed_id {
+            0 => Self::Nobody,
+            1.. => Self::Process(signed_id),
+            _ => Self::Group(signed_id.wrapping_neg()),
+        }
+    }
+}
+
 pub struct Owner {
     file: Weak<File>,
     recipient: Cell<Recipient>,
@@ -60,11 +81,19 @@ impl Owner {
     fn send(&self) {
         const POLL_IN: i32 = 1;
         const POLL_OUT: i32 = 2;
-        let (events, Some(sender)) = (self.events.take(), self.sender.borrow().clone()) else { return };
+        let events = self.events.take();
         let code = if events.intersects(Events::IN) { POLL_IN } else { POLL_OUT };
-        let info = self.signal.get().map_or(Info::kernel(Signal::IO), |signal| {
+        self.deliver(self.signal.get().map_or(Info::kernel(Signal::IO), |signal| {
             Info::new(signal, code, [events.bits().into(), self.fd.get() as u32 as u64, 0, 0])
-        });
+        }));
+    }
+
+    pub fn signal_urgent_data(&self) {
+        self.deliver(Info::kernel(Signal::URG));
+    }
+
+    fn deliver(&self, info: Info) {
+        let Some(sender) = self.sender.borrow().clone() else { return };
         let may = |target: &Process| sender.may_signal(&target.credentials());
         let processes = match self.recipient() {
             Recipient::Nobody => return,

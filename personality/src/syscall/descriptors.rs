@@ -136,12 +136,11 @@ fn own(thread: &Thread, file: &Rc<File>, command: u32, argument: u64) -> Result<
         Recipient::Group(id) => (linux::F_OWNER_PGRP, id),
     };
     let [kind, id] = match command {
-        linux::F_GETOWN => return Ok(if kind == linux::F_OWNER_PGRP { -id } else { id } as u64),
+        linux::F_GETOWN => return Ok(owner.recipient().signed_id() as u64),
         linux::F_GETOWN_EX => return thread.write(UserAddr(argument), &[kind as i32, id]).map(|()| 0),
         linux::F_GETSIG => return Ok(owner.signal.get().map_or(0, Signal::number).into()),
         linux::F_SETSIG => return Signal::or_none(argument as i32).map(|signal| owner.signal.set(signal)).map(|()| 0),
-        linux::F_SETOWN if (argument as i32) < 0 => [linux::F_OWNER_PGRP as i32, (argument as i32).wrapping_neg()],
-        linux::F_SETOWN => [linux::F_OWNER_PID as i32, argument as i32],
+        linux::F_SETOWN => return owner.set_recipient(thread, (argument as Pid).into()).map(|()| 0),
         _ => thread.read(UserAddr(argument))?,
     };
     let recipient = match kind as u32 {

@@ -8,7 +8,7 @@ use crate::fs::{Seeking, Transfer};
 use crate::kernel::Frame;
 use crate::memory::{Buffer, IoVec};
 
-const MAX_VECTORS: usize = 1024;
+pub const MAX_VECTORS: usize = 1024;
 
 /// The file at `fd`, or the one that was there when the call began to wait.
 #[inline(always)]
@@ -74,7 +74,9 @@ fn transfer(thread: &Thread, fd: Fd, direction: Events, offset: Option<i64>, mut
     }
     match (attempt(thread, &file, direction, offset.as_mut(), &mut buffer), buffer.done()) {
         (Ok(()), done) => Ok(done),
-        (Err(error), done) if error.errno() == errno::EAGAIN && (done == 0 || direction == Events::OUT) => {
+        (Err(error), done)
+            if error.errno() == errno::EAGAIN && (direction == Events::OUT || file.ops.awaits_more(&buffer)) =>
+        {
             await_file(thread, &file, direction, done)
         }
         (Err(error), done) => {

@@ -1,5 +1,6 @@
 //! System calls: each handler decodes and checks its arguments, then hands over to the object that does the work.
 
+mod ancillary;
 mod arguments;
 mod attributes;
 mod clocks;
@@ -10,11 +11,13 @@ mod futex;
 mod identity;
 mod io;
 mod memory;
+mod messages;
 mod paths;
 mod poll;
 mod process;
 mod schedule;
 mod signals;
+mod sockets;
 mod system;
 mod table;
 mod trace;

@@ -26,7 +26,7 @@ pub fn mknodat(thread: &Thread, at: At, path: Path, Mode(mode): Mode, device: u3
     let content = match kind {
         linux::S_IFREG => Content::Regular(Regular::new(Pages::default())),
         linux::S_IFIFO => Content::Fifo(Pipe::new()),
-        linux::S_IFSOCK => Content::Socket(RefCell::default()),
+        linux::S_IFSOCK => Content::Socket(Weak::new()),
         linux::S_IFCHR | linux::S_IFBLK if thread.can(linux::CAP_MKNOD) => Content::Device(device),
         linux::S_IFCHR | linux::S_IFBLK | linux::S_IFDIR => bail!(EPERM, "the thread may not make that kind of file"),
         _ => bail!(EINVAL, "there is no such kind of file"),

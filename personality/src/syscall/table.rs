@@ -138,6 +138,25 @@ system_calls! {
     __NR_signalfd4 => events::signalfd4;
     __NR_pidfd_open => events::pidfd_open;
 
+    __NR_socket => sockets::socket, "Unix sockets only";
+    __NR_socketpair => sockets::socketpair;
+    __NR_bind => sockets::bind;
+    __NR_listen => sockets::listen;
+    __NR_connect => sockets::connect;
+    __NR_accept => sockets::accept;
+    __NR_accept4 => sockets::accept4;
+    __NR_shutdown => sockets::shutdown;
+    __NR_getsockname => sockets::getsockname;
+    __NR_getpeername => sockets::getpeername;
+    __NR_setsockopt => sockets::setsockopt, "no filters, and no options for network devices";
+    __NR_getsockopt => sockets::getsockopt, "no filters, and no options for network devices";
+    __NR_sendto => messages::sendto;
+    __NR_recvfrom => messages::recvfrom;
+    __NR_sendmsg => messages::sendmsg;
+    __NR_recvmsg => messages::recvmsg;
+    __NR_sendmmsg => messages::sendmmsg;
+    __NR_recvmmsg => messages::recvmmsg;
+
     __NR_brk => memory::brk;
     __NR_mmap => memory::mmap, "no `MAP_HUGETLB`";
     __NR_munmap => memory::munmap;
