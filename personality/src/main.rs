@@ -7,7 +7,7 @@
 //! |---|---|
 //! | [`call`] | Takes calls and faults from threads, and lets calls wait. |
 //! | [`syscall`] | Decodes and checks each call. |
-//! | [`process`], [`memory`], [`fs`], [`device`], [`socket`], [`signal`], [`futex`], [`time`] | Do the work, and know no registers. |
+//! | [`process`], [`memory`], [`fs`], [`device`], [`socket`], [`ipc`], [`signal`], [`futex`], [`time`] | Do the work, and know no registers. |
 //! | [`host`] | Runs the job, and talks to the `quoll` command. |
 //! | [`kernel`] | Owns seL4's objects. |
 
@@ -24,6 +24,7 @@ mod device;
 mod fs;
 mod futex;
 mod host;
+mod ipc;
 mod kernel;
 mod memory;
 mod prelude;

@@ -88,6 +88,7 @@ impl Descriptors {
     fn release(&self, entry: Entry) {
         if !entry.file.has(linux::O_PATH) {
             locks::release_all(&entry.file.inode, locks::Holder::of_table(self));
+            entry.file.ops.descriptor_closed(locks::Holder::of_table(self));
         }
     }
 

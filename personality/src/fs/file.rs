@@ -66,6 +66,9 @@ pub trait FileOps: Any {
         bail!(ENOTTY, "the file has no such request")
     }
 
+    /// Called whenever a descriptor for it is closed.
+    fn descriptor_closed(&self, _table: locks::Holder) {}
+
     /// What `mmap` maps, and whether a shared mapping may write to it.
     fn pages(&self, _file: &File) -> Result<(Rc<Pages>, bool)> {
         bail!(ENODEV, "the file cannot be mapped")
@@ -84,6 +87,9 @@ pub struct File {
 impl File {
     pub fn new(inode: Rc<Inode>, flags: u32, ops: Box<dyn FileOps>) -> Result<Rc<Self>> {
         kernel::ensure_heap_room()?;
+        if flags & linux::O_PATH == 0 {
+            inode.report(linux::IN_OPEN);
+        }
         Ok(Rc::new(Self { inode, flags: flags.into(), offset: Cell::new(0), ops, owner: Default::default() }))
     }
 
@@ -139,5 +145,8 @@ impl File {
 impl Drop for File {
     fn drop(&mut self) {
         locks::release_all(&self.inode, locks::Holder::of_file(self));
+        if !self.has(linux::O_PATH) {
+            self.inode.report(if self.can_write() { linux::IN_CLOSE_WRITE } else { linux::IN_CLOSE_NOWRITE });
+        }
     }
 }

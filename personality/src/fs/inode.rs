@@ -22,6 +22,8 @@ pub enum Volume {
     Anonymous,
     /// Files of `memfd_create`.
     Memory,
+    /// POSIX's message queues.
+    Queues,
 }
 
 pub type Pointer = Box<dyn Fn(&Thread) -> Result<Target>>;
@@ -209,6 +211,9 @@ impl Inode {
 impl Drop for Inode {
     /// Removed directories may form a chain of any length, which must not be dropped by recursion.
     fn drop(&mut self) {
+        if self.links.get() == 0 {
+            self.report_own(linux::IN_DELETE_SELF);
+        }
         let mut next = self.place.get_mut().0.take();
         while let Some(mut parent) = next.and_then(Rc::into_inner) {
             next = parent.place.get_mut().0.take();

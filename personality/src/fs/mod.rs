@@ -8,6 +8,7 @@ pub mod event;
 mod file;
 mod generated;
 mod inode;
+pub mod inotify;
 pub mod locks;
 pub mod names;
 mod open;

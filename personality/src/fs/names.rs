@@ -1,8 +1,8 @@
 //! Giving files names, taking them away, and moving them.
 
-use linux::{RENAME_EXCHANGE, RENAME_NOREPLACE, S_ISGID};
+use linux::{IN_ATTRIB, IN_CREATE, RENAME_EXCHANGE, RENAME_NOREPLACE, S_ISGID};
 
-use super::{Content, Inode, Last, May, Volume, Walk};
+use super::{Content, Inode, Last, May, Volume, Walk, inotify};
 use crate::kernel;
 use crate::prelude::*;
 use crate::process::Credentials;
@@ -46,6 +46,7 @@ pub fn create(thread: &Thread, last: &Last<'_>, mode: u32, content: Content) -> 
     let inode = make(thread, &last.directory, mode, content)?;
     last.directory.attach(last.name, &inode);
     last.directory.note_modification();
+    last.directory.report_entry(inode.marked(IN_CREATE), 0, last.name);
     Ok(inode)
 }
 
@@ -59,6 +60,8 @@ pub fn link(thread: &Thread, inode: &Rc<Inode>, last: &Last<'_>) -> Result {
     last.directory.attach(last.name, inode);
     last.directory.note_modification();
     inode.note_change();
+    inode.report_own(IN_ATTRIB);
+    last.directory.report_entry(IN_CREATE, 0, last.name);
     Ok(())
 }
 
@@ -98,11 +101,26 @@ pub fn remove(thread: &Thread, last: &Last<'_>, directory: bool) -> Result {
     check_replaceable(&walk.who, &last.directory, &inode, directory)?;
     check_empty(&inode)?;
     remove_entry(last);
+    if !directory {
+        inode.report_own(IN_ATTRIB);
+    }
+    // As on Linux, the file's own end is reported first.
+    let deletion = inode.marked(linux::IN_DELETE);
+    drop(inode);
+    last.directory.report_entry(deletion, 0, last.name);
     Ok(())
 }
 
 fn is_within(directory: &Rc<Inode>, ancestor: &Rc<Inode>) -> bool {
     core::iter::successors(Some(directory.clone()), |inode| inode.parent()).any(|inode| Rc::ptr_eq(&inode, ancestor))
+}
+
+fn report_move(inode: &Inode, from: &Last<'_>, to: &Last<'_>, removed: Option<&Inode>) {
+    let cookie = inotify::new_cookie();
+    from.directory.report_entry(inode.marked(linux::IN_MOVED_FROM), cookie, from.name);
+    to.directory.report_entry(inode.marked(linux::IN_MOVED_TO), cookie, to.name);
+    removed.inspect(|removed| removed.report_own(IN_ATTRIB));
+    inode.report_own(linux::IN_MOVE_SELF);
 }
 
 pub fn rename(thread: &Thread, from: &Last<'_>, to: &Last<'_>, flags: u32) -> Result {
@@ -143,5 +161,7 @@ pub fn rename(thread: &Thread, from: &Last<'_>, to: &Last<'_>, flags: u32) -> Re
     source.note_change();
     from.directory.note_modification();
     to.directory.note_modification();
+    report_move(&source, from, to, replaced.as_deref().filter(|_| !exchanges));
+    replaced.filter(|_| exchanges).inspect(|other| report_move(other, to, from, None));
     Ok(())
 }

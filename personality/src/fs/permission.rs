@@ -68,6 +68,7 @@ impl Inode {
         let keeps_group = who.is_in_group(self.owner.get().1) || who.can(linux::CAP_FSETID);
         self.mode.set(self.kind() | mode & if keeps_group { 0o7777 } else { 0o7777 & !S_ISGID });
         self.note_change();
+        self.report(linux::IN_ATTRIB);
         Ok(())
     }
 
@@ -83,6 +84,7 @@ impl Inode {
             self.drop_privileges();
         }
         self.note_change();
+        self.report(linux::IN_ATTRIB);
         Ok(())
     }
 
@@ -102,6 +104,11 @@ impl Inode {
         {
             kept.set(if time.parts == now { self.changed.get() } else { time });
         }
+        self.report(match times.map(|time| time.parts == omit) {
+            [true, _] => linux::IN_MODIFY,
+            [_, true] => linux::IN_ACCESS,
+            _ => linux::IN_ATTRIB,
+        });
         Ok(())
     }
 }

@@ -64,6 +64,14 @@ impl Pipe {
         Ok(bytes)
     }
 
+    pub fn ensure_reader(&self, writer: &Thread) -> Result {
+        if self.readers.open.get() == 0 {
+            signal::raise(writer, Signal::PIPE);
+            bail!(EPIPE, "the pipe has no reader");
+        }
+        Ok(())
+    }
+
     /// Whether there is something to read, as opposed to the end. Fails if a reader has to wait.
     pub fn has_input(&self) -> Result<bool> {
         if self.length() == 0 && self.writers.open.get() > 0 {
@@ -137,10 +145,7 @@ impl FileOps for End {
         if buffer.remaining() == 0 {
             return Ok(());
         }
-        if self.pipe.readers.open.get() == 0 {
-            signal::raise(thread, Signal::PIPE);
-            bail!(EPIPE, "the pipe has no reader");
-        }
+        self.pipe.ensure_reader(thread)?;
         if self.pipe.room() < buffer.remaining().min(ATOMIC_BYTES) {
             return Err(WOULD_BLOCK);
         }

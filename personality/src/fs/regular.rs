@@ -81,6 +81,7 @@ impl Inode {
         regular.check_seal(if size < regular.pages.size() { F_SEAL_SHRINK } else { 0 })?;
         regular.pages.set_size(size);
         self.note_write(thread);
+        self.report(linux::IN_MODIFY);
         Ok(())
     }
 
@@ -102,6 +103,7 @@ impl Inode {
             _ => bail!(EOPNOTSUPP, "a file in memory does not have that mode"),
         }
         self.note_write(thread);
+        self.report(linux::IN_MODIFY);
         Ok(())
     }
 }

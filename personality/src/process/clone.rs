@@ -76,6 +76,7 @@ impl Parts {
             signals: self.signals,
             schedule: Schedule::default(),
             futexes: ThreadFutexes::default(),
+            undo: Default::default(),
             name: Cell::default(),
             clear_on_exit: Cell::default(),
             lender: Cell::default(),
@@ -153,6 +154,9 @@ pub fn clone(parent: &Thread, request: &CloneRequest) -> Result<Rc<Thread>> {
     };
     let child = parts.assemble(id, process);
     child.set_name(&parent.name());
+    if shares(linux::CLONE_SYSVSEM) {
+        parent.undo.share_with(&child.undo);
+    }
     // As on Linux, a bad address does not undo the clone.
     if shares(linux::CLONE_PARENT_SETTID) {
         _ = parent.write(request.parent_tid, &id);
@@ -196,6 +200,9 @@ pub fn unshare(thread: &Thread, flags: u64) -> Result {
     ensure!(!has(own_if_alone) || Rc::strong_count(&thread.space.borrow()) == 1, EINVAL, "the thread is not alone");
     if has(linux::CLONE_FILES) && Rc::strong_count(&thread.descriptors.borrow()) > 1 {
         thread.descriptors.replace(Rc::new(thread.descriptors().duplicate()));
+    }
+    if has(linux::CLONE_SYSVSEM) {
+        thread.undo.leave(thread.process.id);
     }
     if has(linux::CLONE_FS) {
         thread.directories.replace(Rc::new(Directories::clone(&thread.directories())));

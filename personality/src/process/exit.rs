@@ -71,6 +71,7 @@ pub(super) fn bury(thread: &Thread, status: Status) {
     thread.call.set_state(State::Dead);
     thread.call.end();
     futex::thread_ends(thread);
+    thread.undo.leave(process.id);
     thread.release_lender();
     process.usage.ended_cpu_ns.update(|used| used + thread.cpu_ns());
     let _this = table::remove_thread(thread);

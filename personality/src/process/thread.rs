@@ -6,6 +6,7 @@ use super::{Credentials, Schedule};
 use crate::call::{Call, Sleeper};
 use crate::fs::{Descriptors, Directories, Fd, File};
 use crate::futex::ThreadFutexes;
+use crate::ipc::undo::Undo;
 use crate::kernel::Context;
 use crate::memory::AddressSpace;
 use crate::prelude::*;
@@ -36,6 +37,7 @@ pub struct Thread {
     pub signals: ThreadSignals,
     pub schedule: Schedule,
     pub futexes: ThreadFutexes,
+    pub undo: Undo,
     pub(super) name: Cell<[u8; 16]>,
     /// The word that is cleared and woken when it ends.
     pub clear_on_exit: Cell<UserAddr>,

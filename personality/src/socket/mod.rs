@@ -125,6 +125,10 @@ impl Endpoint {
         }))
     }
 
+    pub fn is_stream(&self) -> bool {
+        self.0.kind == Kind::Stream
+    }
+
     /// Only `O_NONBLOCK` is taken from `flags`.
     pub fn into_file(self, thread: &Thread, flags: u32) -> Result<Rc<File>> {
         let inode = Inode::unnamed(thread, Volume::Sockets, linux::S_IFSOCK | 0o777, None, Content::Nothing);

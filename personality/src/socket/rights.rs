@@ -6,6 +6,7 @@ use super::{Endpoint, Socket};
 use crate::call::{self, Deferred};
 use crate::fs::File;
 use crate::prelude::*;
+use crate::process::{Ledger, Share};
 
 /// The most that one message carries.
 pub const MAX_FILES: usize = 253;
@@ -15,7 +16,7 @@ type Flights = BTreeMap<*const File, (Weak<File>, usize)>;
 
 static SOCKETS: Global<RefCell<Flights>> = Global::new(RefCell::new(BTreeMap::new()));
 /// How many files each user has in flight.
-static BY_USER: Global<RefCell<BTreeMap<u32, usize>>> = Global::new(RefCell::new(BTreeMap::new()));
+static BY_USER: Global<Ledger> = Ledger::new();
 /// Sockets may hold one another in a chain of any length, which must not be closed by recursion.
 static LANDED: Global<RefCell<Vec<Rc<File>>>> = Global::new(RefCell::new(Vec::new()));
 static RELEASE: Global<Deferred> = Global::new(Deferred::new(release));
@@ -23,7 +24,7 @@ static COLLECT: Global<Deferred> = Global::new(Deferred::new(collect));
 
 pub struct Rights {
     pub files: Vec<Rc<File>>,
-    user: u32,
+    _counted: Share,
 }
 
 fn sockets_among(files: &[Rc<File>]) -> impl Iterator<Item = &Rc<File>> {
@@ -33,28 +34,21 @@ fn sockets_among(files: &[Rc<File>]) -> impl Iterator<Item = &Rc<File>> {
 impl Rights {
     pub fn new(thread: &Thread, files: Vec<Rc<File>>) -> Result<Box<Self>> {
         let user = thread.credentials().user.real;
-        let is_beyond_limit = || {
-            BY_USER.borrow().get(&user).is_some_and(|&count| count as u64 > thread.process.limit(linux::RLIMIT_NOFILE))
-        };
+        let is_beyond_limit = || BY_USER.total(user) > thread.process.limit(linux::RLIMIT_NOFILE);
         if is_beyond_limit() && !thread.can(linux::CAP_SYS_RESOURCE) && !thread.can(linux::CAP_SYS_ADMIN) {
             collect();
             ensure!(!is_beyond_limit(), ETOOMANYREFS, "the user has more than RLIMIT_NOFILE files in flight");
         }
-        *BY_USER.borrow_mut().entry(user).or_default() += files.len();
         for file in sockets_among(&files) {
             SOCKETS.borrow_mut().entry(Rc::as_ptr(file)).or_insert((Rc::downgrade(file), 0)).1 += 1;
         }
-        Ok(Box::new(Self { files, user }))
+        Ok(Box::new(Self { _counted: BY_USER.add(user, files.len() as u64), files }))
     }
 }
 
 impl Drop for Rights {
     fn drop(&mut self) {
-        let (mut by_user, mut sockets) = (BY_USER.borrow_mut(), SOCKETS.borrow_mut());
-        match by_user.get_mut(&self.user) {
-            Some(count) if *count > self.files.len() => *count -= self.files.len(),
-            _ => drop(by_user.remove(&self.user)),
-        }
+        let mut sockets = SOCKETS.borrow_mut();
         for key in sockets_among(&self.files).map(Rc::as_ptr) {
             match sockets.get_mut(&key) {
                 Some((_, count @ 2..)) => *count -= 1,

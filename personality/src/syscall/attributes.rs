@@ -69,6 +69,7 @@ pub fn statx(thread: &Thread, at: At, path: Path, AtFlags(flags): AtFlags, mask:
 fn write_volume(thread: &Thread, volume: Volume, to: UserAddr) -> Result {
     /// `ST_VALID` and `ST_RELATIME`.
     const FLAGS: u64 = 0x1020;
+    const MQUEUE_MAGIC: u32 = 0x1980_0202;
     let magic = match volume {
         Volume::Root | Volume::Devices | Volume::Memory => linux::TMPFS_MAGIC,
         Volume::Terminals => linux::DEVPTS_SUPER_MAGIC,
@@ -76,6 +77,7 @@ fn write_volume(thread: &Thread, volume: Volume, to: UserAddr) -> Result {
         Volume::Sys => linux::SYSFS_MAGIC,
         Volume::Pipes => linux::PIPEFS_MAGIC,
         Volume::Sockets => linux::SOCKFS_MAGIC,
+        Volume::Queues => MQUEUE_MAGIC,
         Volume::Anonymous => linux::ANON_INODE_FS_MAGIC,
     };
     let pages = |bytes: u64| if magic == linux::TMPFS_MAGIC { bytes / PAGE_BYTES } else { 0 };

@@ -106,10 +106,10 @@ pub fn setitimer(thread: &Thread, which: u32, new: UserAddr, old: UserAddr) -> R
 /// The start of Linux's `sigevent`.
 #[derive(FromBytes, IntoBytes)]
 #[repr(C)]
-struct Event {
-    value: u64,
-    signal: i32,
-    how: u32,
+pub struct Event {
+    pub value: u64,
+    pub signal: i32,
+    pub how: u32,
     thread: Pid,
     padding: u32,
 }

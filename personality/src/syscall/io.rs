@@ -17,7 +17,7 @@ pub fn file_of_call(thread: &Thread, fd: Fd) -> Result<Rc<File>> {
 }
 
 #[inline(always)]
-fn check_direction(file: &File, direction: Events) -> Result {
+pub fn check_direction(file: &File, direction: Events) -> Result {
     match direction {
         Events::IN => ensure!(file.can_read(), EBADF, "the file is not open for reading"),
         _ => ensure!(file.can_write(), EBADF, "the file is not open for writing"),
@@ -41,19 +41,23 @@ pub fn await_file(thread: &Thread, file: &Rc<File>, direction: Events, moved: us
 
 /// Moves what can be moved without waiting, at `offset` or else at the file's own.
 #[inline(always)]
-fn attempt(
+pub fn attempt(
     thread: &Thread,
     file: &Rc<File>,
     direction: Events,
     offset: Option<&mut u64>,
     buffer: &mut Buffer<'_>,
 ) -> Result {
+    let before = buffer.done();
     let mut transfer =
         Transfer { thread, file, offset: offset.as_deref().copied().unwrap_or(file.offset.get()), buffer };
     let result = if direction == Events::IN { file.ops.read(&mut transfer) } else { file.ops.write(&mut transfer) };
     match offset {
         Some(offset) => *offset = transfer.offset,
         None => file.offset.set(transfer.offset),
+    }
+    if buffer.done() > before {
+        file.inode.report(if direction == Events::IN { linux::IN_ACCESS } else { linux::IN_MODIFY });
     }
     result
 }
@@ -286,6 +290,7 @@ pub fn getdents64(thread: &Thread, fd: Fd, to: UserAddr, bytes: u32) -> Result<u
         outcome.inspect(|()| file.offset.set(next)).is_ok()
     })?;
     file.inode.note_access();
+    file.inode.report(linux::IN_ACCESS);
     if buffer.done() == 0 { outcome.map(|()| 0) } else { Ok(buffer.done()) }
 }
 

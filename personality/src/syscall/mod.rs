@@ -15,12 +15,16 @@ mod messages;
 mod paths;
 mod poll;
 mod process;
+mod queues;
 mod schedule;
 mod signals;
 mod sockets;
+mod splice;
 mod system;
+mod system_v;
 mod table;
 mod trace;
+mod watches;
 
 pub use table::dispatch;
 pub use trace::{is_traced, set_traced, trace_end, trace_fault, trace_resumed, trace_signal};

@@ -64,6 +64,9 @@ system_calls! {
     __NR_lseek => io::lseek;
     __NR_sendfile => io::sendfile;
     __NR_copy_file_range => io::copy_file_range;
+    __NR_splice => splice::splice, "not from a datagram or packet socket";
+    __NR_tee => splice::tee;
+    __NR_vmsplice => splice::vmsplice;
     __NR_getdents64 => io::getdents64;
     __NR_fsync => io::fsync;
     __NR_syncfs => io::syncfs;
@@ -136,6 +139,9 @@ system_calls! {
     __NR_timerfd_settime => events::timerfd_settime;
     __NR_timerfd_gettime => events::timerfd_gettime;
     __NR_signalfd4 => events::signalfd4;
+    __NR_inotify_init1 => watches::inotify_init1;
+    __NR_inotify_add_watch => watches::inotify_add_watch;
+    __NR_inotify_rm_watch => watches::inotify_rm_watch;
     __NR_pidfd_open => events::pidfd_open;
 
     __NR_socket => sockets::socket, "Unix sockets only";
@@ -156,6 +162,26 @@ system_calls! {
     __NR_recvmsg => messages::recvmsg;
     __NR_sendmmsg => messages::sendmmsg;
     __NR_recvmmsg => messages::recvmmsg;
+
+    __NR_shmget => system_v::shmget, "no `SHM_HUGETLB`";
+    __NR_shmat => system_v::shmat;
+    __NR_shmdt => system_v::shmdt;
+    __NR_shmctl => system_v::shmctl;
+    __NR_semget => system_v::semget;
+    __NR_semop => system_v::semop;
+    __NR_semtimedop => system_v::semtimedop;
+    __NR_semctl => system_v::semctl;
+    __NR_msgget => system_v::msgget;
+    __NR_msgsnd => system_v::msgsnd;
+    __NR_msgrcv => system_v::msgrcv;
+    __NR_msgctl => system_v::msgctl;
+
+    __NR_mq_open => queues::mq_open;
+    __NR_mq_unlink => queues::mq_unlink;
+    __NR_mq_timedsend => queues::mq_timedsend;
+    __NR_mq_timedreceive => queues::mq_timedreceive;
+    __NR_mq_notify => queues::mq_notify, "no `SIGEV_THREAD`, which needs a netlink socket";
+    __NR_mq_getsetattr => queues::mq_getsetattr;
 
     __NR_brk => memory::brk;
     __NR_mmap => memory::mmap, "no `MAP_HUGETLB`";

@@ -51,7 +51,7 @@ static socklen_t address_bytes;
 /* A socket with an automatic name, which is put in `address`. */
 static int named(int type) {
     int fd = OK(socket(AF_UNIX, type, 0));
-    OK(bind(fd, &(struct sockaddr){AF_UNIX}, 2));
+    OK(bind(fd, &(struct sockaddr){.sa_family = AF_UNIX}, 2));
     address_bytes = sizeof address;
     OK(getsockname(fd, (void *)&address, &address_bytes));
     return fd;
@@ -137,8 +137,8 @@ CASE(claimed_credentials) {
     CHECK(control.values[0] == 0 && control.values[1] == 65534);
     EQ(receive(right, 0), 1);
     CHECK(control.values[1] == 5 && control.values[2] == 6);
-    ERR(send_control(left, SCM_CREDENTIALS, &(struct ucred){NO_PID}, 12), ESRCH);
-    ERR(send_control(left, SCM_CREDENTIALS, &(struct ucred){getpid()}, 8), EINVAL);
+    ERR(send_control(left, SCM_CREDENTIALS, &(struct ucred){NO_PID, 0, 0}, 12), ESRCH);
+    ERR(send_control(left, SCM_CREDENTIALS, &(struct ucred){getpid(), 0, 0}, 8), EINVAL);
     ERR(send_control(left, 99, "", 0), EINVAL);
     become_user(7);
     ERR(send_control(left, SCM_CREDENTIALS, &(struct ucred){getpid(), 0, 7}, 12), EPERM);
@@ -194,7 +194,7 @@ CASE(out_of_band) {
     ERR(recv(right, buffer, 1, MSG_OOB), EINVAL);
     EQ(send(left, "ab!", 3, MSG_OOB), 3);
     PUT(left, "cd");
-    CHECK(caught[SIGURG] == 1 && poll(&(struct pollfd){right, POLLPRI}, 1, 0) == 1 && !asked(right, SIOCATMARK));
+    CHECK(caught[SIGURG] == 1 && poll(&(struct pollfd){right, POLLPRI, 0}, 1, 0) == 1 && !asked(right, SIOCATMARK));
     GET(right, "ab");
     EQ(asked(right, SIOCATMARK), 1);
     STR(got(right, 9, MSG_OOB), "!");
@@ -211,7 +211,7 @@ CASE(signal_cuts_a_transfer_short) {
     STR(got(right, 9, MSG_WAITALL), "ab");
     long sent = send(left, calloc(1, MIB), MIB, 0);
     CHECK(sent > 0 && sent == asked(right, FIONREAD) && asked(left, SIOCOUTQ) >= sent);
-    OK(setsockopt(left, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){100}, sizeof(struct timeval)));
+    OK(setsockopt(left, SOL_SOCKET, SO_RCVTIMEO, &(struct timeval){100, 0}, sizeof(struct timeval)));
     ERR(recv(left, buffer, 1, 0), EINTR);
 }
 
@@ -232,7 +232,7 @@ CASE(strangers_wait_for_a_full_datagram_socket) {
     int server = named(SOCK_DGRAM), client = connected(SOCK_DGRAM), list = OK(epoll_create1(0)), count = 0;
     while (send(client, "x", 1, MSG_DONTWAIT) == 1) count++;
     CHECK(errno == EAGAIN && count == 11 && readiness(client) == 0);
-    struct epoll_event event = {EPOLLOUT | EPOLLET};
+    struct epoll_event event = {.events = EPOLLOUT | EPOLLET};
     OK(epoll_ctl(list, EPOLL_CTL_ADD, client, &event));
     GET(server, "x");
     EQ(epoll_wait(list, &event, 1, 0), 1);
@@ -252,7 +252,7 @@ CASE(connected_datagram_socket_hears_only_its_peer) {
     ERR(connect(third, ADDRESS), EPERM);
     OK(connect(second, ADDRESS));
     PUT(second, "lost");
-    OK(connect(first, &(struct sockaddr){AF_UNSPEC}, 2));
+    OK(connect(first, &(struct sockaddr){.sa_family = AF_UNSPEC}, 2));
     ERR(write(second, "x", 1), ECONNRESET);
     EQ(sendto(third, "new", 3, 0, ADDRESS), 3);
     GET(first, "new");
@@ -291,11 +291,11 @@ CASE(packets_end_without_a_signal) {
 
 CASE(several_messages_with_waits) {
     struct iovec pieces[] = {{buffer, 1}, {buffer + 1, 1}};
-    struct mmsghdr messages[] = {{{.msg_iov = pieces, .msg_iovlen = 1}}, {{.msg_iov = pieces + 1, .msg_iovlen = 1}}};
+    struct mmsghdr messages[] = {{.msg_hdr = {.msg_iov = pieces, .msg_iovlen = 1}}, {.msg_hdr = {.msg_iov = pieces + 1, .msg_iovlen = 1}}};
     make_pair(SOCK_DGRAM);
     PUT(left, "a");
     CHILD(await_sleep(getppid()); PUT(left, "b"); PUT(left, "c"));
-    struct timespec timeout = {100};
+    struct timespec timeout = {100, 0};
     EQ(recvmmsg(right, messages, 2, 0, &timeout), 2);
     CHECK(!strcmp(buffer, "ab") && timeout.tv_sec < 100);
     EQ(recvmmsg(right, messages, 2, MSG_WAITFORONE, NULL), 1);
