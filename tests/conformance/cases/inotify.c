@@ -13,15 +13,16 @@ static int watch(const char *path, uint32_t mask) {
 
 /* All that has come: for each event its watch, its kind, its name, and a slash for a directory. */
 static char *events(void) {
-    static const char *kinds[] = {"access", "modify", "attrib", "written", "closed", "open", "from", "to", "create", "delete", "gone", "moved", "", "", "overflow", "ignored"};
+    static const char *kinds[] = {"access", "modify", "attrib", "written", "closed", "open", "from", "to",
+                                  "create", "delete", "gone", "moved", "", "", "overflow", "ignored"};
     static char all[1024];
     _Alignas(struct inotify_event) char bytes[1024];
     char *end = all;
     *end = 0;
     for (long length = read(watcher, bytes, sizeof bytes), at = 0, count = 0; at < length; count++) {
         struct inotify_event *event = (void *)(bytes + at);
-        end += sprintf(end, "%s%d %s%s%s%s", at ? ", " : "", event->wd, kinds[__builtin_ctz(event->mask)], event->len ? " " : "",
-                       event->len ? event->name : "", event->mask & IN_ISDIR ? "/" : "");
+        end += sprintf(end, "%s%d %s%s%s%s", at ? ", " : "", event->wd, kinds[__builtin_ctz(event->mask)],
+                       event->len ? " " : "", event->len ? event->name : "", event->mask & IN_ISDIR ? "/" : "");
         cookies[count] = event->cookie;
         at += sizeof *event + event->len;
     }

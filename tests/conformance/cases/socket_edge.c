@@ -41,7 +41,8 @@ static long pass(int through, int fd) { return send_control(through, SCM_RIGHTS,
 /* Into `control`. Returns how many bytes came. */
 static long receive(int fd, int flags) {
     memset(&control, 0, sizeof control);
-    return OK(recvmsg(fd, &(struct msghdr){NULL, 0, &(struct iovec){buffer, 8}, 1, &control, sizeof control, 0}, flags));
+    struct msghdr message = {NULL, 0, &(struct iovec){buffer, 8}, 1, &control, sizeof control, 0};
+    return OK(recvmsg(fd, &message, flags));
 }
 
 static struct sockaddr_un address;
@@ -291,7 +292,8 @@ CASE(packets_end_without_a_signal) {
 
 CASE(several_messages_with_waits) {
     struct iovec pieces[] = {{buffer, 1}, {buffer + 1, 1}};
-    struct mmsghdr messages[] = {{.msg_hdr = {.msg_iov = pieces, .msg_iovlen = 1}}, {.msg_hdr = {.msg_iov = pieces + 1, .msg_iovlen = 1}}};
+    struct mmsghdr messages[] = {{.msg_hdr = {.msg_iov = pieces, .msg_iovlen = 1}},
+                                 {.msg_hdr = {.msg_iov = pieces + 1, .msg_iovlen = 1}}};
     make_pair(SOCK_DGRAM);
     PUT(left, "a");
     CHILD(await_sleep(getppid()); PUT(left, "b"); PUT(left, "c"));

@@ -40,7 +40,8 @@ CASE(large_stream_through_pipes_and_a_socket) {
     int *out = malloc(MIB), *in = malloc(MIB), pair[2];
     for (int i = 0; i < MIB / 4; i++) out[i] = i;
     struct ends p = make_pipe(0);
-    CHILD(for (long done = 0; done < MIB;) done += OK(vmsplice(p.out, &(struct iovec){(char *)out + done, MIB - done}, 1, 0)));
+    CHILD(for (long done = 0; done < MIB;)
+              done += OK(vmsplice(p.out, &(struct iovec){(char *)out + done, MIB - done}, 1, 0)));
     close(p.out);
     OK(socketpair(AF_UNIX, SOCK_STREAM, 0, pair));
     relay(p.in, pair[0], pair[1]);

@@ -46,7 +46,8 @@ CASE(keys_and_ids) {
 
 CASE(permissions) {
     int id = OK(shmget(IPC_PRIVATE, 1, 0604));
-    IN_CHILD(become_user(7); ERR(shmat(id, NULL, 0), EACCES); OK(shmat(id, NULL, SHM_RDONLY)); ERR(shmctl(id, IPC_RMID, NULL), EPERM));
+    IN_CHILD(become_user(7); ERR(shmat(id, NULL, 0), EACCES); OK(shmat(id, NULL, SHM_RDONLY));
+             ERR(shmctl(id, IPC_RMID, NULL), EPERM));
     struct shmid_ds status = segment_status(id);
     status.shm_perm.uid = 7, status.shm_perm.mode = 0200;
     OK(shmctl(id, IPC_SET, &status));
@@ -138,7 +139,8 @@ static void *raise_with_undo(void *id) { return (void *)(long)OK(change(*(int *)
 
 CASE(semaphore_undo) {
     int id = OK(semget(IPC_PRIVATE, 1, 0600));
-    IN_CHILD(join_thread(start_thread(raise_with_undo, &id)); IN_CHILD(); EQ(semctl(id, 0, GETVAL), 3); OK(change(id, 0, -1, 0)));
+    IN_CHILD(join_thread(start_thread(raise_with_undo, &id)); IN_CHILD();
+             EQ(semctl(id, 0, GETVAL), 3); OK(change(id, 0, -1, 0)));
     EQ(semctl(id, 0, GETVAL), 0);
     IN_CHILD(raise_with_undo(&id); OK(semctl(id, 0, SETVAL, 1)));
     pid_t holder = CHILD(OK(change(id, 0, -1, SEM_UNDO)); idle());
@@ -150,7 +152,8 @@ CASE(semaphore_undo) {
 
 CASE(messages_by_type) {
     int id = OK(msgget(IPC_PRIVATE, 0600));
-    OK(post(id, 3, "three")), OK(post(id, 2, "two")), OK(post(id, 1, "one")), OK(post(id, 1, "")), OK(post(id, 4, "four"));
+    OK(post(id, 3, "three")), OK(post(id, 2, "two")), OK(post(id, 1, "one"));
+    OK(post(id, 1, "")), OK(post(id, 4, "four"));
     STR(taken(id, 1, MSG_COPY | IPC_NOWAIT), "two");
     STR(taken(id, -2, 0), "one");
     STR(taken(id, 3, MSG_EXCEPT), "two");
