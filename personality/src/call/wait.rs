@@ -172,7 +172,7 @@ impl Wait<'_> {
     pub fn until(self, deadline: Option<Deadline>) -> Self {
         let call = &self.thread.call;
         if let Some(deadline) = &deadline {
-            call.alarm.wake(call.sleeper(), deadline.clone());
+            call.alarm.wake(call.sleeper(), deadline.later_by(self.thread.schedule.timer_slack_ns()));
         }
         call.deadline.replace(deadline);
         self

@@ -174,7 +174,8 @@ fn has_cause_to_leave(thread: &Thread, deadline: &Option<Deadline>) -> bool {
 }
 
 fn begin_wait(thread: &Thread, deadline: Option<Deadline>, on_signal: Error) -> Error {
-    match deadline.as_ref().is_some_and(Deadline::has_passed) {
+    // As on Linux, even the shortest wait lasts for the slack, during which it can be woken.
+    match thread.call.is_repeated() && deadline.as_ref().is_some_and(Deadline::has_passed) {
         true => err!(ETIMEDOUT, "the time is up"),
         false => thread.wait().until(deadline).or(on_signal),
     }

@@ -47,13 +47,18 @@ pub fn init() {
 
 /// RAM that is not in use, though it may have been cut up for one kind of use.
 pub fn free_bytes() -> u64 {
-    free_frame_bytes() + spare::free_bytes() + objects::free_bytes() + context::free_bytes()
+    free_frame_bytes() + spare::free_bytes() + objects::free_bytes() + context::free_bytes() + heap::free_bytes()
 }
 
-/// Fails once the heap has begun on its reserve. Whatever lets a program make the heap grow asks this first.
+/// Fails when the heap is nearly full. Whatever lets a program make the heap grow asks this first.
 #[inline]
 pub fn ensure_heap_room() -> crate::error::Result {
-    if chunks::has_reserve() { Ok(()) } else { Err(crate::error::NO_MEMORY) }
+    if heap::has_room() { Ok(()) } else { Err(crate::error::NO_MEMORY) }
+}
+
+/// The same for what a running program cannot do without, which may take the heap beyond its share.
+pub fn ensure_heap_can_grow() -> crate::error::Result {
+    if heap::can_grow() { Ok(()) } else { Err(crate::error::NO_MEMORY) }
 }
 
 pub fn ram_bytes() -> u64 {

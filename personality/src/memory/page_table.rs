@@ -174,6 +174,9 @@ impl PageTable {
     }
 
     fn hardware_table(&mut self, address: u64) -> Result<(&mut Table, &VSpace)> {
+        if !self.blocks.contains_key(&block_start(address)) {
+            crate::kernel::ensure_heap_can_grow()?;
+        }
         let table = Self::table(&mut self.blocks, address);
         if table.hardware.is_none() {
             table.hardware = Some(self.vspace.add_table(address)?);
@@ -269,8 +272,9 @@ impl PageTable {
     }
 
     /// Gives `child` the private pages in `range`, to be copied when either side writes.
-    pub fn share_with(&mut self, child: &mut Self, range: Range<u64>) {
+    pub fn share_with(&mut self, child: &mut Self, range: Range<u64>) -> Result {
         for (start, block) in Self::blocks_in(&mut self.blocks, &range) {
+            crate::kernel::ensure_heap_room()?;
             match block {
                 Block::Large(page) => drop(child.blocks.insert(start, Block::Large(page.share(&self.vspace, start)))),
                 Block::Small(table) => {
@@ -283,6 +287,7 @@ impl PageTable {
                 }
             }
         }
+        Ok(())
     }
 
     /// Moves the private pages in `range` to where there are none, from `to` on, and drops the others.

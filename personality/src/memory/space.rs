@@ -86,7 +86,7 @@ impl AddressSpace {
             }
             region.backing.iter().for_each(|backing| backing.pages.add_space(&space.this));
             if !region.flags.intersects(Flags::SHARED | Flags::WIPED_ON_FORK | Flags::STUBS) {
-                tables.share_with(&mut child.tables, range);
+                tables.share_with(&mut child.tables, range)?;
             }
         }
         drop(child);

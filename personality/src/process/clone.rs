@@ -157,6 +157,7 @@ pub fn clone(parent: &Thread, request: &CloneRequest) -> Result<Rc<Thread>> {
     if shares(linux::CLONE_SYSVSEM) {
         parent.undo.share_with(&child.undo);
     }
+    child.schedule.asked_slack_ns.set(parent.schedule.asked_slack_ns.get());
     // As on Linux, a bad address does not undo the clone.
     if shares(linux::CLONE_PARENT_SETTID) {
         _ = parent.write(request.parent_tid, &id);

@@ -17,6 +17,7 @@ const OWN_RAISED_PRIORITY: u8 = REAL_TIME_BASE + 100;
 const NICE_0_TIMESLICE_US: u64 = 6_000;
 const ROUND_ROBIN_TIMESLICE_US: u64 = 100_000;
 const FIFO_TIMESLICE_US: u64 = 1_000_000_000;
+const DEFAULT_SLACK_NS: u64 = 50_000;
 
 static REAL_TIME_THREADS: Global<Cell<usize>> = Global::new(Cell::new(0));
 
@@ -66,7 +67,8 @@ pub struct Schedule {
     lent: Cell<u8>,
     /// Whether it is counted among the real-time threads.
     urgent: Cell<bool>,
-    pub timer_slack_ns: Cell<Option<core::num::NonZero<u64>>>,
+    /// The slack that it has asked for.
+    pub asked_slack_ns: Cell<Option<core::num::NonZero<u64>>>,
 }
 
 impl Schedule {
@@ -81,6 +83,11 @@ impl Schedule {
 
     pub fn is_urgent(&self) -> bool {
         self.urgent.get()
+    }
+
+    /// How late its waits may end.
+    pub fn timer_slack_ns(&self) -> u64 {
+        if self.is_urgent() { 0 } else { self.asked_slack_ns.get().map_or(DEFAULT_SLACK_NS, u64::from) }
     }
 
     fn set_urgent(&self, urgent: bool) {

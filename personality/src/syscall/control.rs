@@ -29,9 +29,8 @@ pub fn prctl(thread: &Thread, option: u32, argument: u64, third: u64, fourth: u6
         PR_SET_CHILD_SUBREAPER => process.adopts_orphans.set(argument != 0),
         PR_GET_CHILD_SUBREAPER => thread.write(at, &u32::from(process.adopts_orphans.get()))?,
         PR_GET_TID_ADDRESS => thread.write(at, &thread.clear_on_exit.get())?,
-        // Slack only permits a timer to be late, and none is.
-        PR_SET_TIMERSLACK => thread.schedule.timer_slack_ns.set(core::num::NonZero::new(argument)),
-        PR_GET_TIMERSLACK => return Ok(thread.schedule.timer_slack_ns.get().map_or(50_000, u64::from)),
+        PR_SET_TIMERSLACK => thread.schedule.asked_slack_ns.set(core::num::NonZero::new(argument)),
+        PR_GET_TIMERSLACK => return Ok(thread.schedule.timer_slack_ns()),
         PR_GET_SECCOMP => {}
         PR_GET_KEEPCAPS => return Ok(who.keeps_capabilities.into()),
         PR_CAPBSET_READ => return Ok((who.capabilities.bounding & capability()? != 0).into()),

@@ -114,6 +114,10 @@ impl Deadline {
         Clock::Monotonic.after(ns)
     }
 
+    pub fn later_by(&self, ns: u64) -> Self {
+        Self { clock: self.clock.clone(), at_ns: self.at_ns.saturating_add(ns).min(MAX_NS) }
+    }
+
     pub fn left_ns(&self) -> u64 {
         self.at_ns.saturating_sub(self.clock.now_ns())
     }

@@ -119,3 +119,9 @@ CASE(attributes) {
     OK(syscall(SYS_sched_getattr, 0, &attributes, 48, 0));
     CHECK(attributes.policy == SCHED_RR && attributes.priority == 6);
 }
+
+CASE(timer_slack_is_inherited) {
+    EQ(prctl(PR_GET_TIMERSLACK), 50000);
+    OK(prctl(PR_SET_TIMERSLACK, 1234L));
+    IN_CHILD(EQ(prctl(PR_GET_TIMERSLACK), 1234));
+}
