@@ -13,7 +13,7 @@ QUOLL_BUILT := target/release/quoll
 KERNEL := bundled
 ARGS :=
 
-.PHONY: build run test lint test-host test-system conformance bench dist setup setup-lint
+.PHONY: build run test lint test-host test-system test-conformance conformance bench dist setup setup-lint
 .NOTPARALLEL:
 
 build: setup
@@ -22,7 +22,7 @@ build: setup
 run: build
 	@tools/boot $(QUOLL_BUILT) --kernel $(KERNEL) $(ARGS)
 
-test: lint test-host test-system
+test: lint test-host test-system test-conformance
 
 lint: setup-lint
 	cargo fmt --all --check
@@ -40,6 +40,15 @@ test-host: setup
 
 test-system: build
 	cargo run --package quoll-system-tests -- $(ARGS)
+
+# On Microkit too, if there is an SDK.
+test-conformance: build
+	cargo run --release --package quoll-conformance -- --quoll $(QUOLL_BUILT) --quick
+ifdef MICROKIT_SDK
+	cargo run --release --package quoll-conformance -- --quoll $(QUOLL_BUILT) --quick --kernel microkit
+else
+	@echo "The conformance suite on Microkit was skipped, because MICROKIT_SDK is not set."
+endif
 
 conformance: build
 	cargo run --release --package quoll-conformance -- --quoll $(QUOLL_BUILT) --kernel $(KERNEL) $(ARGS)
