@@ -173,7 +173,8 @@ impl Socket {
         length: usize,
         enclosures: &mut Enclosures,
     ) -> Result {
-        kernel::ensure_heap_room().map_err(|_| err!(ENOBUFS, "memory is used up"))?;
+        let has_room = receiver.inbox.borrow_mut().packets.try_reserve(1).is_ok() && kernel::ensure_heap_room().is_ok();
+        ensure!(has_room, ENOBUFS, "memory is used up");
         let files = core::mem::take(&mut enclosures.files);
         let rights = (!files.is_empty()).then(|| Rights::new(thread, files)).transpose()?;
         let mut inbox = receiver.inbox.borrow_mut();

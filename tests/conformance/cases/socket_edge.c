@@ -317,3 +317,13 @@ CASE(option_errors) {
     ERR(recv(socket(AF_UNIX, SOCK_STREAM, 0), buffer, 1, 0), EINVAL);
     ERR(socket(AF_UNIX, SOCK_RDM, 0), ESOCKTNOSUPPORT);
 }
+
+CASE(collected_cycles_do_not_count_against_the_limit) {
+    set_limit(RLIMIT_NOFILE, 20);
+    become_user(4322);
+    for (int i = 0; i < 100; i++) {
+        make_pair(SOCK_DGRAM);
+        OK(pass(left, right));
+        close(right), close(left);
+    }
+}

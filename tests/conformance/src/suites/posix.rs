@@ -1,4 +1,4 @@
-//! The Open POSIX Test Suite's tests of threads, signals, timers, clocks, semaphores, scheduling and mapped memory.
+//! The Open POSIX Test Suite's tests of threads, signals, timers, clocks, semaphores, queues, scheduling and mappings.
 
 use std::fs;
 use std::path::Path;
@@ -15,8 +15,8 @@ const GUEST: &str = "/conformance/posix";
 /// Dynamic and tightly packed, so that all the programs fit in one guest.
 const FLAGS: &str = "-std=gnu99 -O1 -w -D_GNU_SOURCE -Iinclude -s -Wl,-z,max-page-size=4096 -pthread -lrt -lm";
 
-/// Asynchronous I/O and message queues are other areas.
-const LEFT_OUT: &[&str] = &["aio_", "lio_", "mq_"];
+/// Asynchronous I/O is another area.
+const LEFT_OUT: &[&str] = &["aio_", "lio_"];
 /// These set the date, take the processor, share names, or measure time closely.
 const DISTURBING: &[&str] =
     &["clock_gettime", "clock_settime", "fork", "mlock", "mmap", "sched_", "sem_unlink", "shm_"];
