@@ -23,7 +23,7 @@ impl ByteQueue {
 
     /// The bytes from `offset` that lie together, whether or not they have been written.
     #[inline]
-    fn piece(&self, offset: usize) -> Bytes {
+    pub fn piece(&self, offset: usize) -> Bytes {
         let at = self.start + offset;
         self.frames[at / FRAME_BYTES].bytes().skip(at % FRAME_BYTES)
     }

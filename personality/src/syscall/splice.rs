@@ -68,12 +68,9 @@ fn drain(thread: &Thread, from: &Side, to: &mut Side, count: usize, mut flags: u
     if let Err(error) = pipe.has_input() {
         return from.conclude(thread, Err(error), 0, flags);
     }
-    let (frame, count, mut done) = (Frame::dirty()?, count.min(pipe.length()), 0);
-    let mut result = Ok(());
+    let (count, mut done, mut result) = (count.min(pipe.length()), 0, Ok(()));
     while done < count && result.is_ok() {
-        let mut piece = Buffer::in_frame(frame.bytes());
-        pipe.bytes.borrow().peek(done..count, &mut piece)?;
-        let mut written = Buffer::in_frame(frame.bytes().first(piece.done()));
+        let mut written = Buffer::in_frame(pipe.bytes.borrow().piece(done).first(count - done));
         result = to.attempt(thread, &mut written);
         done += written.done();
         if written.remaining() > 0 {

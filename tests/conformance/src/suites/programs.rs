@@ -20,8 +20,24 @@ const GROUPS: &[(&str, &[&str], &[&str], bool)] = &[
 ];
 
 /// Each with the number of operations that its two workers share.
-const STRESSORS: &[(&str, u32)] =
-    &[("epoll", 200), ("fork", 200), ("futex", 500), ("mmap", 4), ("pipe", 5000), ("pthread", 200), ("signal", 5000)];
+const STRESSORS: &[(&str, u32)] = &[
+    ("epoll", 200),
+    ("fork", 200),
+    ("futex", 500),
+    ("mmap", 4),
+    ("pipe", 5000),
+    ("pthread", 200),
+    ("signal", 5000),
+    ("inotify", 3),
+    ("mq", 2000),
+    ("msg", 2000),
+    ("sem-sysv", 2000),
+    ("shm-sysv", 10),
+    ("sockfd", 2000),
+    ("sockpair", 2000),
+    ("splice", 500),
+    ("tee", 200),
+];
 
 pub fn cases() -> Result<Vec<Case>> {
     let mut cases = Vec::new();
