@@ -1,8 +1,9 @@
 //! The timer's calls and interrupt.
 
-use quoll_pd::sel4::counter;
+use quoll_pd::sel4::kind::Notification;
+use quoll_pd::sel4::{Cap, Scheduler, counter};
 use quoll_pd::{Channel, Handler, Message};
-use quoll_protocol::{reply, timer};
+use quoll_protocol::{gate, reply, timer};
 use quoll_timer::Deadlines;
 
 use crate::device;
@@ -10,9 +11,16 @@ use crate::device;
 quoll_pd::setvar!(timer_irq);
 quoll_pd::protection_domain!(init);
 
+/// The deadlines of channels come first, then the personality's urgent one, then the sleepers'.
+const URGENT: u8 = 64;
+const FIRST_SLEEPER: u8 = URGENT + 1;
+
 struct Timer {
     deadlines: Deadlines,
     boot_date_s: u64,
+    tick_ns_q32: u64,
+    /// The channel that set the urgent deadline.
+    urgent: Channel,
 }
 
 fn init() -> Timer {
@@ -20,21 +28,38 @@ fn init() -> Timer {
     if quoll_pd::was_restarted() {
         // The deadlines are lost. A notification has each client set its own again.
         (0..62).map(Channel::new).filter(|channel| channel.can_notify()).for_each(Channel::notify);
+        (0..timer::SLEEPERS as u8).for_each(wake_sleeper);
     }
     let boot_date_s = device::date_s().saturating_sub(counter::now() / counter::frequency_hz());
-    Timer { deadlines: Deadlines::default(), boot_date_s }
+    let tick_ns_q32 = gate::tick_ns_q32(counter::frequency_hz());
+    Timer { deadlines: Deadlines::default(), boot_date_s, tick_ns_q32, urgent: Channel::new(0) }
+}
+
+/// The kernel ignores a signal to an empty slot.
+fn wake_sleeper(sleeper: u8) {
+    Cap::<Notification>::from_bits(timer::SLEEPER_SLOTS + u64::from(sleeper)).signal();
+}
+
+fn raise_personality() -> u64 {
+    let tcb = Cap::from_bits(timer::PERSONALITY_SLOT);
+    let scheduler = Scheduler { authority: tcb, control: Cap::from_bits(0) };
+    scheduler.set_priority(tcb, timer::RAISED_PRIORITY).map_or(reply::INVALID, |()| reply::OK)
 }
 
 impl Timer {
     fn wake_and_arm(&mut self) {
-        device::arm(self.deadlines.expire(counter::now(), |channel| Channel::new(channel).notify()));
+        device::arm(self.deadlines.expire(counter::now(), |client| match client {
+            FIRST_SLEEPER.. => wake_sleeper(client - FIRST_SLEEPER),
+            URGENT => {
+                raise_personality();
+                self.urgent.notify();
+            }
+            channel => Channel::new(channel).notify(),
+        }));
     }
 
-    fn set(&mut self, client: Channel, deadline_ticks: u64) -> u64 {
-        if !client.can_notify() {
-            return reply::INVALID;
-        }
-        self.deadlines.set(client.id(), deadline_ticks);
+    fn set(&mut self, client: u8, deadline_ticks: u64) -> u64 {
+        self.deadlines.set(client, deadline_ticks);
         self.wake_and_arm();
         reply::OK
     }
@@ -45,16 +70,32 @@ impl Handler for Timer {
         if channel == timer_irq.channel() {
             self.wake_and_arm();
             channel.irq_ack();
-        } else {
-            self.set(channel, counter::now() + counter::frequency_hz() * timer::NOTIFIED_DELAY_MS / 1000);
+        } else if channel.can_notify() {
+            self.set(channel.id(), counter::now() + counter::frequency_hz() * timer::NOTIFIED_DELAY_MS / 1000);
         }
     }
 
     fn protected(&mut self, channel: Channel, message: Message) -> Message {
-        match (message.label(), message.length()) {
-            (timer::SET_DEADLINE, 1) => Message::new(self.set(channel, message.words[0]), []),
-            (timer::BOOT_DATE, _) => Message::new(reply::OK, [self.boot_date_s]),
-            _ => Message::new(reply::INVALID, []),
-        }
+        let label = match (message.label(), message.length()) {
+            (timer::BOOT_DATE, _) => return Message::new(reply::OK, [self.boot_date_s]),
+            (timer::SET_DEADLINE, 1) if channel.can_notify() => self.set(channel.id(), message.words[0]),
+            (timer::SET_URGENT_DEADLINE, 1) if channel.can_notify() => {
+                self.urgent = channel;
+                self.set(URGENT, message.words[0])
+            }
+            _ => reply::INVALID,
+        };
+        Message::new(label, [])
+    }
+
+    fn client(&mut self, sleeper: u64, message: Message) -> Message {
+        let label = match message.label() {
+            timer::SLEEP if sleeper < timer::SLEEPERS as u64 => {
+                self.set(FIRST_SLEEPER + sleeper as u8, gate::ns_to_ticks(message.words[0], self.tick_ns_q32))
+            }
+            timer::HURRY => raise_personality(),
+            _ => reply::INVALID,
+        };
+        Message::new(label, [])
     }
 }

@@ -10,6 +10,7 @@ use crate::plan::{Plan, READ_ONLY};
 use crate::program::Program;
 
 pub const SYSTEM_SERVER: &str = "system-server";
+pub const TIMER: &str = "timer";
 const LEAF_SLOTS: u32 = 1 << layout::LEAF_BITS;
 /// Half of the directory stays for the personality.
 const MAX_OFFERED_FRAMES: u64 = 1 << (layout::DIRECTORY_BITS + layout::LEAF_BITS - 1);
@@ -22,6 +23,8 @@ pub struct Caps {
     pub notification: Cap,
     pub tcb: Cap,
     pub system_server_vspace: Option<Cap>,
+    /// The endpoint and the CNode of the timer driver.
+    pub timer: Option<(Cap, Cap)>,
     pub sched_control: Option<Cap>,
     /// The frames of each of [`offered_maps`], in order.
     pub offered: Vec<Vec<Frames>>,
@@ -103,6 +106,8 @@ pub fn plan(plan: &mut Plan, system: &System, index: usize, caps: &Caps, ram_byt
         (&mut handover.asid_control, Some(Cap::AsidControl)),
         (&mut handover.sched_control, caps.sched_control),
         (&mut handover.system_server_vspace, caps.system_server_vspace),
+        (&mut handover.timer_endpoint, caps.timer.map(|timer| timer.0)),
+        (&mut handover.timer_cnode, caps.timer.map(|timer| timer.1)),
     ] {
         *field = leaves.used;
         let (_, place) = leaves.take(plan, 1);

@@ -5,6 +5,7 @@
 use core::mem::offset_of;
 
 use quoll_protocol::gate::{self, Action, ThreadPage, frame};
+use quoll_protocol::timer;
 use quoll_sel4::{MessageInfo, abi};
 
 const fn reply_bit(action: Action) -> u32 {
@@ -21,6 +22,14 @@ core::arch::global_asm!(
     PC = const offset_of!(ThreadPage, pc),
     ATTENTION = const offset_of!(ThreadPage, attention),
     ASLEEP = const offset_of!(ThreadPage, asleep),
+    URGENT = const offset_of!(ThreadPage, urgent),
+    DEADLINE = const offset_of!(ThreadPage, deadline_ns),
+    SLEEPS_DIRECTLY_BIT = const gate::SLEEPS_DIRECTLY.ilog2(),
+    TIME_PAGE = const gate::TIME_PAGE,
+    RAISED = const offset_of!(gate::TimePage, raised),
+    TIMER = const gate::TIMER_SLOT,
+    SLEEP_INFO = const MessageInfo::new(timer::SLEEP, 0, 1).0,
+    HURRY_INFO = const MessageInfo::new(timer::HURRY, 0, 0).0,
     ANSWERS = const offset_of!(ThreadPage, answers),
     FPU = const offset_of!(ThreadPage, fpu),
     FIRST_ANSWERED = const gate::FIRST_ANSWERED_CALL,

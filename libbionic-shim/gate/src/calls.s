@@ -1,6 +1,8 @@
     .arch armv8-a+fp+simd
     .section .text.gate, "ax"
 
+    .equ NR_NANOSLEEP, 101
+    .equ NR_CLOCK_NANOSLEEP, 115
     .equ NR_RT_SIGRETURN, 139
     .equ NR_CLONE, 220
     .equ NR_CLONE3, 435
@@ -33,11 +35,22 @@
     \move {{v28.2d-v31.2d}}, [x0]
 .endm
 
+// Reads the monotonic clock, at the cost of x1 and x2.
+.macro now to
+    ldr x1, ={TIME_PAGE}
+    ldr x1, [x1]
+    isb
+    mrs x2, cntpct_el0
+    umulh \to, x1, x2
+    mul x1, x1, x2
+    extr \to, \to, x1, #32
+.endm
+
     .global gate_layout
     .hidden gate_layout
     .balign 4
 gate_layout:
-    .irp place, handler_return, enter, call, start, leave, leave_by_jump, leave_by_trap, end
+    .irp place, handler_return, enter, call, read_time, call_personality, start, leave, leave_by_jump, leave_by_trap, end
     .word \place - gate_layout
     .endr
 
@@ -75,7 +88,9 @@ enter:
     cbz x0, before_clone
     sub x0, x8, #NR_CLONE3
     cbz x0, before_clone
-3:  mov x1, #{CALL_INFO}
+3:  ldr x6, [x16, #{URGENT}]
+    cbnz x6, call_urgently
+    mov x1, #{CALL_INFO}
 invoke:
     mov x0, #{ENDPOINT}
     mov x7, #{SYS_CALL}
@@ -111,9 +126,73 @@ before_clone:
     bl save_fpu
     b 3b
 
+// A real-time thread sleeps on the monotonic clock without the personality, which may be busy at a lower priority.
+call_urgently:
+    tbz x6, #{SLEEPS_DIRECTLY_BIT}, call_personality
+    ldr x2, [x16]
+    mov x3, #0
+    sub x0, x8, #NR_NANOSLEEP
+    cbz x0, read_time
+    sub x0, x8, #NR_CLOCK_NANOSLEEP
+    cbnz x0, call_personality
+    ldr x3, [x16, #8]
+    and w3, w3, #1                      // TIMER_ABSTIME
+    orr w0, w2, w3                      // CLOCK_MONOTONIC, or an interval on CLOCK_REALTIME
+    eor w0, w0, w2
+    and w1, w2, #~1
+    orr w0, w0, w1
+    cbnz w0, call_personality
+    ldr x2, [x16, #16]
+read_time:
+    ldp x4, x5, [x2]
+    ldr x1, =1000000000
+    sub x0, x5, x1
+    tbz x0, #63, call_personality       // The personality judges a time that is odd or far off.
+    orr x0, x4, x5
+    lsr x0, x0, #32
+    cbnz x0, call_personality
+    madd x4, x4, x1, x5
+    cbnz x3, 6f
+    now x0
+    add x4, x4, x0
+6:  str x4, [x16, #{DEADLINE}]
+7:  now x0
+    ldr x2, [x16, #{DEADLINE}]
+    sub x0, x0, x2
+    tbz x0, #63, 8f
+    ldr x0, [x16, #{ATTENTION}]
+    cbnz x0, call_personality
+    mov x0, #{TIMER}
+    mov x1, #{SLEEP_INFO}
+    mov x7, #{SYS_CALL}
+    svc #0
+    mov x0, #{WAKE}
+    mov x7, #{SYS_WAIT}
+    svc #0
+    b 7b
+8:  str xzr, [x16, #{DEADLINE}]
+    str xzr, [x16]
+    b leave
+
+call_personality:
+    mov x6, #{CALL_INFO}
+    b hurry
+
 attend:
-    mov x1, #{ATTENTION_INFO}
+    mov x6, #{ATTENTION_INFO}
+hurry:
+    ldr x0, [x16, #{URGENT}]
+    cbz x0, 9f
+    ldr x0, ={TIME_PAGE}
+    ldr x0, [x0, #{RAISED}]
+    cbnz x0, 9f
+    mov x0, #{TIMER}
+    mov x1, #{HURRY_INFO}
+    mov x7, #{SYS_CALL}
+    svc #0
+9:  mov x1, x6
     b invoke
+    .ltorg
 
 enter_handler:
     ldr x0, [x16, #{SP}]

@@ -26,6 +26,13 @@ pub const THREAD_PAGES: u64 = USER_TOP + 0x1_0000;
 pub const ENDPOINT_SLOT: u64 = 1;
 /// The slot of the notification on which the thread sleeps.
 pub const WAKE_SLOT: u64 = 2;
+/// The slot of a real-time thread's line to the timer driver.
+pub const TIMER_SLOT: u64 = 3;
+
+/// In [`ThreadPage::urgent`]: have the personality raised before calling it.
+pub const HURRIES: u64 = 1;
+/// In [`ThreadPage::urgent`]: sleep by calling the timer driver.
+pub const SLEEPS_DIRECTLY: u64 = 2;
 
 /// The label of a system call. Labels from 1 to 15 are the kernel's, for faults.
 pub const CALL_LABEL: u64 = 0;
@@ -65,6 +72,11 @@ pub struct ThreadPage {
     pub attention: AtomicU64,
     /// Not zero until the wait that [`Action::Wait`] begins is over.
     pub asleep: AtomicU64,
+    /// Not zero for a real-time thread.
+    pub urgent: AtomicU64,
+    /// Not zero during a direct sleep: when it ends, on the monotonic clock. The personality takes over one that needs
+    /// attention.
+    pub deadline_ns: AtomicU64,
     /// The results of calls that only read an id. A negative one is left to the personality.
     pub answers: [AtomicU64; 8],
     /// A `fpsimd_context`. The gate fills it before `clone`, and loads it at [`Layout::start`].
@@ -80,6 +92,9 @@ pub struct Layout {
     pub enter: u32,
     /// Makes the call that is in the page.
     pub call: u32,
+    /// Reads the argument of a direct sleep. After a fault there, the thread is to go on at `call_personality`.
+    pub read_time: u32,
+    pub call_personality: u32,
     /// Where a new thread or program begins.
     pub start: u32,
     /// A thread between here and `end`, or in the tail of a stub, may be set back to here.
@@ -98,6 +113,17 @@ pub struct TimePage {
     pub tick_ns_q32: AtomicU64,
     /// `CLOCK_REALTIME` less `CLOCK_MONOTONIC`, wrapping.
     pub realtime_offset_ns: AtomicU64,
+    /// Not zero while the personality is above all real-time threads.
+    pub raised: AtomicU64,
+}
+
+pub const fn tick_ns_q32(frequency_hz: u64) -> u64 {
+    (1_000_000_000 << 32) / frequency_hz
+}
+
+/// The first value of the counter at which the monotonic clock has reached `ns`.
+pub const fn ns_to_ticks(ns: u64, tick_ns_q32: u64) -> u64 {
+    ((ns as u128) << 32).div_ceil(tick_ns_q32 as u128) as u64
 }
 
 pub const fn ticks_to_ns(ticks: u64, tick_ns_q32: u64) -> u64 {

@@ -48,6 +48,9 @@ pub struct Handover {
     pub sched_control: u32,
     /// The VSpace of the protection domain `system-server`.
     pub system_server_vspace: u32,
+    /// The input endpoint of the protection domain `timer`, unbadged, and its CNode, unguarded.
+    pub timer_endpoint: u32,
+    pub timer_cnode: u32,
     pub untyped_count: u32,
     pub region_count: u32,
     pub channel_count: u32,

@@ -14,3 +14,21 @@ pub const NEVER: u64 = u64::MAX;
 
 /// A client above the driver's priority cannot call it. It notifies instead, which sets its deadline this far ahead.
 pub const NOTIFIED_DELAY_MS: u64 = 50;
+
+// What follows lets real-time threads sleep without the personality, and keeps them from waiting for it while it is
+// preempted. The personality puts capabilities in the driver's CNode, and gives each such thread the driver's endpoint
+// with the number of a *sleeper* as its badge.
+
+/// `[deadline_ticks]` → `[]`. A second deadline for the personality, at which it is also raised.
+pub const SET_URGENT_DEADLINE: u64 = 2;
+/// From a thread, `[deadline_ns]` → `[]`. Replaces the sleeper's deadline, at which its notification is signalled.
+pub const SLEEP: u64 = 3;
+/// From a thread, `[]` → `[]`. Raises the personality.
+pub const HURRY: u64 = 4;
+
+/// Above every Linux thread.
+pub const RAISED_PRIORITY: u8 = 230;
+pub const SLEEPERS: usize = 191;
+/// The driver's slot for the personality's TCB. Those for the sleepers' notifications follow.
+pub const PERSONALITY_SLOT: u64 = 300;
+pub const SLEEPER_SLOTS: u64 = PERSONALITY_SLOT + 1;

@@ -11,6 +11,7 @@ use quoll_sel4::UserContext;
 use crate::kernel::Late;
 use crate::memory::{Access, AddressSpace, Backing, Flags, Pages, Region, page_end};
 use crate::prelude::*;
+use crate::process::urgency;
 use crate::{fs, time};
 
 const PATH: &[u8] = b"/system/lib/gate.so";
@@ -102,7 +103,14 @@ fn capture(thread: &Thread, registers: &UserContext) {
 
 /// Sends a thread that is not asleep to the gate, from where it will call for attention.
 pub(super) fn divert(thread: &Thread) {
+    if thread.schedule.is_urgent() {
+        // It must not run between the reading of its registers and the writing.
+        urgency::raise();
+    }
     thread.page().attention.set(1);
+    if thread.page().deadline_ns.get() != 0 {
+        thread.context.wake();
+    }
     let registers = thread.context.registers(false);
     match whereabouts(thread, registers.pc) {
         Whereabouts::Entering | Whereabouts::StubStart => return,
@@ -122,6 +130,15 @@ pub(super) fn call_from_trap(thread: &Thread, at: Whereabouts) {
         _ => thread.page().pc.set(registers.pc.wrapping_add(4)),
     }
     thread.context.jump(place(|layout| layout.call), false);
+}
+
+/// If the caller's fault was at the reading of a direct sleep's argument, leaves the error to the ordinary call.
+pub(super) fn give_up_direct_sleep(thread: &Thread, pc: u64) -> bool {
+    let was_reading = pc == place(|layout| layout.read_time);
+    if was_reading {
+        thread.context.jump(place(|layout| layout.call_personality), false);
+    }
+    was_reading
 }
 
 /// Sends the caller, which has returned from a signal handler, to call `rt_sigreturn`.

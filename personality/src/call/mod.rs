@@ -39,6 +39,7 @@ pub fn unsettle() {
 pub fn serve(index: usize, message: &Message) -> Message {
     let Some(thread) = process::thread_at(index) else { return Message::new(Action::Wait as u64, []) };
     CALLER.set(index);
+    process::urgency::work_for(&thread);
     let reply = match message.label() {
         CALL_LABEL if thread.call.state() == State::Running => {
             run(&thread);

@@ -170,9 +170,9 @@ impl Wait<'_> {
     }
 
     pub fn until(self, deadline: Option<Deadline>) -> Self {
-        let call = &self.thread.call;
+        let Thread { call, schedule, .. } = self.thread;
         if let Some(deadline) = &deadline {
-            call.alarm.wake(call.sleeper(), deadline.later_by(self.thread.schedule.timer_slack_ns()));
+            call.alarm.wake(call.sleeper(), deadline.later_by(schedule.timer_slack_ns()), schedule.is_urgent());
         }
         call.deadline.replace(deadline);
         self

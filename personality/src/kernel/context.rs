@@ -4,10 +4,11 @@
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use quoll_pd::{CLIENT_BADGE, Fault, Message};
-use quoll_protocol::gate::{ENDPOINT_SLOT, THREAD_PAGES, ThreadPage, WAKE_SLOT};
+use quoll_protocol::gate::{ENDPOINT_SLOT, THREAD_PAGES, TIMER_SLOT, ThreadPage, WAKE_SLOT};
 use quoll_sel4::kind::{CNode, Notification, Tcb, Untyped};
 use quoll_sel4::{Blueprint, Cap, Rights, Scheduler, ThreadSpace, UserContext};
 
+use super::express::Line;
 use super::slots::{Place, Slot};
 use super::{Access, Frame, Mapping, VSpace, handover, spare};
 use crate::prelude::*;
@@ -20,7 +21,7 @@ const PARTS: [Blueprint; 4] =
     [Blueprint::Tcb, Blueprint::CNode { slot_bits: CSPACE_BITS }, Blueprint::SchedContext, Blueprint::Notification];
 const PARTS_BYTES: usize = 2 * Blueprint::Tcb.size_bytes();
 
-/// A field of a thread's page. The thread never runs at the same time as the personality, so no order is needed.
+/// A field of a thread's page. There is one core, and a thread looks at its page only after the kernel has run.
 pub trait Word {
     fn get(&self) -> u64;
     fn set(&self, value: u64);
@@ -100,6 +101,7 @@ pub struct Context {
     tcb: Cap<Tcb>,
     wake: Cap<Notification>,
     mapping: Cell<Option<Mapping>>,
+    timer_line: RefCell<Option<Line>>,
     page: *const ThreadPage,
     frame: Frame,
 }
@@ -115,6 +117,7 @@ impl Context {
             wake: parts.wake.cap(),
             parts: parts.into(),
             mapping: None.into(),
+            timer_line: None.into(),
             page,
             frame,
         })
@@ -158,6 +161,13 @@ impl Context {
         if old.priority != priority {
             scheduler().set_priority(self.tcb, priority).expect("the priority is within the personality's right");
         }
+    }
+
+    /// Lets the thread call the timer driver from now on. Returns whether it can sleep there.
+    pub fn connect_to_timer(&self) -> bool {
+        let Parts { cspace, wake, .. } = self.parts.get();
+        let connect = || Line::new(cspace.cap::<CNode>().slot(TIMER_SLOT, CSPACE_BITS), wake);
+        self.timer_line.borrow_mut().get_or_insert_with(connect).can_sleep()
     }
 
     /// The time used since this was last asked.

@@ -8,6 +8,7 @@ mod boot;
 mod bytes;
 mod chunks;
 mod context;
+mod express;
 mod frames;
 mod global;
 mod heap;
@@ -43,6 +44,7 @@ pub fn init() {
     vspace::init_windows();
     frames::init();
     boot::init();
+    express::init();
 }
 
 /// RAM that is not in use, though it may have been cut up for one kind of use.

@@ -11,6 +11,7 @@ mod load;
 mod schedule;
 mod table;
 mod thread;
+pub mod urgency;
 mod wait;
 
 use alloc::collections::BTreeMap;

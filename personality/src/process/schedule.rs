@@ -3,23 +3,19 @@
 //! Ordinary threads share one priority, and take turns whose lengths follow their nice values. Real-time priorities map
 //! one to one onto a band below the drivers.
 
-use crate::kernel;
+use quoll_protocol::gate::{HURRIES, SLEEPS_DIRECTLY};
+
+use super::urgency;
 use crate::prelude::*;
 
 const ORDINARY_PRIORITY: u8 = 100;
-/// The personality's priority in `system.xml`.
-const OWN_PRIORITY: u8 = 110;
 /// Real-time priority 1 is one above this.
 const REAL_TIME_BASE: u8 = 130;
-/// The personality's priority while there are real-time threads, so that one that spins cannot stop the others' timers.
-const OWN_RAISED_PRIORITY: u8 = REAL_TIME_BASE + 100;
 
 const NICE_0_TIMESLICE_US: u64 = 6_000;
 const ROUND_ROBIN_TIMESLICE_US: u64 = 100_000;
 const FIFO_TIMESLICE_US: u64 = 1_000_000_000;
 const DEFAULT_SLACK_NS: u64 = 50_000;
-
-static REAL_TIME_THREADS: Global<Cell<usize>> = Global::new(Cell::new(0));
 
 #[derive(Clone, Copy, Default)]
 pub struct Policy {
@@ -65,8 +61,10 @@ pub struct Schedule {
     policy: Cell<Policy>,
     /// The highest real-time priority among those who wait for it.
     lent: Cell<u8>,
-    /// Whether it is counted among the real-time threads.
-    urgent: Cell<bool>,
+    /// Its index, while it is counted among the real-time threads.
+    urgent: Cell<Option<usize>>,
+    /// Its CPU time when the use of those threads was last added up.
+    counted_cpu_ns: Cell<u64>,
     /// The slack that it has asked for.
     pub asked_slack_ns: Cell<Option<core::num::NonZero<u64>>>,
 }
@@ -82,44 +80,43 @@ impl Schedule {
     }
 
     pub fn is_urgent(&self) -> bool {
-        self.urgent.get()
+        self.urgent.get().is_some()
     }
 
     /// How late its waits may end.
     pub fn timer_slack_ns(&self) -> u64 {
         if self.is_urgent() { 0 } else { self.asked_slack_ns.get().map_or(DEFAULT_SLACK_NS, u64::from) }
     }
-
-    fn set_urgent(&self, urgent: bool) {
-        if self.urgent.replace(urgent) != urgent {
-            let before = REAL_TIME_THREADS.get();
-            REAL_TIME_THREADS.set(if urgent { before + 1 } else { before - 1 });
-            if before == 0 || REAL_TIME_THREADS.get() == 0 {
-                kernel::set_own_priority(if urgent { OWN_RAISED_PRIORITY } else { OWN_PRIORITY });
-            }
-        }
-    }
 }
 
 impl Drop for Schedule {
     fn drop(&mut self) {
-        self.set_urgent(false);
+        self.urgent.take().into_iter().for_each(urgency::remove);
     }
 }
 
 impl Thread {
-    fn reschedule(&self) {
+    pub(super) fn reschedule(&self) {
         let timeslice_us = self.schedule.policy().timeslice_us();
-        match self.schedule.priority() {
-            0 => {
-                self.context.schedule(ORDINARY_PRIORITY, timeslice_us);
-                self.schedule.set_urgent(false);
-            }
-            priority => {
-                self.schedule.set_urgent(true);
-                self.context.schedule(REAL_TIME_BASE + priority, timeslice_us);
-            }
+        let priority @ 1.. = self.schedule.priority() else {
+            self.context.schedule(ORDINARY_PRIORITY, timeslice_us);
+            self.page().urgent.set(0);
+            return self.schedule.urgent.take().into_iter().for_each(urgency::remove);
+        };
+        if self.schedule.urgent.replace(Some(self.index)).is_none() {
+            urgency::add(self.index);
+            let sleeps_directly = self.context.connect_to_timer() && !crate::syscall::is_traced();
+            self.page().urgent.set(if sleeps_directly { HURRIES | SLEEPS_DIRECTLY } else { HURRIES });
+            self.schedule.counted_cpu_ns.set(self.cpu_us.get() * 1000);
         }
+        // While they are throttled, real-time threads keep their order below the ordinary ones.
+        self.context.schedule(if urgency::is_throttled() { priority } else { REAL_TIME_BASE + priority }, timeslice_us);
+    }
+
+    /// What it has used since this was last asked.
+    pub(super) fn take_urgent_cpu_ns(&self) -> u64 {
+        let cpu_ns = self.cpu_ns();
+        cpu_ns - self.schedule.counted_cpu_ns.replace(cpu_ns)
     }
 
     pub(super) fn adopt_policy(&self, policy: Policy) {

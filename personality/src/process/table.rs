@@ -24,6 +24,7 @@ static LAST_ID: Global<Cell<Pid>> = Global::new(Cell::new(INIT));
 
 pub fn init() {
     THREADS.init(RefCell::default());
+    super::urgency::init();
     let group = Group::new(INIT, Session::new(INIT));
     let init = Process::new(INIT, group, Rc::new(Credentials::root()), Rc::default(), Limits::default());
     init.name.set(*b"init\0\0\0\0\0\0\0\0\0\0\0\0");

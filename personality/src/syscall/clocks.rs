@@ -74,6 +74,10 @@ pub fn nanosleep(thread: &Thread, time: UserAddr, left: UserAddr) -> Result {
 pub fn clock_nanosleep(thread: &Thread, id: i32, flags: u32, time: UserAddr, left: UserAddr) -> Result {
     let is_absolute = flags & TIMER_ABSTIME != 0;
     let deadline = thread.call.deadline(|| {
+        if let begun_ns @ 1.. = thread.page().deadline_ns.get() {
+            thread.page().deadline_ns.set(0);
+            return Ok(Some(Clock::Monotonic.at(begun_ns.min(time::MAX_NS))));
+        }
         ensure!(id as u32 != CLOCK_THREAD_CPUTIME_ID, EOPNOTSUPP, "a thread uses no time while it sleeps");
         let (clock, ns) = (waitable_clock(thread, id)?, thread.read::<Timespec>(time)?.to_ns()?);
         ensure!(

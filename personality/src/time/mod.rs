@@ -3,10 +3,10 @@
 mod alarm;
 mod periodic;
 
-pub use alarm::{Alarm, Listener, expire};
+pub use alarm::{Alarm, Listener, expire, watch};
 pub use periodic::{Periodic, Setting};
 use quoll_pd::Message;
-use quoll_protocol::gate::{TimePage, ticks_to_ns};
+use quoll_protocol::gate::{self, TimePage, ticks_to_ns};
 use quoll_protocol::timer;
 use quoll_sel4::counter;
 
@@ -29,7 +29,7 @@ static PAGE: Late<Rc<Pages>> = Late::new();
 pub static DATE_CHANGES: Global<WaitQueue> = Global::new(WaitQueue::new());
 
 pub fn init() {
-    TICK_NS_Q32.set((SECOND_NS << 32) / counter::frequency_hz());
+    TICK_NS_Q32.set(gate::tick_ns_q32(counter::frequency_hz()));
     PAGE.init(Rc::new(Pages::zeroed(PAGE_BYTES)));
     let boot_date_s = timer_channel.channel().call(Message::new(timer::BOOT_DATE, [])).words[0];
     random::stir([boot_date_s, counter::now()].as_bytes());
@@ -64,9 +64,10 @@ pub fn set_realtime(ns: u64) {
     DATE_CHANGES.wake_all();
 }
 
-/// The first value of the counter at which the monotonic clock has reached `ns`.
-fn ticks_at(ns: u64) -> u64 {
-    (u128::from(ns) << 32).div_ceil(TICK_NS_Q32.get().into()) as u64
+/// Tells the gate whether a real-time thread can call at once.
+pub fn publish_raised(raised: bool) {
+    let frame = PAGE.frame(0).expect("the time page has its frame");
+    frame.bytes().skip(core::mem::offset_of!(TimePage, raised)).write(&[raised.into()]);
 }
 
 #[derive(Clone, Default)]

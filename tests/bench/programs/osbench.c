@@ -281,6 +281,35 @@ static void bench_wakeup_loaded(void)
     CHECK(munmap(load, PAGE) == 0);
 }
 
+/* The load is the longest work that a program can ask of the system. */
+static void bench_wakeup_heavy(void)
+{
+    enum { SIZE = 16 << 20 };
+    pid_t pids[3];
+    for (int kind = 0; kind < 3; kind++) {
+        for (pids[kind] = checked_fork(); pids[kind] == 0;) {
+            if (kind == 0) {
+                pid_t pid = checked_fork();
+                if (pid == 0)
+                    CHECK(execlp(self, self, "--exit", (char *)NULL) == 0);
+                expect_exit(pid, CHILD_STATUS);
+                continue;
+            }
+            char *map = mmap(NULL, SIZE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+            CHECK(map != MAP_FAILED);
+            madvise(map, SIZE, kind == 1 ? MADV_NORMAL : MADV_NOHUGEPAGE);
+            for (volatile char *page = map; page < map + SIZE; page += PAGE)
+                *page = 1;
+            CHECK(munmap(map, SIZE) == 0);
+        }
+    }
+    CHECK(mlockall(MCL_CURRENT | MCL_FUTURE) == 0);
+    measure_wakeup("wakeup_heavy_avg", "wakeup_heavy_max");
+    CHECK(munlockall() == 0);
+    for (int kind = 0; kind < 3; kind++)
+        CHECK(kill(pids[kind], SIGKILL) == 0 && waitpid(pids[kind], NULL, 0) == pids[kind]);
+}
+
 static const struct benchmark benchmarks[] = {
     { "getppid", bench_getppid },
     { "clock_gettime", bench_clock_gettime },
@@ -297,6 +326,7 @@ static const struct benchmark benchmarks[] = {
     { "signal", bench_signal },
     { "wakeup_idle", bench_wakeup_idle },
     { "wakeup_loaded", bench_wakeup_loaded },
+    { "wakeup_heavy", bench_wakeup_heavy },
     { 0 },
 };
 

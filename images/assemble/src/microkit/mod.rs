@@ -146,6 +146,8 @@ fn plan(
     };
     let offered = handover::offered_maps(&system.domains[personality]).map(|map| slots.frames(system, map.region));
     let server = system.domain_named(handover::SYSTEM_SERVER);
+    let timer = system.domain_named(handover::TIMER).filter(|&timer| system.has_endpoint(timer));
+    let of_timer = |object: &str| slots.get(&format!("{object}_{}", handover::TIMER));
     let caps = handover::Caps {
         root_cnode: slots.get(&format!("cnode_{RECEIVER}_root"))?,
         vspace: own("pud")?,
@@ -153,6 +155,7 @@ fn plan(
         notification: own("ntfn")?,
         tcb: own("tcb")?,
         system_server_vspace: server.map(|_| slots.get(&format!("pud_{}", handover::SYSTEM_SERVER))).transpose()?,
+        timer: timer.map(|_| Ok::<_, Error>((of_timer("ep")?, of_timer("cnode")?))).transpose()?,
         sched_control: Some(quoll_plan::Cap::SchedControl),
         offered: offered.collect::<Result<_>>()?,
         frames: boot_task::handover_frames(task),

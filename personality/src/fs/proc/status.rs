@@ -16,6 +16,7 @@ pub fn state(thread: &Thread) -> char {
         _ if thread.process.is_stopped() => 'T',
         State::Blocked => 'S',
         State::Held => 'D',
+        _ if thread.page().deadline_ns.get() != 0 => 'S',
         _ => 'R',
     }
 }

@@ -1,0 +1,82 @@
+/* Real-time threads: their sleeps, which do not pass through the personality, and what one that spins leaves to others. */
+#include "check.h"
+
+static void set_priority(int priority) {
+    OK(sched_setscheduler(0, priority ? SCHED_FIFO : SCHED_OTHER, &(struct sched_param){priority}));
+}
+
+static _Noreturn void spin(void) {
+    for (;;) __asm__ volatile("");
+}
+
+CASE(sleeps_long_enough_on_each_clock) {
+    set_priority(10);
+    clockid_t clocks[] = {CLOCK_MONOTONIC, CLOCK_REALTIME, CLOCK_BOOTTIME};
+    for (int i = 0; i < COUNT(clocks); i++) {
+        long start = now_ns(clocks[i]);
+        EQ(clock_nanosleep(clocks[i], 0, TIME_MS(3), NULL), 0);
+        EQ(clock_nanosleep(clocks[i], TIMER_ABSTIME, after_ms(clocks[i], 3), NULL), 0);
+        OK(syscall(SYS_nanosleep, TIME_MS(3), NULL));
+        CHECK(now_ns(clocks[i]) - start >= 9 * MS);
+        EQ(clock_nanosleep(clocks[i], TIMER_ABSTIME, TIME_MS(0), NULL), 0);
+    }
+}
+
+CASE(sleep_errors) {
+    set_priority(10);
+    ERR(syscall(SYS_nanosleep, bad, NULL), EFAULT);
+    ERR(syscall(SYS_clock_nanosleep, CLOCK_MONOTONIC, 0, bad, NULL), EFAULT);
+    ERR(syscall(SYS_clock_nanosleep, 99, 0, TIME_MS(1), NULL), EINVAL);
+    ERR(syscall(SYS_nanosleep, (long[]){0, 1000 * MS}, NULL), EINVAL);
+    ERR(syscall(SYS_nanosleep, (long[]){0, -1}, NULL), EINVAL);
+    ERR(syscall(SYS_nanosleep, (long[]){-1, 0}, NULL), EINVAL);
+}
+
+CASE(signal_ends_a_sleep_and_leaves_the_rest) {
+    set_priority(10);
+    keep_interrupting(SA_RESTART);
+    struct timespec left;
+    ERR(nanosleep(TIME_MS(100000), &left), EINTR);
+    CHECK(left.tv_sec > 0 && (left.tv_sec < 99 || left.tv_nsec <= 999 * MS));
+    EQ(clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, after_ms(CLOCK_MONOTONIC, 100000), NULL), EINTR);
+}
+
+CASE(sleep_outlasts_a_stop_and_a_change_of_policy) {
+    pid_t child = CHILD(set_priority(10); long start = now_ns(CLOCK_MONOTONIC); OK(nanosleep(TIME_MS(300), NULL));
+                        CHECK(now_ns(CLOCK_MONOTONIC) - start >= 300 * MS); raise(SIGSTOP));
+    nap_ms(20);
+    OK(sched_setscheduler(child, SCHED_OTHER, &(struct sched_param){0}));
+    OK(kill(child, SIGSTOP));
+    int status;
+    while (OK(waitpid(child, &status, WUNTRACED)) && WIFSTOPPED(status)) OK(kill(child, SIGCONT));
+    EQ(status, 0);
+}
+
+static void *sleep_briefly(void *) {
+    long start = now_ns(CLOCK_MONOTONIC);
+    OK(nanosleep(TIME_MS(200), NULL));
+    return (void *)(long)(now_ns(CLOCK_MONOTONIC) - start >= 200 * MS);
+}
+
+CASE(hundreds_sleep_at_once) {
+    set_priority(10);
+    pthread_t threads[250];
+    for (int i = 0; i < COUNT(threads); i++) threads[i] = start_thread(sleep_briefly, NULL);
+    for (int i = 0; i < COUNT(threads); i++) EQ(join_thread(threads[i]), 1);
+}
+
+CASE(higher_thread_works_beside_one_that_spins) {
+    set_priority(20);
+    pid_t spinner = CHILD(set_priority(10); spin());
+    for (int i = 0; i < 5; i++) {
+        nap_ms(2);
+        EQ(poll(NULL, 0, 2), 0);
+    }
+    end_child(spinner);
+}
+
+CASE(ordinary_thread_can_kill_one_that_spins) {
+    pid_t spinner = CHILD(set_priority(99); spin());
+    UNTIL(sched_getscheduler(spinner) == SCHED_FIFO);
+    end_child(spinner);
+}
