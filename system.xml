@@ -90,7 +90,7 @@
             <irq irq="48" id="1" />
         </protection_domain>
 
-        <protection_domain name="system-server" id="6" priority="120" passive="true" stack_size="0x20000" fpu="false">
+        <protection_domain name="system-server" id="6" priority="120" passive="true" stack_size="0x28000" fpu="false">
             <program_image path="system-server.elf" />
             <map mr="board" vaddr="0x200_1000" perms="r" setvar_vaddr="board_vaddr" />
             <map mr="input-events" vaddr="0x208_0000" perms="rw" setvar_vaddr="events_vaddr" setvar_size="events_size" />
@@ -122,6 +122,10 @@
     <channel>
         <end pd="system-server" id="2" setvar_id="framebuffer_channel" />
         <end pd="framebuffer" id="0" setvar_id="client_channel" />
+    </channel>
+    <channel>
+        <end pd="system-server" id="3" pp="true" notify="false" setvar_id="timer_channel" />
+        <end pd="timer" id="2" />
     </channel>
     <channel>
         <end pd="supervisor" id="60" setvar_id="timer_channel" />

@@ -40,6 +40,10 @@ fn run() -> io::Result<std::convert::Infallible> {
             },
             Event::Move(point) => paper.extend(window.canvas(), point),
             Event::Up(point) => paper.finish(window.canvas(), point).inspect(|_| news.push("stroke")),
+            Event::Cancel => {
+                paper.lift();
+                None
+            }
             Event::Shown => {
                 news.drain(..).try_for_each(|line| writeln!(io::stdout(), "paint: {line}"))?;
                 None

@@ -57,6 +57,11 @@ impl Paper {
         area
     }
 
+    /// Ends the stroke where it is.
+    pub fn lift(&mut self) {
+        self.drawing = false;
+    }
+
     pub fn undo(&mut self, canvas: &mut Pixmap) -> Option<Rect> {
         self.strokes.pop()?;
         self.redraw(canvas)

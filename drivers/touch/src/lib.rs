@@ -35,17 +35,17 @@ pub struct Axis {
 
 impl Axis {
     /// QEMU rounds down when it makes a value of a pixel, so the value's upper end is what lies in that pixel.
-    fn pixel(&self, value: i32) -> u16 {
+    fn pixel(&self, value: i32) -> i16 {
         let span = (i64::from(self.max) - i64::from(self.min)).max(1);
         let pixels = i64::from(self.pixels.max(1));
-        ((i64::from(value) - i64::from(self.min) + 1) * pixels / span).clamp(0, pixels - 1) as u16
+        ((i64::from(value) - i64::from(self.min) + 1) * pixels / span).clamp(0, pixels - 1) as i16
     }
 }
 
 #[derive(Clone, Copy, Default, PartialEq)]
 struct Finger {
-    x: u16,
-    y: u16,
+    x: i16,
+    y: i16,
     down: bool,
 }
 

@@ -11,7 +11,7 @@ fn axis(pixels: u32) -> Axis {
     Axis { min: 0, max: MAX, pixels }
 }
 
-fn decode(fields: &[(u16, u16, i32)]) -> Vec<(Kind, u16, u16, u16)> {
+fn decode(fields: &[(u16, u16, i32)]) -> Vec<(Kind, u16, i16, i16)> {
     let mut decoder = Decoder::new(axis(320), axis(480));
     let events = fields.iter().filter_map(|&(kind, code, value)| decoder.decode(Field { kind, code, value }, 0));
     events.map(|event| (event.kind, event.key, event.x, event.y)).collect()

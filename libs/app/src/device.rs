@@ -1,17 +1,17 @@
-//! `/dev/window`, as `quoll_protocol::window` describes it.
+//! A window's device, as `quoll_protocol::window` describes it.
 
 #![allow(unsafe_code)]
 
 use std::fs::File;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::time::Duration;
 use std::{io, ptr, slice};
 
 use quoll_protocol::board::Screen;
-use quoll_protocol::framebuffer::Rect;
 use quoll_protocol::input::Event;
-use quoll_protocol::window;
+use quoll_protocol::window::{self, Role};
 use quoll_ring::{Consumer, Ring};
+use zerocopy::{FromBytes, IntoBytes};
 
 pub(crate) struct Device {
     file: File,
@@ -25,13 +25,20 @@ fn check(result: libc::c_int) -> io::Result<libc::c_int> {
     if result < 0 { Err(io::Error::last_os_error()) } else { Ok(result) }
 }
 
+/// Makes a request whose argument is what `value` is, and returns its result.
+fn request<T: FromBytes + IntoBytes>(file: &File, request: u32, value: &mut T) -> io::Result<usize> {
+    assert_eq!(request as usize >> 16 & 0x3fff, size_of::<T>(), "the request is for another type");
+    // SAFETY: the request reads or writes no more than the size in its number, and any bits are a `T`.
+    check(unsafe { libc::ioctl(file.as_raw_fd(), request as _, ptr::from_mut(value)) }).map(|result| result as usize)
+}
+
 impl Device {
-    pub fn open() -> io::Result<Self> {
-        let file = File::options().read(true).write(true).open(window::DEVICE_PATH);
-        let file = file.map_err(|error| io::Error::new(error.kind(), format!("{}: {error}", window::DEVICE_PATH)))?;
+    pub fn open(role: Role) -> io::Result<Self> {
+        let path = format!("/dev/{}", role.device());
+        let file = File::options().read(true).write(true).open(&path);
+        let file = file.map_err(|error| io::Error::new(error.kind(), format!("{path}: {error}")))?;
         let mut screen = Screen { width: 0, height: 0, bits_per_pixel: 0 };
-        // SAFETY: this request writes one `Screen`.
-        check(unsafe { libc::ioctl(file.as_raw_fd(), window::IOCTL_INFO as _, &raw mut screen) })?;
+        request(&file, window::IOCTL_INFO, &mut screen)?;
 
         let (size_bytes, access) = (window::size_bytes(&screen), libc::PROT_READ | libc::PROT_WRITE);
         // SAFETY: a new mapping, wherever there is room.
@@ -53,9 +60,8 @@ impl Device {
         unsafe { slice::from_raw_parts_mut(self.memory.add(window::PIXELS_OFFSET), self.screen.size_bytes()) }
     }
 
-    pub fn present(&mut self, rect: Rect) -> io::Result<()> {
-        // SAFETY: this request reads one `Rect`.
-        check(unsafe { libc::ioctl(self.file.as_raw_fd(), window::IOCTL_PRESENT as _, &raw const rect) }).map(drop)
+    pub fn request<T: FromBytes + IntoBytes>(&self, number: u32, value: &mut T) -> io::Result<usize> {
+        request(&self.file, number, value)
     }
 
     pub fn pop_event(&mut self) -> Option<Event> {
@@ -76,6 +82,12 @@ impl Device {
             Ok(_) if request.revents & !libc::POLLIN != 0 => Err(io::Error::other("the window is gone")),
             result => result.map(|ready| ready > 0),
         }
+    }
+}
+
+impl AsFd for Device {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.file.as_fd()
     }
 }
 

@@ -1,14 +1,51 @@
 //! The shapes and text that most apps need, as paths for `tiny-skia`.
 
-use tiny_skia::{Paint, Path, PathBuilder, Point, Rect, Transform};
-use ttf_parser::{Face, OutlineBuilder};
+use svgtypes::{SimplePathSegment, SimplifyingPathParser};
+use tiny_skia::{Color, GradientStop, LinearGradient, Paint, Path, PathBuilder, Point, Rect, SpreadMode, Transform};
 
-/// A smooth, opaque paint of the colour `0xRRGGBB`.
-pub fn solid(rgb: u32) -> Paint<'static> {
+pub use crate::font::{Align, text, text_width};
+
+/// The opaque colour `0xRRGGBB`.
+pub fn colour(rgb: u32) -> Color {
     let [_, red, green, blue] = rgb.to_be_bytes();
-    let mut paint = Paint::default();
-    paint.set_color_rgba8(red, green, blue, u8::MAX);
+    Color::from_rgba8(red, green, blue, u8::MAX)
+}
+
+/// A smooth paint of one colour.
+pub fn solid(rgb: u32) -> Paint<'static> {
+    translucent(rgb, 1.0)
+}
+
+pub fn translucent(rgb: u32, opacity: f32) -> Paint<'static> {
+    let (mut colour, mut paint) = (colour(rgb), Paint::default());
+    colour.set_alpha(opacity);
+    paint.set_color(colour);
     paint
+}
+
+/// A paint that goes from one colour at one height to another at another.
+pub fn gradient((top, top_rgb): (f32, u32), (bottom, bottom_rgb): (f32, u32)) -> Paint<'static> {
+    let stops = vec![GradientStop::new(0.0, colour(top_rgb)), GradientStop::new(1.0, colour(bottom_rgb))];
+    let [start, end] = [top, bottom].map(|y| Point::from_xy(0.0, y));
+    let shader = LinearGradient::new(start, end, stops, SpreadMode::Pad, Transform::identity());
+    shader.map_or(solid(top_rgb), |shader| Paint { shader, ..Paint::default() })
+}
+
+/// The outline that the `d` of an SVG `<path>` describes. `None` if that is malformed or empty.
+pub fn svg_path(data: &str) -> Option<Path> {
+    let mut path = PathBuilder::new();
+    for segment in SimplifyingPathParser::from(data) {
+        match segment.ok()? {
+            SimplePathSegment::MoveTo { x, y } => path.move_to(x as f32, y as f32),
+            SimplePathSegment::LineTo { x, y } => path.line_to(x as f32, y as f32),
+            SimplePathSegment::Quadratic { x1, y1, x, y } => path.quad_to(x1 as f32, y1 as f32, x as f32, y as f32),
+            SimplePathSegment::CurveTo { x1, y1, x2, y2, x, y } => {
+                path.cubic_to(x1 as f32, y1 as f32, x2 as f32, y2 as f32, x as f32, y as f32);
+            }
+            SimplePathSegment::ClosePath => path.close(),
+        }
+    }
+    path.finish()
 }
 
 pub fn rounded_rect(rect: Rect, radius: f32) -> Option<Path> {
@@ -29,73 +66,14 @@ pub fn rounded_rect(rect: Rect, radius: f32) -> Option<Path> {
     path.finish()
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Align {
-    Left,
-    Centre,
-    Right,
-}
-
-/// One line in Noto Sans, with an em of `size`. `anchor` is halfway up its capitals, and where `align` says along it.
-/// Text with no ink has no path.
-pub fn text(line: &str, size: f32, anchor: Point, align: Align) -> Option<Path> {
-    let face = Face::parse(notosans::REGULAR_TTF, 0).expect("the built-in font is valid");
-    let mut pen = Pen { path: PathBuilder::new(), x: 0.0 };
-    for character in line.chars() {
-        let glyph = face.glyph_index(character).unwrap_or_default();
-        face.outline_glyph(glyph, &mut pen);
-        pen.x += f32::from(face.glyph_hor_advance(glyph).unwrap_or(0));
-    }
-    let scale = size / f32::from(face.units_per_em());
-    let left = match align {
-        Align::Left => anchor.x,
-        Align::Centre => anchor.x - pen.x * scale / 2.0,
-        Align::Right => anchor.x - pen.x * scale,
-    };
-    let baseline = anchor.y + f32::from(face.capital_height().unwrap_or(0)) * scale / 2.0;
-    pen.path.finish()?.transform(Transform::from_row(scale, 0.0, 0.0, -scale, left, baseline))
-}
-
-/// Collects outlines in the font's units, each `x` further along the line.
-struct Pen {
-    path: PathBuilder,
-    x: f32,
-}
-
-impl OutlineBuilder for Pen {
-    fn move_to(&mut self, x: f32, y: f32) {
-        self.path.move_to(self.x + x, y);
-    }
-
-    fn line_to(&mut self, x: f32, y: f32) {
-        self.path.line_to(self.x + x, y);
-    }
-
-    fn quad_to(&mut self, x1: f32, y1: f32, x: f32, y: f32) {
-        self.path.quad_to(self.x + x1, y1, self.x + x, y);
-    }
-
-    fn curve_to(&mut self, x1: f32, y1: f32, x2: f32, y2: f32, x: f32, y: f32) {
-        self.path.cubic_to(self.x + x1, y1, self.x + x2, y2, self.x + x, y);
-    }
-
-    fn close(&mut self) {
-        self.path.close();
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
-    fn text_lies_where_its_anchor_says() {
-        let bounds = |align| text("HHH", 20.0, Point::from_xy(100.0, 50.0), align).unwrap().bounds();
-        let centred = bounds(Align::Centre);
-        assert!((centred.left() + centred.right() - 200.0).abs() < 1.0);
-        assert!((centred.top() + centred.bottom() - 100.0).abs() < 1.0);
-        assert!(bounds(Align::Left).left() >= 100.0 && bounds(Align::Right).right() <= 100.0);
-        assert!(text(" ", 20.0, Point::zero(), Align::Left).is_none());
+    fn an_svg_path_may_be_relative_and_must_be_whole() {
+        assert_eq!(svg_path("m2 3h10v5z").unwrap().bounds(), Rect::from_ltrb(2.0, 3.0, 12.0, 8.0).unwrap());
+        assert_eq!(["", "M2 3h10v", "circle"].map(svg_path), [None, None, None]);
     }
 
     #[test]

@@ -21,9 +21,13 @@
 mod device;
 pub mod draw;
 mod event;
+mod font;
+mod painter;
 mod pixels;
+pub mod system;
 mod window;
 
 pub use event::Event;
+pub use painter::Painter;
 pub use tiny_skia;
 pub use window::Window;

@@ -1,10 +1,12 @@
-//! A full-screen window: a canvas to draw on, and the events that come to it.
+//! A window: a canvas to draw on, and the events that come to it.
 
 use std::io;
+use std::os::fd::{AsFd, BorrowedFd};
 use std::time::Instant;
 
 use quoll_protocol::framebuffer::Rect;
-use quoll_protocol::input::Kind;
+use quoll_protocol::input::{Kind, State};
+use quoll_protocol::window::{IOCTL_CLAIM_BACK, IOCTL_PRESENT, Role};
 use tiny_skia::Pixmap;
 
 use crate::device::Device;
@@ -19,15 +21,23 @@ pub struct Window {
     input: Input,
     damage: Rect,
     frame_in_flight: bool,
+    /// Whether damage can wait until the window is started: an app has presented once.
+    waits_for_start: bool,
+    role: Role,
 }
 
 impl Window {
-    /// The window comes to the front, with all that has been drawn, when the app first waits for an event.
+    /// The window appears, with all that has been drawn, when the app first waits for an event.
     pub fn open() -> io::Result<Self> {
-        let device = Device::open()?;
+        Self::open_as(Role::App)
+    }
+
+    pub(crate) fn open_as(role: Role) -> io::Result<Self> {
+        let device = Device::open(role)?;
         let canvas = Pixmap::new(device.screen().width, device.screen().height);
         let canvas = canvas.ok_or_else(|| io::Error::other("the board has no screen"))?;
-        Ok(Self { device, canvas, input: Input::default(), damage: Rect::ALL, frame_in_flight: false })
+        let (input, damage) = (Input::default(), Rect::ALL);
+        Ok(Self { device, canvas, input, damage, frame_in_flight: false, waits_for_start: false, role })
     }
 
     /// What is drawn here reaches the screen once it has been passed to [`Self::damage`].
@@ -44,6 +54,11 @@ impl Window {
 
     pub fn damage_all(&mut self) {
         self.damage = Rect::ALL;
+    }
+
+    /// While it is claimed, going back gives [`Event::Back`]. Otherwise it closes the app.
+    pub fn claim_back(&mut self, claimed: bool) -> io::Result<()> {
+        self.device.request(IOCTL_CLAIM_BACK, &mut u32::from(claimed)).map(drop)
     }
 
     /// How many strokes and key presses were lost because the app left hundreds of events unread.
@@ -87,13 +102,23 @@ impl Window {
     }
 
     fn present(&mut self) -> io::Result<()> {
-        if self.frame_in_flight || self.damage.is_empty() {
+        // A stopped window can be shown at any moment, so its pixels must stay whole.
+        let is_stopped = self.waits_for_start && self.input.state == State::Stopped;
+        if self.frame_in_flight || self.damage.is_empty() || is_stopped {
             return Ok(());
         }
         let screen = self.device.screen();
         pixels::convert(self.canvas.data(), self.device.pixels(), &screen, self.damage);
-        self.device.present(self.damage)?;
+        self.device.request(IOCTL_PRESENT, &mut self.damage)?;
+        self.waits_for_start = self.role.is_stacked();
         (self.damage, self.frame_in_flight) = (Rect::EMPTY, true);
         Ok(())
+    }
+}
+
+/// For an app that waits for other things too. Before it polls this, it must take events until there is none.
+impl AsFd for Window {
+    fn as_fd(&self) -> BorrowedFd<'_> {
+        self.device.as_fd()
     }
 }

@@ -70,10 +70,11 @@ impl Region {
         unsafe { ptr::copy_nonoverlapping(from.as_ptr(), self.items(&(index..index + from.len())), from.len()) }
     }
 
-    /// Copies `bytes` of `other` to the same place in this region.
-    pub fn copy_from(&mut self, other: &Self, bytes: Range<usize>) {
+    /// Fills `bytes` of this region from `other`, which is read from `offset` on.
+    pub fn copy_from(&mut self, other: &Self, offset: usize, bytes: Range<usize>) {
+        let from = other.items::<u8>(&(offset..offset + bytes.len()));
         // SAFETY: in the bounds of both, and regions do not overlap.
-        unsafe { ptr::copy_nonoverlapping(other.items::<u8>(&bytes), self.items(&bytes), bytes.len()) }
+        unsafe { ptr::copy_nonoverlapping(from, self.items(&bytes), bytes.len()) }
     }
 
     pub fn zero(&mut self, bytes: Range<usize>) {

@@ -9,11 +9,11 @@ pub struct Event {
     /// The physical counter when it happened.
     pub time_ticks: u64,
     pub kind: Kind,
-    /// For a key, Linux's `KEY_*` code.
+    /// For a key, Linux's `KEY_*` code. For [`Kind::STATE`], the [`State`].
     pub key: u16,
-    /// For a touch, the place in screen pixels from the top left.
-    pub x: u16,
-    pub y: u16,
+    /// For a touch, the place in pixels from the top left of the screen or window. A stroke may leave its window.
+    pub x: i16,
+    pub y: i16,
 }
 
 impl Event {
@@ -36,6 +36,34 @@ impl Kind {
     pub const KEY_UP: Self = Self(5);
     /// To a window only: all that it has presented is on the screen.
     pub const SHOWN: Self = Self(6);
-    /// The sender was restarted. The stroke and the key presses under way are over, and their ups will not come.
+    /// The stroke and the key presses under way are over, and their ups will not come: the window has lost the focus,
+    /// or the sender was restarted.
     pub const CANCEL: Self = Self(7);
+    /// To a stacked window only: its state has changed. A reader that is behind gets only the latest.
+    pub const STATE: Self = Self(8);
+    /// To the manager only: a stacked window has first presented, or has closed.
+    pub const WINDOWS: Self = Self(9);
 }
+
+/// Where a window is in its life. It opens stopped.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum State {
+    /// Not on the screen.
+    #[default]
+    Stopped,
+    /// On the screen, with no input.
+    Paused,
+    /// On the screen, with the focus.
+    Resumed,
+}
+
+impl State {
+    pub fn from_number(number: u16) -> Option<Self> {
+        [Self::Stopped, Self::Paused, Self::Resumed].into_iter().find(|&state| state as u16 == number)
+    }
+}
+
+// From Linux's input-event-codes.h.
+pub const KEY_HOME: u16 = 102;
+pub const KEY_BACK: u16 = 158;
+pub const KEY_HOMEPAGE: u16 = 172;

@@ -2,14 +2,18 @@
 
 pub mod channel;
 pub mod console;
+mod framebuffer;
+mod input;
 mod plain;
 mod pty;
 mod region;
 mod terminal;
 mod terminal_control;
 pub mod window;
+mod window_file;
 
 pub use plain::is_zero;
+use quoll_protocol::window::Role;
 pub use terminal::Terminal;
 
 use crate::fs::{self, Content, FileOps, Inode, Volume};
@@ -26,6 +30,9 @@ pub const fn major_and_minor(number: u32) -> (u32, u32) {
 
 const MEMORY: u32 = 1;
 const TERMINALS: u32 = 5;
+const INPUT: u32 = 13;
+const FIRST_EVENT_MINOR: u32 = 64;
+const FRAMEBUFFERS: u32 = 29;
 const PSEUDO_TERMINALS: u32 = 136;
 // Linux leaves these to local use.
 const WINDOW: u32 = 240;
@@ -41,7 +48,11 @@ const NODES: &[(&str, u32, u32, u32)] = &[
     ("tty", TERMINALS, 0, 0o666),
     ("console", TERMINALS, 1, 0o600),
     ("ptmx", TERMINALS, 2, 0o666),
-    ("window", WINDOW, 0, 0o666),
+    (Role::App.device(), WINDOW, Role::App as u32, 0o666),
+    (Role::StatusBar.device(), WINDOW, Role::StatusBar as u32, 0o600),
+    (Role::NavigationBar.device(), WINDOW, Role::NavigationBar as u32, 0o600),
+    (Role::Manager.device(), WINDOW, Role::Manager as u32, 0o600),
+    (Role::FullScreen.device(), FRAMEBUFFERS, 0, 0o666),
 ];
 
 const LINKS: &[(&str, &str)] = &[
@@ -63,6 +74,9 @@ pub fn init() {
     for (name, target) in LINKS {
         directory.attach(name.as_bytes(), &Inode::new_symlink(Volume::Devices, target));
     }
+    let input = Inode::new_directory(Volume::Devices, 0o755);
+    input.attach(b"event0", &node(Volume::Devices, INPUT, FIRST_EVENT_MINOR, 0o666));
+    directory.attach(b"input", &input);
     directory.attach(b"shm", &Inode::new_directory(Volume::Devices, 0o1777));
     directory.attach(b"pts", &pty::init());
     directory.attach(b"channel", &channel::directory());
@@ -82,7 +96,9 @@ pub fn open(thread: &Thread, device: u32, flags: u32) -> Result<Box<dyn FileOps>
         (TERMINALS, 1) => open_terminal(console::terminal()),
         (TERMINALS, 2) => Ok(Box::new(pty::Master::new(thread)?)),
         (PSEUDO_TERMINALS, index) => open_terminal(pty::find(index)?),
-        (WINDOW, 0) => Ok(Box::new(window::Window::open()?)),
+        (WINDOW, role) => window_file::open(thread, role),
+        (FRAMEBUFFERS, 0) => framebuffer::open(thread),
+        (INPUT, FIRST_EVENT_MINOR) => input::open(thread),
         (CHANNELS, id) => channel::open(id),
         (REGIONS, index) => region::open(index, flags),
         _ => Err(ABSENT),

@@ -1,17 +1,23 @@
-//! `/dev/window`, as [`quoll_protocol::window`] describes it.
+//! Windows: their memory, their owners, and the calls to the system server that [`quoll_protocol::window`] describes.
 
 use alloc::collections::BTreeMap;
 
 use quoll_pd::Message;
+use quoll_protocol::board::Screen;
 use quoll_protocol::framebuffer::Rect;
-use quoll_protocol::{reply, window};
+use quoll_protocol::input::Event;
+use quoll_protocol::reply;
+use quoll_protocol::window::{self, Listed, Role};
+use quoll_ring::Consumer;
 
 use crate::call::{Events, WaitQueue};
-use crate::fs::{File, FileOps};
 use crate::kernel::{self, Access, Frame, LARGE_PAGE_BYTES, Mapping, Object, VSpace};
-use crate::memory::Pages;
 use crate::prelude::*;
 use crate::window_channel;
+
+/// So that no app can keep another, or the system, from opening one.
+const WINDOWS_FOR_EACH_USER: usize = 4;
+const WINDOWS_KEPT_FOR_ROOT: usize = 4;
 
 /// The system server's address space, with the tables that have been added to it. They are kept for later windows.
 struct Server {
@@ -20,15 +26,16 @@ struct Server {
 }
 
 static SERVER: Global<RefCell<Option<Server>>> = Global::new(RefCell::new(None));
-static USED_SLOTS: Global<Cell<u32>> = Global::new(Cell::new(0));
+static SLOTS: Global<RefCell<[Weak<Window>; window::SLOTS]>> = Global::new(RefCell::new([const { Weak::new() }; _]));
+static LAST_ID: Global<Cell<u64>> = Global::new(Cell::new(0));
 /// The server does not say which window has events.
-static EVENTS: Global<WaitQueue> = Global::new(WaitQueue::new());
+pub(super) static EVENTS: Global<WaitQueue> = Global::new(WaitQueue::new());
 
 pub fn notified() {
     EVENTS.wake(Events::IN);
 }
 
-fn call<const N: usize>(label: u64, words: [u64; N]) -> Result<u64> {
+pub(super) fn call<const N: usize>(label: u64, words: [u64; N]) -> Result<u64> {
     let answer = window_channel.channel().call(Message::new(label, words));
     ensure!(answer.label() == reply::OK, EIO, "the system server refused");
     Ok(answer.words[0])
@@ -43,58 +50,92 @@ fn map_in_server(frame: &Frame, address: u64) -> Result<Mapping> {
     server.vspace.map(frame, address, Access::READ_WRITE)
 }
 
-pub struct Window {
-    slot: u64,
+pub(super) struct Window {
+    pub slot: u64,
+    pub role: Role,
+    pub shape: Screen,
+    pub listing: Listed,
+    pub has_presented: Cell<bool>,
+    opener: Weak<Process>,
     /// Each frame with its mapping in the server, which is dropped first.
-    _frames: Vec<(Mapping, Frame)>,
-    pages: Rc<Pages>,
+    frames: Vec<(Mapping, Frame)>,
+}
+
+pub(super) fn all() -> Vec<Rc<Window>> {
+    SLOTS.borrow().iter().filter_map(Weak::upgrade).collect()
+}
+
+fn free_slot(thread: &Thread, role: Role) -> Result<usize> {
+    let (open, uid) = (all(), thread.credentials().user.effective);
+    ensure!(role.is_stacked() || open.iter().all(|window| window.role != role), EBUSY, "another program has it open");
+    if !thread.can(linux::CAP_SYS_RESOURCE) {
+        let own = open.iter().filter(|window| window.listing.uid == uid).count();
+        ensure!(own < WINDOWS_FOR_EACH_USER, ENOSPC, "the user has all the windows that one may");
+        ensure!(open.len() < window::SLOTS - WINDOWS_KEPT_FOR_ROOT, ENOSPC, "the last windows are kept for root");
+    }
+    SLOTS.borrow().iter().position(|window| window.strong_count() == 0).ok_or(err!(ENOSPC, "windows are used up"))
 }
 
 impl Window {
-    pub fn open() -> Result<Self> {
+    pub fn open(thread: &Thread, role: Role) -> Result<Rc<Self>> {
         ensure!(window_channel.channel().can_call(), ENXIO, "the system has no system server");
-        let slot = USED_SLOTS.get().trailing_ones() as usize;
-        ensure!(slot < window::SLOTS, ENOSPC, "windows are used up");
-        let offsets = (0..window::size_bytes(&kernel::board().screen)).step_by(PAGE_BYTES as usize);
-        let frames = offsets.map(|offset| {
+        let slot = free_slot(thread, role)?;
+        let area = Rect::from_word(call(window::AREA, [role as u64])?);
+        let shape = Screen { height: area.height.into(), ..kernel::board().screen };
+        let frames = (0..window::size_bytes(&shape)).step_by(PAGE_BYTES as usize).map(|offset| {
             let frame = Frame::zeroed()?;
             Ok((map_in_server(&frame, (window::slot_address(slot) + offset) as u64)?, frame))
         });
         let frames = frames.collect::<Result<Vec<_>>>()?;
-        call(window::OPEN, [slot as u64])?;
-        USED_SLOTS.update(|used| used | 1 << slot);
-        let pages = Rc::new(Pages::of_frames(frames.iter().map(|(_, frame)| frame.clone())));
-        Ok(Self { slot: slot as u64, _frames: frames, pages })
+        call(window::OPEN, [slot as u64, role as u64])?;
+        LAST_ID.update(|id| id + 1);
+        let listing = Listed { id: LAST_ID.get(), pid: thread.process.id, uid: thread.credentials().user.effective };
+        let (opener, has_presented) = (Rc::downgrade(&thread.process), Cell::new(false));
+        let window = Rc::new(Self { slot: slot as u64, role, shape, listing, has_presented, opener, frames });
+        SLOTS.borrow_mut()[slot] = Rc::downgrade(&window);
+        Ok(window)
+    }
+
+    /// The one that the process's framebuffer and input devices share. A new one is presented at once, black.
+    pub fn full_screen(thread: &Thread) -> Result<Rc<Self>> {
+        let is_own = |window: &Rc<Self>| {
+            window.opener.as_ptr() == Rc::as_ptr(&thread.process)
+                && window.listing.uid == thread.credentials().user.effective
+        };
+        if let Some(window) = all().into_iter().filter(is_own).find(|window| window.role == Role::FullScreen) {
+            return Ok(window);
+        }
+        let window = Self::open(thread, Role::FullScreen)?;
+        window.present(Rect::ALL).map(|()| window)
+    }
+
+    /// The control page, then the pixels.
+    pub fn frames(&self) -> impl Iterator<Item = Frame> {
+        self.frames.iter().map(|(_, frame)| frame.clone())
+    }
+
+    pub fn present(&self, rect: Rect) -> Result {
+        call(window::PRESENT, [self.slot, rect.to_word()]).map(|_| self.has_presented.set(true))
+    }
+
+    pub fn claim_back(&self, claimed: bool) -> Result {
+        call(window::CLAIM_BACK, [self.slot, claimed.into()]).map(drop)
+    }
+
+    /// If it has none, [`EVENTS`] is woken when it does.
+    pub fn has_events(&self) -> Result<bool> {
+        call(window::POLL, [self.slot]).map(|ready| ready == 1)
+    }
+
+    /// Takes the next event of a window whose control page no program can map.
+    pub fn take_event(&self) -> Option<Event> {
+        let pop = || Consumer::new(self.frames[0].1.ring()).pop();
+        pop().or_else(|| self.has_events().ok()?.then(pop)?)
     }
 }
 
 impl Drop for Window {
     fn drop(&mut self) {
         _ = call(window::CLOSE, [self.slot]);
-        USED_SLOTS.update(|used| used & !(1 << self.slot));
-    }
-}
-
-impl FileOps for Window {
-    fn poll(&self, _: &Thread) -> Events {
-        call(window::POLL, [self.slot]).map_or(Events::ERROR, |ready| Events::IN.when(ready == 1))
-    }
-
-    fn queue(&self) -> Option<&WaitQueue> {
-        Some(&EVENTS)
-    }
-
-    fn ioctl(&self, thread: &Thread, _: &Rc<File>, request: u32, argument: UserAddr) -> Result<u64> {
-        match request {
-            window::IOCTL_INFO => thread.write(argument, &kernel::board().screen).map(|()| 0),
-            window::IOCTL_PRESENT => {
-                call(window::PRESENT, [self.slot, thread.read::<Rect>(argument)?.to_word()]).map(|_| 0)
-            }
-            _ => bail!(ENOTTY, "a window has no such request"),
-        }
-    }
-
-    fn pages(&self, _: &File) -> Result<(Rc<Pages>, bool)> {
-        Ok((self.pages.clone(), true))
     }
 }

@@ -1,6 +1,7 @@
 //! Frames of RAM, counted by reference and mapped in the personality's windows.
 
 use quoll_protocol::handover::Region;
+use quoll_ring::{Item, Ring};
 use quoll_sel4::kind::{self, Untyped};
 use quoll_sel4::{Blueprint, MAX_RETYPE_COUNT};
 
@@ -199,6 +200,13 @@ impl Frame {
         // SAFETY: a frame of RAM is in the window while it is in use, and a region is always mapped. A read-only region
         // is mapped nowhere for writing, so no write is made on a program's behalf.
         unsafe { Bytes::new(address, length) }
+    }
+
+    /// The ring that fills a frame of RAM.
+    pub fn ring<T: Item>(&self) -> Ring<'_, T> {
+        let bytes = self.bytes();
+        // SAFETY: the frame is in the window while it is borrowed. With one thread, no other end here is in use at once.
+        unsafe { Ring::at(bytes.address().cast_mut(), bytes.length()) }
     }
 
     pub fn is_shared(&self) -> bool {

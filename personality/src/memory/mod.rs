@@ -12,7 +12,7 @@ mod user;
 
 pub use buffer::{Buffer, IoVec};
 pub use fault::{Refusal, init};
-pub use pages::Pages;
+pub use pages::{Pages, Watcher};
 pub use region::{Backing, Flags, Region};
 pub use space::{AddressSpace, Landmarks, Placement};
 pub use user::UserAddr;

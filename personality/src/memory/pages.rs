@@ -13,6 +13,11 @@ use crate::prelude::*;
 /// Files may not take the last part of RAM, so that programs can still run and delete them.
 const RAM_KEPT_FROM_FILES: u64 = 16;
 
+/// Hears which pages programs use. It is called in the middle of a fault, so it must not touch an address space.
+pub trait Watcher {
+    fn used(self: Rc<Self>, offset: u64);
+}
+
 #[derive(Default)]
 pub struct Pages {
     size: Cell<u64>,
@@ -24,6 +29,7 @@ pub struct Pages {
     spaces: RefCell<Vec<Weak<AddressSpace>>>,
     /// Its system calls, if it has not changed since they were found.
     pub(super) code: Cell<Option<Rc<Code>>>,
+    watcher: Option<Weak<dyn Watcher>>,
 }
 
 impl Pages {
@@ -38,6 +44,16 @@ impl Pages {
     pub fn of_frames(frames: impl IntoIterator<Item = Frame>) -> Self {
         let frames: BTreeMap<u64, Frame> = (0..).step_by(PAGE_BYTES as usize).zip(frames).collect();
         Self { size: Cell::new(frames.len() as u64 * PAGE_BYTES), frames: frames.into(), ..Self::default() }
+    }
+
+    /// The watcher hears of a page's first use through a mapping, and of the first after each [`Self::unmap`].
+    pub fn watched_by(self, watcher: Weak<dyn Watcher>) -> Self {
+        Self { watcher: Some(watcher), ..self }
+    }
+
+    /// Has the next use of these pages through any mapping fault.
+    pub fn unmap(&self, range: Range<u64>) {
+        self.spaces().iter().for_each(|space| space.forget_pages(self, range.clone(), false));
     }
 
     pub fn size(&self) -> u64 {
@@ -81,6 +97,9 @@ impl Pages {
 
     /// The frame of the page at `offset`, which is made if need be.
     pub fn frame(&self, offset: u64) -> Result<Frame> {
+        if let Some(watcher) = self.watcher.as_ref().and_then(Weak::upgrade) {
+            watcher.used(offset);
+        }
         if let Some(frame) = self.existing(offset) {
             return Ok(frame);
         }

@@ -50,12 +50,22 @@ pub fn page() -> &'static Rc<Pages> {
 
 #[inline]
 pub fn monotonic_ns() -> u64 {
-    ticks_to_ns(counter::now(), TICK_NS_Q32.get())
+    monotonic_ns_at(counter::now())
+}
+
+#[inline]
+pub fn monotonic_ns_at(ticks: u64) -> u64 {
+    ticks_to_ns(ticks, TICK_NS_Q32.get())
 }
 
 #[inline]
 pub fn realtime_ns() -> u64 {
-    monotonic_ns().wrapping_add(REALTIME_OFFSET_NS.get())
+    realtime_ns_at(monotonic_ns())
+}
+
+#[inline]
+pub fn realtime_ns_at(monotonic_ns: u64) -> u64 {
+    monotonic_ns.wrapping_add(REALTIME_OFFSET_NS.get())
 }
 
 pub fn set_realtime(ns: u64) {

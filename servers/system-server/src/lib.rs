@@ -3,6 +3,11 @@
 #![no_std]
 
 mod desktop;
+mod dispatcher;
+mod frames;
 mod outbox;
+mod window;
 
-pub use desktop::{Desktop, Frame};
+pub use desktop::Desktop;
+pub use frames::Next;
+pub use window::Placement;

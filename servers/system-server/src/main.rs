@@ -1,4 +1,4 @@
-//! The system server: gives input to the window in front, and that window's pixels to the framebuffer driver.
+//! The system server: gives input to the windows, and their pixels to the framebuffer driver.
 //!
 //! It never waits for an app, and of what an app can write it reads only pixels and ring indices.
 

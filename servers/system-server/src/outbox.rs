@@ -5,7 +5,7 @@
 //! loses, in the end, only whole strokes and key presses, which the ring counts.
 
 use heapless::{Deque, Vec};
-use quoll_protocol::input::{Event, Kind};
+use quoll_protocol::input::{Event, Kind, State};
 use quoll_ring::Producer;
 
 const BACKLOG_EVENTS: usize = 96;
@@ -19,16 +19,19 @@ pub(crate) struct Outbox<'a> {
     /// The last event of the stroke that this window is getting.
     touch: Option<Event>,
     held_keys: Vec<u16, HELD_KEYS>,
-    shown: Option<Event>,
+    state: State,
+    /// The latest state, `SHOWN` and `WINDOWS` that the ring has yet to take. They need no room in the backlog.
+    notices: [Option<Event>; 3],
 }
 
 impl<'a> Outbox<'a> {
     pub fn new(ring: Producer<'a, Event>) -> Self {
-        Self { ring, backlog: Deque::new(), touch: None, held_keys: Vec::new(), shown: None }
+        let (backlog, held_keys) = (Deque::new(), Vec::new());
+        Self { ring, backlog, touch: None, held_keys, state: State::Stopped, notices: [None; 3] }
     }
 
-    /// Takes the event if it is this window's: a down if it is in front, and the rest of what it has begun.
-    pub fn offer(&mut self, event: Event, in_front: bool) {
+    /// Takes the event if it is this window's: a down if it is the target, and the rest of what it has begun.
+    pub fn offer(&mut self, event: Event, is_target: bool) {
         self.flush();
         match event.kind {
             Kind::DOWN => {
@@ -36,7 +39,7 @@ impl<'a> Outbox<'a> {
                 if let Some(last) = self.touch.take() {
                     self.queue(Event { kind: Kind::UP, time_ticks: event.time_ticks, ..last });
                 }
-                if in_front && self.admit(2) {
+                if is_target && self.admit(2) {
                     self.touch = Some(event);
                     self.queue(event);
                 }
@@ -50,7 +53,7 @@ impl<'a> Outbox<'a> {
                 }
             }
             Kind::UP if self.touch.take().is_some() => self.queue(event),
-            Kind::KEY_DOWN if in_front && self.admit(2) => {
+            Kind::KEY_DOWN if is_target && self.admit(2) => {
                 if self.held_keys.contains(&event.key) || self.held_keys.push(event.key).is_ok() {
                     self.queue(event);
                 } else {
@@ -74,8 +77,24 @@ impl<'a> Outbox<'a> {
         self.queue(Event::new(Kind::CANCEL, time_ticks));
     }
 
-    pub fn shown(&mut self, time_ticks: u64) {
-        self.shown = Some(Event::new(Kind::SHOWN, time_ticks));
+    /// What the app has been told, or is about to be.
+    pub fn state(&self) -> State {
+        self.state
+    }
+
+    pub fn tell_state(&mut self, state: State, time_ticks: u64) {
+        self.state = state;
+        self.notices[0] = Some(Event { key: state as u16, ..Event::new(Kind::STATE, time_ticks) });
+        self.flush();
+    }
+
+    pub fn tell_shown(&mut self, time_ticks: u64) {
+        self.notices[1] = Some(Event::new(Kind::SHOWN, time_ticks));
+        self.flush();
+    }
+
+    pub fn tell_windows_changed(&mut self, time_ticks: u64) {
+        self.notices[2] = Some(Event::new(Kind::WINDOWS, time_ticks));
         self.flush();
     }
 
@@ -107,6 +126,10 @@ impl<'a> Outbox<'a> {
             }
             self.backlog.pop_front();
         }
-        self.shown.take_if(|event| self.ring.write(&[*event]) == 1);
+        for notice in &mut self.notices {
+            // A change of state does not overtake the input that came before it.
+            let may_go = |event: &Event| event.kind != Kind::STATE || self.backlog.is_empty();
+            notice.take_if(|event| may_go(event) && self.ring.write(&[*event]) == 1);
+        }
     }
 }

@@ -8,19 +8,21 @@ use quoll_pd::{Channel, Handler, Message};
 use quoll_protocol::board::Screen;
 use quoll_protocol::framebuffer::Rect;
 use quoll_protocol::input::Event;
-use quoll_protocol::reply;
-use quoll_protocol::window::{self, SLOTS};
+use quoll_protocol::window::{self, Role, SLOTS};
+use quoll_protocol::{reply, timer};
 use quoll_ring::{Consumer, Producer};
-use quoll_system_server::{Desktop, Frame};
+use quoll_system_server::{Desktop, Next, Placement};
 
-quoll_pd::setvar!(window_channel, touch_channel, framebuffer_channel);
+quoll_pd::setvar!(window_channel, touch_channel, framebuffer_channel, timer_channel);
 quoll_driver::region!(events: events_vaddr, events_size);
 quoll_driver::region!(damage: damage_vaddr, damage_size);
 quoll_driver::region!(pixels: screen_vaddr, screen_size);
 quoll_pd::protection_domain!(init);
 
-/// For each slot, 0 if it is closed, or its window's rank plus 1. This outlives a restart, so that windows do.
-static SAVED: [AtomicU64; SLOTS] = [const { AtomicU64::new(0) }; SLOTS];
+const FRAMES_A_SECOND: u64 = 60;
+
+/// Each slot's placement. This outlives a restart, so that windows do.
+static SAVED: [[AtomicU64; 2]; SLOTS] = [const { [const { AtomicU64::new(0) }; 2] }; SLOTS];
 
 struct Server {
     desktop: Desktop<'static>,
@@ -28,6 +30,8 @@ struct Server {
     pixels: Region,
     events: Consumer<'static, Event>,
     damage: Producer<'static, Rect>,
+    /// The deadline that the timer has.
+    alarm_ticks: u64,
 }
 
 /// A part of an open window. It must be dropped by the time that the window is closed.
@@ -44,13 +48,13 @@ fn window_events(slot: usize) -> Producer<'static, Event> {
 fn init() -> Server {
     let screen = quoll_driver::board().screen;
     let (events, damage) = (events().into_consumer(), damage().into_producer());
-    let mut server = Server { desktop: Desktop::new(screen), screen, pixels: pixels(), events, damage };
+    let frame_ticks = counter::frequency_hz() / FRAMES_A_SECOND;
+    let (pixels, alarm_ticks) = (pixels(), timer::NEVER);
+    let mut server = Server { desktop: Desktop::new(screen, frame_ticks), screen, pixels, events, damage, alarm_ticks };
     if quoll_pd::was_restarted() {
-        for (slot, saved) in SAVED.iter().enumerate() {
-            if let Some(rank) = saved.load(Relaxed).checked_sub(1) {
-                server.desktop.restore(slot, window_events(slot), rank, counter::now());
-            }
-        }
+        let saved = |slot: usize| Placement::from_words(SAVED[slot].each_ref().map(|word| word.load(Relaxed)));
+        let windows = (0..SLOTS).filter_map(|slot| Some((slot, saved(slot)?, window_events(slot))));
+        server.desktop.restore(windows, counter::now());
         // Any of them may be owed a signal.
         [&window_channel, &touch_channel, &framebuffer_channel].iter().for_each(|peer| peer.channel().notify());
     }
@@ -73,11 +77,15 @@ impl Server {
 
     /// Draws, if the last frame is on the display: drawing sooner could tear it. Then wakes whoever has news.
     fn update(&mut self) {
-        while !self.damage.wait_until_empty()
-            && let Some(frame) = self.desktop.next_frame(counter::now())
-        {
-            self.draw(frame);
-            self.damage.push(frame.rect);
+        while !self.damage.wait_until_empty() {
+            match self.desktop.next_frame(counter::now()) {
+                Next::Nothing => break,
+                Next::WaitUntil(ticks) => {
+                    self.set_alarm(ticks);
+                    break;
+                }
+                Next::Draw(rects) => rects.into_iter().filter(|rect| !rect.is_empty()).for_each(|rect| self.draw(rect)),
+            }
             if self.damage.take_signal() {
                 framebuffer_channel.channel().notify();
             }
@@ -87,28 +95,50 @@ impl Server {
         }
     }
 
-    fn draw(&mut self, frame: Frame) {
-        let source = frame.slot.map(|slot| window_region(slot, window::PIXELS_OFFSET, self.screen.size_bytes()));
-        let pixel_bytes = self.screen.pixel_bytes();
-        for row in frame.rect.rows(&self.screen) {
-            let bytes = row.start * pixel_bytes..row.end * pixel_bytes;
-            match &source {
-                Some(source) => self.pixels.copy_from(source, bytes),
-                None => self.pixels.zero(bytes),
-            }
+    fn set_alarm(&mut self, ticks: u64) {
+        if core::mem::replace(&mut self.alarm_ticks, ticks) != ticks {
+            timer_channel.channel().call(Message::new(timer::SET_DEADLINE, [ticks]));
         }
     }
 
+    fn draw(&mut self, rect: Rect) {
+        let (pixel_bytes, row_bytes) = (self.screen.pixel_bytes(), self.screen.row_bytes());
+        for (row, y) in rect.rows(&self.screen).zip(rect.y..) {
+            let bytes = row.start * pixel_bytes..row.end * pixel_bytes;
+            match self.desktop.window_at(y) {
+                Some((slot, area)) => {
+                    let source = window_region(slot, window::PIXELS_OFFSET, usize::from(area.height) * row_bytes);
+                    self.pixels.copy_from(&source, bytes.start - usize::from(area.y) * row_bytes, bytes);
+                }
+                None => self.pixels.zero(bytes),
+            }
+        }
+        self.damage.push(rect);
+    }
+
+    /// `None` if the call is invalid.
     fn window_call(&mut self, message: &Message) -> Option<Message> {
-        let slot = usize::try_from(message.words[0]).ok().filter(|&slot| slot < SLOTS)?;
+        let ([first, second, ..], now) = (message.words, counter::now());
+        let slot = usize::try_from(first).ok().filter(|&slot| slot < SLOTS);
+        let answer = |word| Some(Message::new(reply::OK, [word]));
         match (message.label(), message.length()) {
-            (window::POLL, 1) => return Some(Message::new(reply::OK, [self.desktop.poll(slot)?.into()])),
-            (window::OPEN, 1) => self.desktop.open(slot, window_events(slot)),
-            (window::PRESENT, 2) => self.desktop.present(slot, Rect::from_word(message.words[1]))?,
-            (window::CLOSE, 1) => self.desktop.close(slot),
+            (window::POLL, 1) => return answer(self.desktop.poll(slot?)?.into()),
+            (window::AREA, 1) => return answer(self.desktop.area(Role::from_word(first)?).to_word()),
+            (window::OPEN, 2) => self.desktop.open(slot?, Role::from_word(second)?, window_events(slot?)),
+            (window::PRESENT, 2) => self.desktop.present(slot?, Rect::from_word(second), now)?,
+            (window::CLOSE, 1) => self.desktop.close(slot?, now),
+            (window::CLAIM_BACK, 2) => self.desktop.claim_back(slot?, second != 0)?,
+            (window::ARRANGE, 4) => {
+                let [_, ranks @ ..] = message.words;
+                self.desktop.arrange(zerocopy::transmute!(ranks), slot, now);
+            }
+            (window::PRESS, 1) => self.desktop.press(first.try_into().ok()?, now),
             _ => return None,
         }
-        SAVED[slot].store(self.desktop.rank(slot).map_or(0, |rank| rank + 1), Relaxed);
+        for (slot, saved) in SAVED.iter().enumerate() {
+            let words = self.desktop.placement(slot).map_or([0; 2], Placement::to_words);
+            saved.iter().zip(words).for_each(|(saved, word)| saved.store(word, Relaxed));
+        }
         self.update();
         Some(Message::new(reply::OK, []))
     }
@@ -118,17 +148,14 @@ impl Handler for Server {
     fn notified(&mut self, channel: Channel) {
         if channel == touch_channel.channel() {
             self.dispatch_input();
+        } else if channel == timer_channel.channel() {
+            self.alarm_ticks = timer::NEVER;
         }
         self.update();
     }
 
     fn protected(&mut self, channel: Channel, message: Message) -> Message {
-        let Screen { width, height, bits_per_pixel } = self.screen;
-        let answer = match message.label() {
-            window::INFO => Some(Message::new(reply::OK, [width, height, bits_per_pixel].map(u64::from))),
-            _ if channel == window_channel.channel() => self.window_call(&message),
-            _ => None,
-        };
+        let answer = (channel == window_channel.channel()).then(|| self.window_call(&message)).flatten();
         answer.unwrap_or(Message::new(reply::INVALID, []))
     }
 }
