@@ -67,7 +67,7 @@
             <irq irq="64" id="1" />
         </protection_domain>
 
-        <protection_domain name="touch" id="4" priority="245" stack_size="0x18000" fpu="false">
+        <protection_domain name="touch" id="4" priority="245" stack_size="0x20000" fpu="false">
             <program_image path="touch.elf" />
             <map mr="virtio-input" vaddr="0x200_0000" perms="rw" cached="false" setvar_vaddr="virtio_vaddr" />
             <map mr="board" vaddr="0x200_1000" perms="r" setvar_vaddr="board_vaddr" />
