@@ -5,7 +5,7 @@ packages = $(sort $(shell awk '$$1 ~ /^($1)$$/ { print $$2 }' images/programs.tx
 BARE := $(call packages,bare|bundled|microkit)
 # These keep their logic in a library that is tested on the host, where their programs are stubs.
 PORTABLE := quoll-framebuffer quoll-supervisor quoll-system-server quoll-timer quoll-touch
-HOST := --workspace $(addprefix --exclude ,$(filter-out $(PORTABLE),$(BARE)))
+HOST := --workspace $(addprefix --exclude ,$(filter-out $(PORTABLE),$(BARE)) quoll-bionic)
 DENY := -- -D warnings
 SCRIPTS = $(shell grep -rlIE '^.!.*[/ ](ba)?sh$$' .ci tools tests)
 
@@ -29,6 +29,7 @@ lint: setup-lint
 	shellcheck $(SCRIPTS)
 	tools/system-calls | diff docs/system-calls.md -
 	aarch64-linux-gnu-gcc -fsyntax-only -Wall -Wextra -Werror tests/bench/programs/*.c tests/system/programs/*.c
+	aarch64-linux-gnu-gcc -fsyntax-only -Wall -Wextra -Werror -fno-builtin tests/system/programs/android/*.c
 	cargo clippy $(HOST) --all-targets $(DENY)
 	tools/guest-cargo bare clippy $(addprefix -p ,quoll-pd quoll-sel4 $(call packages,bare|bundled)) $(DENY)
 	tools/guest-cargo bare clippy $(addprefix -p ,quoll-pd quoll-sel4 $(call packages,bare|microkit)) \

@@ -4,6 +4,7 @@
 
 mod cases;
 mod guest;
+mod ndk;
 mod outcome;
 mod screenshot;
 mod terminal;
@@ -31,6 +32,16 @@ impl Suite {
         self.add("host", System::Bundled, test);
     }
 
+    /// Tests that are reported as ignored if the machine lacks a tool.
+    fn needing(&mut self, tool: &str, is_there: bool, register: impl FnOnce(&mut Self)) {
+        let mut tests = Self::default();
+        register(&mut tests);
+        if !is_there {
+            eprintln!("{} tests are skipped, because they need {tool}.", tests.0.len());
+        }
+        self.0.extend(tests.0.into_iter().map(|test| if is_there { test } else { test.with_ignored_flag(true) }));
+    }
+
     fn on(&mut self, systems: &[System], test: impl Fn(&Guest) + Copy + Send + 'static) {
         systems.iter().for_each(|&system| self.add(system.name(), system, test));
     }
@@ -54,7 +65,7 @@ fn main() -> std::process::ExitCode {
     suite.0.sort_by(|one, other| one.name().cmp(other.name()));
     let conclusion = libtest_mimic::run(&Arguments::from_args(), suite.0);
     if conclusion.num_ignored > 0 && !System::Microkit.is_available() {
-        println!("{} tests on Microkit were skipped, because MICROKIT_SDK is not set.", conclusion.num_ignored);
+        println!("The tests on Microkit were skipped, because MICROKIT_SDK is not set.");
     }
     conclusion.exit_code()
 }

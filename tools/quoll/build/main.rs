@@ -1,5 +1,6 @@
 //! Builds the whole system into one archive for the command to embed. `command/src/embedded.rs` gives its layout.
 
+mod android;
 mod programs;
 mod steps;
 
@@ -27,12 +28,14 @@ fn build() -> Result<()> {
     let package = PathBuf::from(env::var("CARGO_MANIFEST_DIR")?);
     let workspace = package.ancestors().nth(2).context("the package is outside its workspace")?;
     // OUT_DIR is TARGET/PROFILE/build/PACKAGE/out. All profiles of the command share one build of the system.
-    let builder = Builder::new(workspace, &out.ancestors().nth(4).unwrap_or(&out).join("system"))?;
+    let directory = out.ancestors().nth(4).unwrap_or(&out).join("system");
+    let mut builder = Builder::new(workspace, &directory)?;
     let programs = programs::parse(&String::from_utf8(builder.read("images/programs.txt")?)?)?;
 
     let mut system = Tree::default();
     system.insert("/any/files/system.xml", Node::file(0o644, builder.read("system.xml")?))?;
     add_busybox(&mut system)?;
+    builder.musl = android::prepare(&mut system, &directory)?;
     add_programs(&mut system, &builder, &programs, Variant::Linux)?;
     for variant in kernels()? {
         add_programs(&mut system, &builder, &programs, variant)?;

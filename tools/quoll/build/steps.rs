@@ -46,6 +46,8 @@ impl Variant {
 pub struct Builder {
     workspace: PathBuf,
     directory: PathBuf,
+    /// The library that the Bionic shim is linked with.
+    pub musl: PathBuf,
     /// Both kernels' programs pass through the same file names, so only one build may use the directory at a time.
     _lock: File,
 }
@@ -59,7 +61,7 @@ impl Builder {
             watch(&workspace.join(file));
         }
         setting("QUOLL_RUST");
-        Ok(Self { workspace: workspace.into(), directory: directory.into(), _lock: lock })
+        Ok(Self { workspace: workspace.into(), directory: directory.into(), musl: PathBuf::new(), _lock: lock })
     }
 
     /// A file of the workspace.
@@ -105,7 +107,7 @@ impl Builder {
         for name in HOST_ONLY {
             cargo.env_remove(name);
         }
-        run(cargo.current_dir(&self.workspace))
+        run(cargo.env("QUOLL_MUSL", &self.musl).current_dir(&self.workspace))
     }
 
     /// A program that the last call of [`Self::compile`] made.

@@ -3,6 +3,7 @@
 //! A test is a function that takes a [`Guest`] and panics if something is wrong. Its file's `register` says where it
 //! runs. To add a file, name it in both lists below. Its C programs go into `programs/`.
 
+mod android;
 #[path = "../../../boot/cases.rs"]
 mod boot;
 mod files;
@@ -23,6 +24,7 @@ use crate::guest::Guest;
 use crate::outcome::{Finish, Outcome};
 
 pub fn register(suite: &mut Suite) {
+    android::register(suite);
     boot::register(suite);
     files::register(suite);
     help::register(suite);

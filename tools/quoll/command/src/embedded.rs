@@ -1,6 +1,7 @@
 //! The system that the build put into this command, as an archive of:
 //!
 //! - `/busybox`: the program and its copyright notice;
+//! - `/musl`: the notice of the library in the Bionic shim;
 //! - `/bundled`, `/microkit` and `/any`: what is for that kernel or for both, each with `files`, which a system
 //!   description names, and `root`, which goes into the root file system.
 
@@ -55,7 +56,9 @@ impl Embedded {
 
     pub fn licences(&self) -> Result<Vec<u8>> {
         let busybox = self.0.get("/busybox/copyright").context("this quoll was built without BusyBox")?;
-        let texts = NOTICES.iter().map(|(title, text)| (*title, text.as_bytes())).chain([("BusyBox", busybox.data())]);
+        let musl = self.0.get("/musl/copyright").context("this quoll was built without musl")?;
+        let others = [("BusyBox", busybox.data()), ("musl", musl.data())];
+        let texts = NOTICES.iter().map(|(title, text)| (*title, text.as_bytes())).chain(others);
         Ok(texts
             .flat_map(|(title, text)| [format!("==== {title} ====\n\n").as_bytes(), text, b"\n"].concat())
             .collect())
