@@ -3,6 +3,7 @@
 #![no_std]
 
 pub mod archive;
+pub mod binder;
 pub mod board;
 pub mod channel;
 pub mod framebuffer;

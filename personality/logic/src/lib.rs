@@ -7,6 +7,7 @@ extern crate alloc;
 pub mod call_sites;
 pub mod elf;
 pub mod evdev;
+pub mod extents;
 pub mod line_discipline;
 pub mod range_map;
 

@@ -1,0 +1,126 @@
+//! The open file, and its requests.
+
+use core::ops::Range;
+
+use quoll_protocol::binder::{FlatObject, PROTOCOL_VERSION, WriteRead, notice, request};
+
+use super::{Party, Worker};
+use crate::call::{Events, WaitQueue};
+use crate::error::INTERRUPTED;
+use crate::fs::{File, FileOps};
+use crate::memory::{Access, Flags, Pages};
+use crate::prelude::*;
+use crate::time::Deadline;
+
+/// How long others get to run between the parts of a long list of commands.
+const PAUSE_NS: u64 = 20_000;
+
+pub struct Device(Rc<Party>);
+
+impl Device {
+    pub fn open(thread: &Thread) -> Self {
+        Self(Party::new(thread.process.id))
+    }
+}
+
+impl Drop for Device {
+    fn drop(&mut self) {
+        self.0.close();
+    }
+}
+
+impl FileOps for Device {
+    fn poll(&self, thread: &Thread) -> Events {
+        self.0.worker_of(thread).map_or(Events::ERROR, |worker| {
+            worker.polls.set(true);
+            Events::IN.when(worker.has_work())
+        })
+    }
+
+    fn queue(&self) -> Option<&WaitQueue> {
+        Some(&self.0.pollers)
+    }
+
+    fn ioctl(&self, thread: &Thread, file: &Rc<File>, request: u32, argument: UserAddr) -> Result<u64> {
+        let worker = self.0.worker_of(thread)?;
+        match request {
+            request::WRITE_READ => write_read(&worker, thread, file, argument).map(|()| 0),
+            _ => control(&worker, thread, request, argument),
+        }
+    }
+
+    fn pages(&self, _: &File) -> Result<(Rc<Pages>, bool)> {
+        Ok((self.0.arena.pages.clone(), true))
+    }
+
+    fn restrict_mapping(&self, thread: &Thread, _bytes: u64, access: Access) -> Result<Flags> {
+        ensure!(thread.process.id == self.0.pid, EINVAL, "another process opened the device");
+        ensure!(!access.contains(Access::WRITE), EPERM, "only the broker writes to the buffer");
+        ensure!(!self.0.arena.is_mapped(), EBUSY, "the buffer has been mapped before");
+        Ok(Flags::NEVER_WRITABLE | Flags::NOT_INHERITED)
+    }
+
+    fn mapped(&self, range: Range<u64>) {
+        self.0.arena.place(range);
+    }
+}
+
+fn write_read(worker: &Rc<Worker>, thread: &Thread, file: &Rc<File>, at: UserAddr) -> Result {
+    let mut io = match worker.stop_waiting().filter(|_| thread.call.is_repeated()) {
+        Some((_, io)) => io,
+        None => thread.read::<WriteRead>(at)?,
+    };
+    let result = match worker.write(thread, &mut io) {
+        Ok(false) => Err(thread.wait().holding(file.clone()).until(Some(Deadline::after(PAUSE_NS))).or(INTERRUPTED)),
+        Ok(true) => match worker.read(thread, &mut io) {
+            Ok(false) if file.has(linux::O_NONBLOCK) => Err(crate::error::WOULD_BLOCK),
+            Ok(false) => Err(thread.wait().holding(file.clone()).or(INTERRUPTED)).inspect_err(|error| {
+                if error.is_blocked() {
+                    worker.await_work();
+                }
+            }),
+            result => result.map(drop),
+        },
+        Err(error) => Err(error),
+    };
+    match result {
+        Err(error) if error.is_blocked() => worker.park(at, io),
+        _ => thread.write(at, &io)?,
+    }
+    result
+}
+
+#[inline(never)]
+fn control(worker: &Rc<Worker>, thread: &Thread, request: u32, argument: UserAddr) -> Result<u64> {
+    let party = &worker.party;
+    match request {
+        request::VERSION => thread.write(argument, &PROTOCOL_VERSION)?,
+        request::SET_MAX_THREADS => party.pool.max.set(thread.read(argument)?),
+        request::SET_CONTEXT_MANAGER => party.become_manager(thread, &FlatObject::default())?,
+        request::SET_CONTEXT_MANAGER_EXT => party.become_manager(thread, &thread.read(argument)?)?,
+        request::THREAD_EXIT => worker.retire(),
+        request::ENABLE_ONEWAY_SPAM_DETECTION => party.wants_spam_warnings.set(thread.read::<u32>(argument)? != 0),
+        request::GET_EXTENDED_ERROR => {
+            let (notice, errno) = worker.last_failure.take().unwrap_or((notice::OK, 0));
+            thread.write(argument, &[0, notice, errno.wrapping_neg()])?;
+        }
+        request::GET_NODE_DEBUG_INFO => {
+            let [after, ..] = thread.read::<[u64; 3]>(argument)?;
+            let next = party.node_after(after).map_or([0; 3], |node| {
+                let [strong, weak] = node.owner_holds().map(u64::from);
+                [node.pointer, node.cookie, strong | weak << 32]
+            });
+            thread.write(argument, &next)?;
+        }
+        request::GET_NODE_INFO_FOR_REF => {
+            let [handle, rest @ ..] = thread.read::<[u32; 6]>(argument)?;
+            ensure!(rest == [0; 5], EINVAL, "only the handle may be set");
+            ensure!(party.is_manager(), EPERM, "only the context manager may ask");
+            let (strong, weak) = party.strong_node_of(handle)?.counts();
+            thread.write(argument, &[handle, strong, weak, 0, 0, 0])?;
+        }
+        request::FREEZE | request::GET_FROZEN_INFO => return Err(unsupported!(EINVAL, "freezing a Binder process")),
+        _ => bail!(EINVAL, "Binder has no such request"),
+    }
+    Ok(0)
+}

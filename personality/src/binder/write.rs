@@ -1,0 +1,103 @@
+//! The commands that a thread writes.
+
+use quoll_protocol::binder::{Transaction, WriteRead, argument_bytes, command};
+
+use super::send::Outgoing;
+use super::{Strength, Worker};
+use crate::prelude::*;
+
+/// Commands are fetched in pieces of this many words, which hold several of the longest.
+const PIECE_WORDS: usize = 64;
+/// How much work one turn does before others have theirs, in bytes copied. A command counts as [`COMMAND_COST`].
+const TURN: u64 = 1 << 20;
+const COMMAND_COST: u64 = 4 << 10;
+
+/// The argument of a command whose length has been checked.
+#[inline(always)]
+fn argument<T: FromBytes>(words: &[u32]) -> Result<T> {
+    T::read_from_prefix(words.as_bytes()).map(|(value, _)| value).map_err(|_| err!(EINVAL, "the command is cut short"))
+}
+
+impl Worker {
+    /// Returns whether it is done, and otherwise is to be called again.
+    #[inline]
+    pub fn write(self: &Rc<Self>, thread: &Thread, io: &mut WriteRead) -> Result<bool> {
+        if io.write_consumed >= io.write_size {
+            return Ok(true);
+        }
+        let done = self.obey_all(thread, io);
+        self.tell_pollers();
+        done.inspect_err(|_| io.read_consumed = 0)
+    }
+
+    fn obey_all(self: &Rc<Self>, thread: &Thread, io: &mut WriteRead) -> Result<bool> {
+        let (mut piece, mut cost) = ([0u32; PIECE_WORDS], 0);
+        while io.write_consumed < io.write_size && !self.is_refused.get() {
+            if cost >= TURN {
+                return Ok(false);
+            }
+            crate::kernel::ensure_heap_room()?;
+            let count = ((io.write_size - io.write_consumed) / 4).min(PIECE_WORDS as u64) as usize;
+            let from = UserAddr(io.write_buffer.wrapping_add(io.write_consumed));
+            thread.space().read_bytes(from, piece[..count].as_mut_bytes())?;
+            let mut words = &piece[..count];
+            while let Some((&command, rest)) = words.split_first().filter(|_| !self.is_refused.get() && cost < TURN) {
+                let Some((arguments, rest)) = rest.split_at_checked(argument_bytes(command) / 4) else { break };
+                cost += COMMAND_COST + self.obey(thread, command, arguments)?;
+                io.write_consumed += 4 + size_of_val(arguments) as u64;
+                words = rest;
+            }
+            ensure!(words.len() < count, EINVAL, "the command is unknown, or cut short");
+        }
+        Ok(true)
+    }
+
+    /// Returns how many bytes it may have copied.
+    #[inline]
+    fn obey(self: &Rc<Self>, thread: &Thread, command: u32, words: &[u32]) -> Result<u64> {
+        match command {
+            command::TRANSACTION | command::REPLY | command::TRANSACTION_SG | command::REPLY_SG => {
+                let header: Transaction = argument(words)?;
+                let outgoing = Outgoing { header, extra_bytes: argument(&words[16..]).unwrap_or(0) };
+                let is_reply = matches!(command, command::REPLY | command::REPLY_SG);
+                if let Err(error) = if is_reply { self.reply(thread, &outgoing) } else { self.call(thread, &outgoing) } {
+                    self.refuse(error);
+                }
+                Ok((header.data_size | header.offsets_size | outgoing.extra_bytes).min(TURN))
+            }
+            // As on Linux, an address that is no message's is ignored.
+            command::FREE_BUFFER => {
+                if let Some(message) = self.party.arena.delivered_at(argument(words)?) {
+                    self.party.free(&message, Some(thread));
+                }
+                Ok(0)
+            }
+            _ => self.obey_rare(command, words).map(|()| 0),
+        }
+    }
+
+    #[inline(never)]
+    fn obey_rare(&self, command: u32, words: &[u32]) -> Result {
+        let party = &self.party;
+        match command {
+            command::INCREFS => party.add_count(argument(words)?, Strength::Weak)?,
+            command::ACQUIRE => party.add_count(argument(words)?, Strength::Strong)?,
+            command::RELEASE => party.drop_count(argument(words)?, Strength::Strong),
+            command::DECREFS => party.drop_count(argument(words)?, Strength::Weak),
+            command::INCREFS_DONE => party.confirm_reference(argument(words)?, Strength::Weak),
+            command::ACQUIRE_DONE => party.confirm_reference(argument(words)?, Strength::Strong),
+            command::REQUEST_DEATH_NOTIFICATION => self.watch(argument(words)?, argument(&words[1..])?),
+            command::CLEAR_DEATH_NOTIFICATION => self.clear_watch(argument(words)?, argument(&words[1..])?),
+            command::DEAD_BINDER_DONE => self.confirm_death(argument(words)?),
+            command::ENTER_LOOPER | command::REGISTER_LOOPER | command::EXIT_LOOPER => {
+                if command == command::REGISTER_LOOPER && party.pool.is_starting.replace(false) {
+                    party.pool.started.update(|started| started + 1);
+                }
+                self.is_looper.set(command != command::EXIT_LOOPER);
+                self.borrow_priority();
+            }
+            _ => bail!(EINVAL, "there is no such command"),
+        }
+        Ok(())
+    }
+}
