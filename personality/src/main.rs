@@ -8,6 +8,7 @@
 //! | [`call`] | Takes calls and faults from threads, and lets calls wait. |
 //! | [`syscall`] | Decodes and checks each call. |
 //! | [`process`], [`memory`], [`fs`], [`device`], [`socket`], [`ipc`], [`signal`], [`futex`], [`time`] | Do the work, and know no registers. |
+//! | [`binder`] | Is the broker behind `/dev/binder`. |
 //! | [`host`] | Runs the job, and talks to the `quoll` command. |
 //! | [`kernel`] | Owns seL4's objects. |
 
@@ -19,6 +20,7 @@ extern crate alloc;
 #[macro_use]
 mod error;
 
+mod binder;
 mod call;
 mod device;
 mod fs;

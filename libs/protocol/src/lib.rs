@@ -6,6 +6,7 @@ pub mod archive;
 pub mod binder;
 pub mod board;
 pub mod channel;
+pub mod direct;
 pub mod framebuffer;
 pub mod gate;
 pub mod handover;

@@ -25,7 +25,8 @@ impl Extents {
             self.remove(range.end..end);
             range.end = end;
         }
-        if let Some((&start, &end)) = self.ends.range(..range.start).next_back().filter(|&(_, &end)| end == range.start) {
+        if let Some((&start, &end)) = self.ends.range(..range.start).next_back().filter(|&(_, &end)| end == range.start)
+        {
             self.remove(start..end);
             range.start = start;
         }

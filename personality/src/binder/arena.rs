@@ -122,7 +122,12 @@ impl Arena {
         ensure!(self.is_mapped(), ESRCH, "the receiver has mapped no buffer");
         let count = u32::try_from(bytes.div_ceil(UNIT_BYTES).max(1)).map_err(|_| FULL)?;
         let take = || self.free.borrow_mut().take(count);
-        let units = take().or_else(|| { self.drop_spares(); take() }).ok_or(FULL)?;
+        let units = take()
+            .or_else(|| {
+                self.drop_spares();
+                take()
+            })
+            .ok_or(FULL)?;
         let frame = self.pages.frame(u64::from(units.start) * UNIT_BYTES);
         let message = Rc::new(Message {
             frame: frame.inspect_err(|_| self.free.borrow_mut().give(units.clone()))?,
@@ -162,7 +167,11 @@ impl Arena {
     fn give_back(&self, message: &Rc<Message>) {
         message.state.set(State::Spare);
         let mut spare = self.spare.borrow_mut();
-        if message.unit_count() == 1 && spare.len() < MAX_SPARE { spare.push(message.clone()) } else { self.remove(message) }
+        if message.unit_count() == 1 && spare.len() < MAX_SPARE {
+            spare.push(message.clone())
+        } else {
+            self.remove(message)
+        }
     }
 
     #[inline(never)]
@@ -205,7 +214,12 @@ impl Arena {
 
     /// Gives `each` the pieces of a range that the caller knows to be in the message, with their offsets in the range.
     #[inline]
-    fn for_pieces(&self, message: &Message, range: Range<u64>, mut each: impl FnMut(Bytes, usize) -> Result<usize>) -> Result {
+    fn for_pieces(
+        &self,
+        message: &Message,
+        range: Range<u64>,
+        mut each: impl FnMut(Bytes, usize) -> Result<usize>,
+    ) -> Result {
         let mut at = range.start;
         while at < range.end {
             at += each(self.bytes(message, at)?.first((range.end - at) as usize), (at - range.start) as usize)? as u64;

@@ -53,7 +53,12 @@ impl Worker {
     pub fn watch(&self, number: u32, cookie: u64) {
         let mut handles = self.party.handles.borrow_mut();
         let Some(handle) = handles.get(number).ok().filter(|handle| handle.watch.is_none()) else { return };
-        let watch = Rc::new(Watch { watcher: self.party.clone(), cookie, stage: Stage::Armed.into(), is_cleared: false.into() });
+        let watch = Rc::new(Watch {
+            watcher: self.party.clone(),
+            cookie,
+            stage: Stage::Armed.into(),
+            is_cleared: false.into(),
+        });
         handle.watch = Some(watch.clone());
         if handle.node.owner.is_dead() {
             return watch.fire();
@@ -74,7 +79,8 @@ impl Worker {
 
     pub fn confirm_death(&self, cookie: u64) {
         let mut mourned = self.party.mourned.borrow_mut();
-        let key = mourned.range((cookie, core::ptr::null())..).next().map(|(&key, _)| key).filter(|key| key.0 == cookie);
+        let key =
+            mourned.range((cookie, core::ptr::null())..).next().map(|(&key, _)| key).filter(|key| key.0 == cookie);
         let Some(watch) = key.and_then(|key| mourned.remove(&key)) else { return };
         watch.stage.set(Stage::Confirmed);
         if watch.is_cleared.get() {

@@ -98,14 +98,17 @@ impl Party {
             return self.grant(&node, strength).map(drop);
         }
         let mut handles = self.handles.borrow_mut();
-        let handle = handles.get(number).ok().filter(|handle| strength == Strength::Weak || handle.node.is_strongly_held());
+        let handle =
+            handles.get(number).ok().filter(|handle| strength == Strength::Weak || handle.node.is_strongly_held());
         handle.into_iter().for_each(|handle| handle.add(strength));
         Ok(())
     }
 
     pub fn drop_count(&self, number: u32, strength: Strength) {
         let mut handles = self.handles.borrow_mut();
-        let Some(handle) = handles.get(number).ok().filter(|handle| handle.counts[strength as usize] > 0) else { return };
+        let Some(handle) = handles.get(number).ok().filter(|handle| handle.counts[strength as usize] > 0) else {
+            return;
+        };
         handle.counts[strength as usize] -= 1;
         let weakened = (strength == Strength::Strong && handle.counts[0] == 0).then(|| handle.node.clone());
         let ended = (handle.counts == [0; 2]).then(|| handles.remove(number)).flatten();

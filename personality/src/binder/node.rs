@@ -155,13 +155,15 @@ impl Node {
     pub fn report(self: &Rc<Self>, mut tell: impl FnMut(u32)) {
         self.is_queued.set(false);
         let ([strong, weak], [needs_strong, needs_weak]) = (&self.counts, self.needs());
-        for (count, is_needed, notice) in [(weak, needs_weak, notice::INCREFS), (strong, needs_strong, notice::ACQUIRE)] {
+        for (count, is_needed, notice) in [(weak, needs_weak, notice::INCREFS), (strong, needs_strong, notice::ACQUIRE)]
+        {
             if is_needed && !count.is_held.replace(true) {
                 count.is_unconfirmed.set(true);
                 tell(notice);
             }
         }
-        for (count, is_needed, notice) in [(strong, needs_strong, notice::RELEASE), (weak, needs_weak, notice::DECREFS)] {
+        for (count, is_needed, notice) in [(strong, needs_strong, notice::RELEASE), (weak, needs_weak, notice::DECREFS)]
+        {
             if !is_needed && count.is_held.replace(false) {
                 tell(notice);
             }

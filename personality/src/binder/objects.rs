@@ -44,7 +44,7 @@ impl Cargo {
     }
 
     #[inline(never)]
-    pub fn release(self: Box<Self>, party: &Party, receiver: Option<&Thread>) {
+    pub fn release(self, party: &Party, receiver: Option<&Thread>) {
         self.handles.into_iter().for_each(|(number, strength)| party.drop_count(number, strength));
         self.nodes.into_iter().for_each(|(node, strength)| node.release(strength));
         if let Some(thread) = receiver {
@@ -105,31 +105,43 @@ impl Translation<'_> {
     }
 
     fn read<T: FromBytes + IntoBytes>(&self, at: u64) -> Result<T> {
-        ensure!(at.saturating_add(size_of::<T>() as u64) <= self.layout.data_bytes, EINVAL, "an object is outside the data");
+        ensure!(
+            at.saturating_add(size_of::<T>() as u64) <= self.layout.data_bytes,
+            EINVAL,
+            "an object is outside the data"
+        );
         self.receiver.arena.read(self.message, at)
     }
 
     /// Returns where the object ends.
-    fn rewrite<T: FromBytes + IntoBytes + Immutable>(&mut self, at: u64, change: impl FnOnce(&mut Self, T) -> Result<T>) -> Result<u64> {
+    fn rewrite<T: FromBytes + IntoBytes + Immutable>(
+        &mut self,
+        at: u64,
+        change: impl FnOnce(&mut Self, T) -> Result<T>,
+    ) -> Result<u64> {
         let object = self.read(at)?;
         let object = change(self, object)?;
         self.receiver.arena.write(self.message, at, &object).map(|()| at + size_of::<T>() as u64)
     }
 
     fn translate(&self, object: FlatObject, at: u64, cargo: &mut Cargo) -> Result<FlatObject> {
-        let strength = if matches!(object.kind, kind::BINDER | kind::HANDLE) { Strength::Strong } else { Strength::Weak };
+        let strength =
+            if matches!(object.kind, kind::BINDER | kind::HANDLE) { Strength::Strong } else { Strength::Weak };
         match object.kind {
             kind::BINDER | kind::WEAK_BINDER => {
                 let node = self.sender.party.node_for(&object)?;
                 let passed = self.pass_node(&node, strength, object.flags, cargo);
                 passed.inspect(|_| node.review_with(self.sender)).inspect_err(|_| node.review())
             }
-            kind::HANDLE | kind::WEAK_HANDLE => {
-                self.pass_node(&self.sender.party.node_of(object.value as u32, strength)?, strength, object.flags, cargo)
-            }
-            kind::DESCRIPTOR => {
-                self.pass_file(Fd(object.value as i32), at + 8, false, cargo).map(|()| FlatObject { value: 0, ..object })
-            }
+            kind::HANDLE | kind::WEAK_HANDLE => self.pass_node(
+                &self.sender.party.node_of(object.value as u32, strength)?,
+                strength,
+                object.flags,
+                cargo,
+            ),
+            kind::DESCRIPTOR => self
+                .pass_file(Fd(object.value as i32), at + 8, false, cargo)
+                .map(|()| FlatObject { value: 0, ..object }),
             _ => bail!(EINVAL, "there is no such kind of object"),
         }
     }
@@ -143,7 +155,12 @@ impl Translation<'_> {
         }
         let number = self.receiver.grant(node, strength)?;
         cargo.handles.push((number, strength));
-        Ok(FlatObject { kind: [kind::HANDLE, kind::WEAK_HANDLE][strength as usize], flags, value: number.into(), cookie: 0 })
+        Ok(FlatObject {
+            kind: [kind::HANDLE, kind::WEAK_HANDLE][strength as usize],
+            flags,
+            value: number.into(),
+            cookie: 0,
+        })
     }
 
     fn pass_file(&self, fd: Fd, at: u64, is_in_array: bool, cargo: &mut Cargo) -> Result {
@@ -170,7 +187,12 @@ impl Translation<'_> {
         Ok(BufferObject { address, ..object })
     }
 
-    fn pass_array(&self, array: DescriptorArray, gathered: &mut [Gathered], cargo: &mut Cargo) -> Result<DescriptorArray> {
+    fn pass_array(
+        &self,
+        array: DescriptorArray,
+        gathered: &mut [Gathered],
+        cargo: &mut Cargo,
+    ) -> Result<DescriptorArray> {
         let start = claim(gathered, array.parent, array.parent_offset, array.count.saturating_mul(4))?;
         ensure!(start.is_multiple_of(4), EINVAL, "the descriptors are misaligned");
         for at in (start..).step_by(4).take(array.count as usize) {

@@ -33,7 +33,8 @@ impl Party {
             known.priority = if rises { priority } else { known.priority };
             rises
         };
-        let message = self.arena.message(place).filter(|message| message.caller.borrow_mut().as_mut().is_some_and(raise));
+        let message =
+            self.arena.message(place).filter(|message| message.caller.borrow_mut().as_mut().is_some_and(raise));
         match message {
             Some(message) if message.state.get() == State::Queued => self.post_at(priority, Work::Call(message)),
             Some(_) => {}
@@ -57,7 +58,8 @@ impl Worker {
         let lent = |frame: &Frame| if let Frame::Serving(caller) = frame { caller.priority } else { 0 };
         let pressure = if self.is_looper.get() { self.party.pressure.get() } else { 0 };
         let priority = self.stack.borrow().iter().map(lent).fold(pressure, u8::max);
-        let Some(thread) = (self.borrowed.replace(priority) != priority).then(|| self.thread.upgrade()).flatten() else {
+        let Some(thread) = (self.borrowed.replace(priority) != priority).then(|| self.thread.upgrade()).flatten()
+        else {
             return;
         };
         let highest = thread.binder.workers.borrow().iter().map(|worker| worker.borrowed.get()).max();

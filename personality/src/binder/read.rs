@@ -131,7 +131,8 @@ impl Worker {
     /// Returns whether it could. If not, the message is gone.
     #[inline(never)]
     fn deliver_files(&self, thread: &Thread, message: &Rc<Message>) -> bool {
-        let delivered = message.cargo.borrow_mut().as_mut().map(|cargo| cargo.deliver_files(&self.party, message, thread));
+        let delivered =
+            message.cargo.borrow_mut().as_mut().map(|cargo| cargo.deliver_files(&self.party, message, thread));
         let Some(Err(error)) = delivered else { return true };
         message.caller.take().into_iter().for_each(|caller| caller.fail(notice::FAILED_REPLY, error));
         self.party.free(message, None);

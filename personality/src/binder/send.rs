@@ -78,7 +78,8 @@ impl Worker {
     fn call_one_way(&self, thread: &Thread, outgoing: &Outgoing, node: Rc<Node>) -> Result {
         let callee = &node.owner;
         let message = self.copy(thread, outgoing, callee, Some(&node), node.accepts_files)?;
-        let floods = callee.arena.count_one_way(&message, thread.process.id).inspect_err(|_| callee.free(&message, None))?;
+        let floods =
+            callee.arena.count_one_way(&message, thread.process.id).inspect_err(|_| callee.free(&message, None))?;
         message.header.update(|header| Transaction { sender_pid: 0, ..header });
         node.hold(Strength::Strong);
         message.node.set(Some(node.clone()));
@@ -107,7 +108,14 @@ impl Worker {
     }
 
     /// Makes a message in `receiver`'s arena: a call to `node`, or else a reply.
-    fn copy(&self, thread: &Thread, outgoing: &Outgoing, receiver: &Party, node: Option<&Node>, accepts_files: bool) -> Result<Rc<Message>> {
+    fn copy(
+        &self,
+        thread: &Thread,
+        outgoing: &Outgoing,
+        receiver: &Party,
+        node: Option<&Node>,
+        accepts_files: bool,
+    ) -> Result<Rc<Message>> {
         let (Outgoing { header, extra_bytes }, arena) = (outgoing, &receiver.arena);
         ensure!((header.data_size | header.offsets_size | extra_bytes) >> 32 == 0, ENOSPC, "no buffer is so large");
         ensure!((header.offsets_size | extra_bytes).is_multiple_of(8), EINVAL, "a size is not a multiple of 8");
@@ -130,7 +138,9 @@ impl Worker {
         if !offsets.is_empty() {
             let layout = Layout { data_bytes: header.data_size, offsets: offsets.clone(), extra };
             let translation = Translation { sender: self, thread, receiver, message: &message, accepts_files, layout };
-            copied = copied.and_then(|()| arena.copy_in(&message, offsets, &space, UserAddr(header.offsets))).and_then(|()| translation.run());
+            copied = copied
+                .and_then(|()| arena.copy_in(&message, offsets, &space, UserAddr(header.offsets)))
+                .and_then(|()| translation.run());
         }
         if let Err(error) = copied {
             // It may hold the sender's pointers, which the receiver must not learn.

@@ -25,7 +25,11 @@ pub struct Caller {
 
 pub enum Frame {
     /// A call that was put at this place in the callee's arena. It stays until its outcome has been read.
-    Calling { callee: Rc<Party>, place: u32, outcome: Option<Work> },
+    Calling {
+        callee: Rc<Party>,
+        place: u32,
+        outcome: Option<Work>,
+    },
     Serving(Caller),
 }
 
@@ -132,7 +136,9 @@ impl Worker {
         let mut stack = self.stack.borrow_mut();
         match stack.last_mut() {
             Some(Frame::Calling { outcome, .. }) => outcome.take().inspect(|_| drop(stack.pop())),
-            None if self.is_looper.get() && !self.party.queue.borrow().is_empty() => self.party.queue.borrow_mut().pop(),
+            None if self.is_looper.get() && !self.party.queue.borrow().is_empty() => {
+                self.party.queue.borrow_mut().pop()
+            }
             _ => None,
         }
     }

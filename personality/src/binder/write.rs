@@ -60,7 +60,8 @@ impl Worker {
                 let header: Transaction = argument(words)?;
                 let outgoing = Outgoing { header, extra_bytes: argument(&words[16..]).unwrap_or(0) };
                 let is_reply = matches!(command, command::REPLY | command::REPLY_SG);
-                if let Err(error) = if is_reply { self.reply(thread, &outgoing) } else { self.call(thread, &outgoing) } {
+                if let Err(error) = if is_reply { self.reply(thread, &outgoing) } else { self.call(thread, &outgoing) }
+                {
                     self.refuse(error);
                 }
                 Ok((header.data_size | header.offsets_size | outgoing.extra_bytes).min(TURN))

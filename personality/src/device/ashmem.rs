@@ -109,7 +109,8 @@ impl FileOps for Ashmem {
             SET_NAME => drop(area.name.replace(thread.space().read_string(argument, NAME_BYTES - 1)?)),
             GET_NAME => {
                 let name = area.name.borrow();
-                thread.write(argument, &[if name.is_empty() { b"dev/ashmem" } else { &name[..] }, b"\0"].concat()[..])?;
+                thread
+                    .write(argument, &[if name.is_empty() { b"dev/ashmem" } else { &name[..] }, b"\0"].concat()[..])?;
             }
             SET_SIZE => {
                 ensure!(argument.0 <= i64::MAX as u64, EINVAL, "no area can be so large");
@@ -124,7 +125,13 @@ impl FileOps for Ashmem {
             PIN => {
                 let range = self.range(thread, argument)?;
                 crate::kernel::ensure_heap_room()?;
-                return Ok(area.unpinned.borrow_mut().remove(range).iter().any(|(_, state)| *state == Unpinned::Purged).into());
+                return Ok(area
+                    .unpinned
+                    .borrow_mut()
+                    .remove(range)
+                    .iter()
+                    .any(|(_, state)| *state == Unpinned::Purged)
+                    .into());
             }
             UNPIN => self.unpin(self.range(thread, argument)?)?,
             GET_PIN_STATUS => return Ok(area.unpinned.borrow().is_free(self.range(thread, argument)?).into()),

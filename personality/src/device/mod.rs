@@ -1,5 +1,6 @@
 //! `/dev`, and the character devices in it.
 
+pub mod ashmem;
 pub mod channel;
 pub mod console;
 mod framebuffer;
@@ -33,6 +34,7 @@ const TERMINALS: u32 = 5;
 const INPUT: u32 = 13;
 const FIRST_EVENT_MINOR: u32 = 64;
 const FRAMEBUFFERS: u32 = 29;
+const MISCELLANEOUS: u32 = 10;
 const PSEUDO_TERMINALS: u32 = 136;
 // Linux leaves these to local use.
 const WINDOW: u32 = 240;
@@ -53,6 +55,8 @@ const NODES: &[(&str, u32, u32, u32)] = &[
     (Role::NavigationBar.device(), WINDOW, Role::NavigationBar as u32, 0o600),
     (Role::Manager.device(), WINDOW, Role::Manager as u32, 0o600),
     (Role::FullScreen.device(), FRAMEBUFFERS, 0, 0o666),
+    ("binder", MISCELLANEOUS, 126, 0o666),
+    ("ashmem", MISCELLANEOUS, 127, 0o666),
 ];
 
 const LINKS: &[(&str, &str)] = &[
@@ -99,6 +103,8 @@ pub fn open(thread: &Thread, device: u32, flags: u32) -> Result<Box<dyn FileOps>
         (WINDOW, role) => window_file::open(thread, role),
         (FRAMEBUFFERS, 0) => framebuffer::open(thread),
         (INPUT, FIRST_EVENT_MINOR) => input::open(thread),
+        (MISCELLANEOUS, 126) => Ok(Box::new(crate::binder::Device::open(thread))),
+        (MISCELLANEOUS, 127) => Ok(Box::new(ashmem::Ashmem::default())),
         (CHANNELS, id) => channel::open(id),
         (REGIONS, index) => region::open(index, flags),
         _ => Err(ABSENT),

@@ -6,7 +6,7 @@ use super::owner::Owner;
 use super::{Content, Inode, Volume, locks};
 use crate::call::{Events, WaitQueue};
 use crate::kernel;
-use crate::memory::{Buffer, Pages};
+use crate::memory::{Access, Buffer, Flags, Pages};
 use crate::prelude::*;
 
 /// One read or write.
@@ -73,6 +73,13 @@ pub trait FileOps: Any {
     fn pages(&self, _file: &File) -> Result<(Rc<Pages>, bool)> {
         bail!(ENODEV, "the file cannot be mapped")
     }
+
+    /// May refuse a mapping that is about to be made. Returns the flags that it must have.
+    fn restrict_mapping(&self, _thread: &Thread, _bytes: u64, _access: Access) -> Result<Flags> {
+        Ok(Flags::empty())
+    }
+
+    fn mapped(&self, _range: core::ops::Range<u64>) {}
 }
 
 pub struct File {

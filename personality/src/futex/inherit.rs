@@ -37,10 +37,10 @@ fn set_owner(key: Key, owner: Option<&Thread>) {
 fn lend(owner: &Thread, depth: usize) {
     let first_waiters =
         owner.futexes.owned.borrow().iter().filter_map(|&key| first(key, 0)?.1.sleeper.thread()).collect::<Vec<_>>();
-    if owner.lend_priority(first_waiters.iter().map(|waiter| waiter.schedule.priority()).max().unwrap_or(0))
-        && depth > 0
-    {
+    let priority = first_waiters.iter().map(|waiter| waiter.schedule.priority()).max().unwrap_or(0);
+    if owner.lend_priority(process::Lender::Futex, priority) && depth > 0 {
         reorder(owner, depth - 1);
+        crate::binder::priority_changed(owner);
     }
 }
 

@@ -76,6 +76,7 @@ impl Parts {
             signals: self.signals,
             schedule: Schedule::default(),
             futexes: ThreadFutexes::default(),
+            binder: Default::default(),
             undo: Default::default(),
             name: Cell::default(),
             clear_on_exit: Cell::default(),

@@ -72,6 +72,7 @@ pub fn exec(thread: &Thread, mut invocation: Invocation) -> Result {
     let process = &thread.process;
     end_other_threads(thread);
     futex::thread_ends(thread);
+    crate::binder::thread_ends(thread);
     thread.release_lender();
     process.note_peak(thread);
     if space.admit(&thread.context).is_err() {

@@ -38,8 +38,18 @@ pub fn kill(process: &Process, signal: Signal) {
     exit_group(process, Status::Killed(signal));
 }
 
-/// Frees memory for `needy` by killing the process that Linux would choose.
+/// Frees what can be spared. Returns whether that may have helped.
+fn reclaim_memory() -> bool {
+    let before = kernel::free_frame_bytes();
+    crate::binder::release_spare_memory();
+    kernel::free_frame_bytes() > before || crate::device::ashmem::purge_oldest().is_some()
+}
+
+/// Frees memory for `needy`: what can be spared, or else that of the process that Linux would choose.
 pub fn kill_for_memory(needy: &Thread) {
+    if reclaim_memory() {
+        return;
+    }
     let badness = |process: &Rc<Process>| {
         let resident = process.leader().map_or(0, |thread| thread.space().resident_bytes());
         resident as i64 + i64::from(process.oom_score_adj.get()) * (kernel::ram_bytes() / 1000) as i64
@@ -71,6 +81,7 @@ pub(super) fn bury(thread: &Thread, status: Status) {
     thread.call.set_state(State::Dead);
     thread.call.end();
     futex::thread_ends(thread);
+    crate::binder::thread_ends(thread);
     thread.undo.leave(process.id);
     thread.release_lender();
     process.usage.ended_cpu_ns.update(|used| used + thread.cpu_ns());

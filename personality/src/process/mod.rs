@@ -23,7 +23,7 @@ pub use exit::{Status, bury_dead, exit_group, exit_thread, kill, kill_for_memory
 pub use group::{Group, Session};
 pub use ledger::{Ledger, Share};
 pub use limits::{Limit, Limits};
-pub use schedule::{Policy, Schedule};
+pub use schedule::{Lender, Policy, Schedule};
 pub use table::{all, find, find_group, find_thread, init, thread_at, thread_count};
 pub use thread::{Thread, total_cpu_ns};
 pub use wait::{Children, WaitFor};

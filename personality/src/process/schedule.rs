@@ -56,11 +56,17 @@ impl Policy {
     }
 }
 
+#[derive(Clone, Copy)]
+pub enum Lender {
+    Futex,
+    Binder,
+}
+
 #[derive(Default)]
 pub struct Schedule {
     policy: Cell<Policy>,
-    /// The highest real-time priority among those who wait for it.
-    lent: Cell<u8>,
+    /// The highest real-time priority among those who wait for it, for each way of waiting.
+    lent: [Cell<u8>; 2],
     /// Its index, while it is counted among the real-time threads.
     urgent: Cell<Option<usize>>,
     /// Its CPU time when the use of those threads was last added up.
@@ -76,7 +82,7 @@ impl Schedule {
 
     /// The real-time priority at which it runs, or 0.
     pub fn priority(&self) -> u8 {
-        self.policy().priority.max(self.lent.get())
+        self.policy().priority.max(self.lent[0].get()).max(self.lent[1].get())
     }
 
     pub fn is_urgent(&self) -> bool {
@@ -125,9 +131,9 @@ impl Thread {
     }
 
     /// Returns whether its priority changed.
-    pub fn lend_priority(&self, priority: u8) -> bool {
+    pub fn lend_priority(&self, lender: Lender, priority: u8) -> bool {
         let before = self.schedule.priority();
-        self.schedule.lent.set(priority);
+        self.schedule.lent[lender as usize].set(priority);
         self.reschedule();
         self.schedule.priority() != before
     }
@@ -150,6 +156,7 @@ impl Thread {
         }
         self.adopt_policy(new);
         crate::futex::priority_changed(self);
+        crate::binder::priority_changed(self);
         Ok(())
     }
 }

@@ -3,6 +3,7 @@
 use quoll_protocol::gate::{FIRST_ANSWERED_CALL, ThreadPage};
 
 use super::{Credentials, Schedule};
+use crate::binder::ThreadBinder;
 use crate::call::{Call, Sleeper};
 use crate::fs::{Descriptors, Directories, Fd, File};
 use crate::futex::ThreadFutexes;
@@ -37,6 +38,7 @@ pub struct Thread {
     pub signals: ThreadSignals,
     pub schedule: Schedule,
     pub futexes: ThreadFutexes,
+    pub binder: ThreadBinder,
     pub undo: Undo,
     pub(super) name: Cell<[u8; 16]>,
     /// The word that is cleared and woken when it ends.

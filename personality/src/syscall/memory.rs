@@ -105,13 +105,17 @@ pub fn mmap(
         () if has(linux::MAP_FIXED) => ensure_aligned(at).map(|()| Placement::Replacing(at))?,
         () => Placement::Near(page_end(at)),
     };
-    let mut backing = file.map(|file| backing_of(file, offset, access, &mut flags)).transpose()?.flatten();
+    let mut backing = file.clone().map(|file| backing_of(file, offset, access, &mut flags)).transpose()?.flatten();
+    if let Some(file) = &file {
+        flags |= file.ops.restrict_mapping(thread, bytes, access)?;
+    }
     let is_promised = backing.is_none() && access.contains(Access::WRITE) && !has(linux::MAP_NORESERVE);
     ensure!(!is_promised || bytes <= kernel::ram_bytes(), ENOMEM, "the length is more than all memory");
     if backing.is_none() && flags.contains(Flags::SHARED) {
         backing = Some(Backing::new(Rc::new(Pages::zeroed(bytes)), 0, None));
     }
     let start = thread.space().map(placement, bytes, Region { access, flags, backing })?;
+    file.inspect(|file| file.ops.mapped(start..start + bytes));
     if has(linux::MAP_POPULATE) && !has(linux::MAP_NONBLOCK) {
         _ = thread.space().populate(start..start + bytes, false);
     }
