@@ -48,7 +48,8 @@ impl Device {
         let file = File::options().read(true).write(true).open("/dev/binder")?;
         let (flags, fd) = (libc::MAP_PRIVATE | libc::MAP_NORESERVE, file.as_raw_fd());
         // SAFETY: a new mapping, which stays for ever.
-        if unsafe { libc::mmap(std::ptr::null_mut(), BUFFER_BYTES, libc::PROT_READ, flags, fd, 0) } == libc::MAP_FAILED {
+        if unsafe { libc::mmap(std::ptr::null_mut(), BUFFER_BYTES, libc::PROT_READ, flags, fd, 0) } == libc::MAP_FAILED
+        {
             return Err(io::Error::last_os_error().into());
         }
         // SAFETY: the handler takes no lock.

@@ -12,7 +12,10 @@ pub trait Encode {
     fn encode(&self, parcel: &mut Parcel<'_>);
 
     #[doc(hidden)]
-    fn encode_all(values: &[Self], parcel: &mut Parcel<'_>) where Self: Sized {
+    fn encode_all(values: &[Self], parcel: &mut Parcel<'_>)
+    where
+        Self: Sized,
+    {
         values.iter().for_each(|value| value.encode(parcel));
     }
 
@@ -138,7 +141,11 @@ const NULL_LENGTH: i32 = -1;
 fn read_length(reader: &mut Reader<'_>) -> Result<Option<usize>> {
     match reader.read()? {
         NULL_LENGTH => Ok(None),
-        length => usize::try_from(length).ok().filter(|&length| length <= reader.remaining()).map(Some).ok_or(Error::NOT_ENOUGH_DATA),
+        length => usize::try_from(length)
+            .ok()
+            .filter(|&length| length <= reader.remaining())
+            .map(Some)
+            .ok_or(Error::NOT_ENOUGH_DATA),
     }
 }
 

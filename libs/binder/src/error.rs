@@ -59,7 +59,9 @@ impl fmt::Display for Error {
             Self::DEAD_OBJECT => "the object's process is not running",
             Self::NOT_ENOUGH_DATA => "the parcel is too short",
             Self::UNKNOWN_TRANSACTION => "the object has no such method",
-            _ if (-4095..0).contains(&self.status()) => return io::Error::from_raw_os_error(-self.status()).fmt(formatter),
+            _ if (-4095..0).contains(&self.status()) => {
+                return io::Error::from_raw_os_error(-self.status()).fmt(formatter);
+            }
             _ => return write!(formatter, "status {}", self.status()),
         })
     }

@@ -60,7 +60,11 @@ impl Local {
 
     #[inline(always)]
     pub fn dispatch(&self, code: u32, data: &mut Reader<'_>, reply: &mut Parcel<'_>) -> Result {
-        if code >> 24 != u32::from(b'_') { self.0.on_call(code, data, reply) } else { self.dispatch_own(code, data, reply) }
+        if code >> 24 != u32::from(b'_') {
+            self.0.on_call(code, data, reply)
+        } else {
+            self.dispatch_own(code, data, reply)
+        }
     }
 
     #[cold]
@@ -139,7 +143,12 @@ impl Binder {
 
     /// Makes a call and waits for its reply.
     #[inline(always)]
-    pub fn transact<T>(&self, code: u32, write: impl FnOnce(&mut Parcel<'_>), read: impl FnOnce(&mut Reader<'_>) -> Result<T>) -> Result<T> {
+    pub fn transact<T>(
+        &self,
+        code: u32,
+        write: impl FnOnce(&mut Parcel<'_>),
+        read: impl FnOnce(&mut Reader<'_>) -> Result<T>,
+    ) -> Result<T> {
         let link = match &self.0 {
             Place::Remote(remote) => direct::claim(remote),
             Place::Local(_) => None,
@@ -154,7 +163,13 @@ impl Binder {
     }
 
     #[inline(never)]
-    fn transact_slowly<T>(&self, code: u32, data: &Parcel<'_>, sends: bool, read: impl FnOnce(&mut Reader<'_>) -> Result<T>) -> Result<T> {
+    fn transact_slowly<T>(
+        &self,
+        code: u32,
+        data: &Parcel<'_>,
+        sends: bool,
+        read: impl FnOnce(&mut Reader<'_>) -> Result<T>,
+    ) -> Result<T> {
         match &self.0 {
             Place::Remote(remote) => read(&mut remote.call(code, sends.then_some(data))?.reader()),
             Place::Local(local) => {

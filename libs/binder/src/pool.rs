@@ -12,6 +12,7 @@ use crate::{Binder, Error, Result, direct, session};
 /// Serves calls and death notices on other threads from now on.
 ///
 /// As calls need them, up to `max_threads` serve those that come through the broker, and as many again the direct ones.
+/// With 0, one thread serves all calls, and none is direct.
 pub fn start_thread_pool(max_threads: u32) -> Result {
     spawn_looper(prepare(max_threads)?, command::ENTER_LOOPER)
 }
@@ -24,7 +25,10 @@ pub fn join_thread_pool(max_threads: u32) -> Error {
 fn prepare(max_threads: u32) -> Result<&'static Device> {
     let device = Device::get()?;
     device.request(request::SET_MAX_THREADS, max_threads.saturating_sub(1))?;
-    direct::spawn_server(device, max_threads).map(|()| device)
+    if max_threads > 0 {
+        direct::spawn_server(device, max_threads)?;
+    }
+    Ok(device)
 }
 
 pub(crate) fn spawn_looper(device: &'static Device, command: u32) -> Result {

@@ -72,7 +72,8 @@ impl<'a> Reader<'a> {
 
     /// The object, and whether the broker has seen it as one.
     fn read_object(&mut self) -> Result<(FlatObject, bool)> {
-        let (is_listed, mut object) = (self.offsets.binary_search(&(self.position as u64)).is_ok(), FlatObject::default());
+        let (is_listed, mut object) =
+            (self.offsets.binary_search(&(self.position as u64)).is_ok(), FlatObject::default());
         self.read_raw(object.as_mut_bytes()).map(|()| (object, is_listed))
     }
 

@@ -60,7 +60,13 @@ fn watch_argument(handle: u32, id: u64) -> [u32; 3] {
 
 impl Remote {
     pub fn manager() -> Result<Arc<Self>> {
-        Ok(Arc::new(Self { device: Device::get()?, handle: 0, id: new_id(), is_counted: false, death: Mutex::default() }))
+        Ok(Arc::new(Self {
+            device: Device::get()?,
+            handle: 0,
+            id: new_id(),
+            is_counted: false,
+            death: Mutex::default(),
+        }))
     }
 
     /// For a handle that a parcel holds.
@@ -108,7 +114,11 @@ impl Remote {
             return Err(Error::DEAD_OBJECT);
         }
         if !death.is_requested {
-            session::write(remote.device, command::REQUEST_DEATH_NOTIFICATION, &watch_argument(remote.handle()?, remote.id))?;
+            session::write(
+                remote.device,
+                command::REQUEST_DEATH_NOTIFICATION,
+                &watch_argument(remote.handle()?, remote.id),
+            )?;
             death.is_requested = true;
         }
         death.acts.insert(id, act);
@@ -118,7 +128,8 @@ impl Remote {
 
     /// Acts on the broker's notice.
     pub fn mourn(device: &Device, [handle, id]: [u32; 2]) {
-        let known = lock(&device.remotes).get(&handle).filter(|known| known.0 as u32 == id).map(|known| known.1.clone());
+        let known =
+            lock(&device.remotes).get(&handle).filter(|known| known.0 as u32 == id).map(|known| known.1.clone());
         if let Some(remote) = known.as_ref().and_then(Weak::upgrade) {
             let acts = std::mem::replace(&mut *lock(&remote.death), Death { has_come: true, ..Death::default() }).acts;
             _ = session::write(device, command::CLEAR_DEATH_NOTIFICATION, &watch_argument(handle, remote.id));

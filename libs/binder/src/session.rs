@@ -81,14 +81,18 @@ type Argument = [u32; 16];
 
 /// Writes `outgoing`, and waits for a notice unless one has been read already.
 fn next_notice(device: &Device, outgoing: Option<(u32, Transaction)>) -> Result<(u32, Argument)> {
-    let (command, argument) = outgoing.as_ref().map_or((&[][..], &[][..]), |(command, transaction)| (std::slice::from_ref(command), transaction.as_bytes()));
+    let (command, argument) = outgoing
+        .as_ref()
+        .map_or((&[][..], &[][..]), |(command, transaction)| (std::slice::from_ref(command), transaction.as_bytes()));
     INBOX.with_borrow_mut(|inbox| {
         if inbox.next == inbox.end {
             (inbox.next, inbox.end) = (0, exchange(device, command, argument, &mut inbox.words)?);
         } else if outgoing.is_some() {
             exchange(device, command, argument, &mut [])?;
         }
-        let Some((&notice, rest)) = inbox.words[inbox.next..inbox.end].split_first() else { return Ok((notice::NOOP, [0; 16])) };
+        let Some((&notice, rest)) = inbox.words[inbox.next..inbox.end].split_first() else {
+            return Ok((notice::NOOP, [0; 16]));
+        };
         let count = (argument_bytes(notice) / 4).min(rest.len());
         inbox.next += 1 + count;
         Ok((notice, std::array::from_fn(|at| if at < count { rest[at] } else { 0 })))
@@ -126,7 +130,11 @@ impl Drop for Received {
         _ = flush(self.device);
         UNFREED.set(Some(self.header.data));
         let Transaction { data_size, offsets_size, flags, .. } = self.header;
-        if data_size > MAX_LAZY_BYTES || offsets_size > 0 || flags & flag::ONE_WAY != 0 || FAREWELL.try_with(|_| ()).is_err() {
+        if data_size > MAX_LAZY_BYTES
+            || offsets_size > 0
+            || flags & flag::ONE_WAY != 0
+            || FAREWELL.try_with(|_| ()).is_err()
+        {
             _ = flush(self.device);
         }
     }
@@ -161,7 +169,12 @@ pub fn send(device: &'static Device, command: u32, transaction: Transaction) -> 
 /// Whether the caller is still there to get it is no concern of the service.
 pub fn reply(device: &'static Device, reply: Result<Transaction>) {
     let status = reply.err().map_or(0, Error::status);
-    let failure = Transaction { flags: flag::STATUS_CODE, data: (&raw const status) as u64, data_size: 4, ..Transaction::default() };
+    let failure = Transaction {
+        flags: flag::STATUS_CODE,
+        data: (&raw const status) as u64,
+        data_size: 4,
+        ..Transaction::default()
+    };
     _ = send(device, command::REPLY, reply.unwrap_or(failure));
 }
 

@@ -33,6 +33,7 @@ impl FileOps for Device {
     fn poll(&self, thread: &Thread) -> Events {
         self.0.worker_of(thread).map_or(Events::ERROR, |worker| {
             worker.polls.set(true);
+            self.0.is_polled.set(true);
             Events::IN.when(worker.has_work())
         })
     }

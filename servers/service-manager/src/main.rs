@@ -43,23 +43,39 @@ impl Service for Manager {
         aidl::check_token(data, DESCRIPTOR)?;
         let mut registry = registry::lock();
         match code {
-            method::GET_SERVICE | method::CHECK_SERVICE => aidl::write_result(reply, Ok(registry.find(&data.read::<String>()?))),
-            method::GET_SERVICE_2 | method::CHECK_SERVICE_2 => aidl::write_result(reply, Ok(Found(registry.find(&data.read::<String>()?)))),
+            method::GET_SERVICE | method::CHECK_SERVICE => {
+                aidl::write_result(reply, Ok(registry.find(&data.read::<String>()?)))
+            }
+            method::GET_SERVICE_2 | method::CHECK_SERVICE_2 => {
+                aidl::write_result(reply, Ok(Found(registry.find(&data.read::<String>()?))))
+            }
             method::ADD_SERVICE => {
                 let (name, object, _allows_isolated, dump_priority): (_, _, bool, _) = data.read()?;
                 aidl::write_result(reply, registry.add(name, object, dump_priority));
             }
             method::LIST_SERVICES => aidl::write_result(reply, Ok(registry.names(data.read()?))),
-            method::REGISTER_FOR_NOTIFICATIONS => aidl::write_result(reply, registry.listen(data.read()?, data.read()?)),
-            method::UNREGISTER_FOR_NOTIFICATIONS => aidl::write_result(reply, registry.stop_listening(&data.read::<String>()?, &data.read()?)),
-            method::TRY_UNREGISTER_SERVICE => aidl::write_result(reply, registry.remove(&data.read::<String>()?, &data.read()?)),
-            method::GET_SERVICE_DEBUG_INFO => aidl::write_result(reply, Ok(registry.processes().map(DebugInfo).collect::<Vec<_>>())),
+            method::REGISTER_FOR_NOTIFICATIONS => {
+                aidl::write_result(reply, registry.listen(data.read()?, data.read()?))
+            }
+            method::UNREGISTER_FOR_NOTIFICATIONS => {
+                aidl::write_result(reply, registry.stop_listening(&data.read::<String>()?, &data.read()?))
+            }
+            method::TRY_UNREGISTER_SERVICE => {
+                aidl::write_result(reply, registry.remove(&data.read::<String>()?, &data.read()?))
+            }
+            method::GET_SERVICE_DEBUG_INFO => {
+                aidl::write_result(reply, Ok(registry.processes().map(DebugInfo).collect::<Vec<_>>()))
+            }
             // No manifest declares a service, and none comes from an APEX or over a network.
             method::IS_DECLARED => aidl::write_result(reply, Ok(false)),
-            method::GET_DECLARED_INSTANCES | method::GET_UPDATABLE_NAMES => aidl::write_result(reply, Ok(Vec::<String>::new())),
+            method::GET_DECLARED_INSTANCES | method::GET_UPDATABLE_NAMES => {
+                aidl::write_result(reply, Ok(Vec::<String>::new()))
+            }
             method::UPDATABLE_VIA_APEX => aidl::write_result(reply, Ok(None::<String>)),
             method::GET_CONNECTION_INFO => aidl::write_result(reply, Ok(None::<()>)),
-            _ => aidl::write_result(reply, Err::<(), _>((Exception::UnsupportedOperation, "there are no lazy services"))),
+            _ => {
+                aidl::write_result(reply, Err::<(), _>((Exception::UnsupportedOperation, "there are no lazy services")))
+            }
         }
         Ok(())
     }

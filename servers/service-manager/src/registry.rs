@@ -76,7 +76,11 @@ impl Registry {
     }
 
     pub fn names(&self, dump_priorities: i32) -> Vec<String> {
-        self.services.iter().filter(|(_, (_, priority))| priority & dump_priorities != 0).map(|(name, _)| name.clone()).collect()
+        self.services
+            .iter()
+            .filter(|(_, (_, priority))| priority & dump_priorities != 0)
+            .map(|(name, _)| name.clone())
+            .collect()
     }
 
     pub fn processes(&self) -> impl Iterator<Item = (String, i32)> {
@@ -90,7 +94,9 @@ impl Registry {
             return Err((Exception::Security, "the name is reserved for the system"));
         }
         match self.services.get(&name) {
-            Some((old, _)) if user != 0 && user != old.from.uid => return Err((Exception::Security, "the name is another user's")),
+            Some((old, _)) if user != 0 && user != old.from.uid => {
+                return Err((Exception::Security, "the name is another user's"));
+            }
             Some(_) => {}
             None => check_quota(self.services.values().map(|(service, _)| service))?,
         }

@@ -127,7 +127,11 @@ pub fn claim(remote: &Remote) -> Option<Claim> {
         return None;
     }
     let recent = &links.all[links.recent.get() % LINKS];
-    let link = if recent.remote.get() == remote.id && recent.window.get() != 0 && recent.delay.get() == 0 { recent } else { links.find(remote)? };
+    let link = if recent.remote.get() == remote.id && recent.window.get() != 0 && recent.delay.get() == 0 {
+        recent
+    } else {
+        links.find(remote)?
+    };
     Some(Claim { link, window: link.window.get() as *mut u8, _busy: Busy::new() })
 }
 
@@ -188,8 +192,10 @@ impl Claim {
         }
         let (start, length) = (length.next_multiple_of(DATA_OFFSET), (answer ^ Header::ANSWERED) as usize);
         Outcome::Replied(match status {
-            // SAFETY: the reply is in the window.
-            0 if start + length <= DATA_BYTES => Ok(unsafe { Reader::new(self.window.add(DATA_OFFSET + start), length, &[]) }),
+            0 if start + length <= DATA_BYTES => {
+                // SAFETY: the reply is in the window.
+                Ok(unsafe { Reader::new(self.window.add(DATA_OFFSET + start), length, &[]) })
+            }
             0 => Err(Error::FAILED_TRANSACTION),
             _ => Err(Error::of_status(status as i32)),
         })

@@ -47,7 +47,11 @@ fn serve(device: &'static Device, gate: u64) {
             let start = length.next_multiple_of(DATA_OFFSET);
             reply_at = window.add(DATA_OFFSET + start);
             let mut reply = Parcel::in_window(reply_at, DATA_BYTES - start);
-            let result = Local::at(card.object).dispatch(code, &mut Reader::new(window.add(DATA_OFFSET), length, &[]), &mut reply);
+            let result = Local::at(card.object).dispatch(
+                code,
+                &mut Reader::new(window.add(DATA_OFFSET), length, &[]),
+                &mut reply,
+            );
             let Some(length) = reply.length_in_window() else {
                 session::reply(device, result.map(|()| reply.transaction()));
                 continue;
@@ -55,7 +59,9 @@ fn serve(device: &'static Device, gate: u64) {
             (status, reply_bytes) = (result.err().map_or(0, Error::status), length);
             // A client that is interrupted takes the reply as soon as it sees the length.
             std::sync::atomic::compiler_fence(std::sync::atomic::Ordering::Release);
-            window.cast::<u64>().write_volatile(u64::from(status as u32) | u64::from(length as u32 | Header::ANSWERED) << 32);
+            window
+                .cast::<u64>()
+                .write_volatile(u64::from(status as u32) | u64::from(length as u32 | Header::ANSWERED) << 32);
         }
     }
 }

@@ -20,8 +20,9 @@ pub fn cases() -> Result<Vec<Case>> {
         let program = format!("/conformance/own/{family}");
         let linking = if family == DYNAMIC { "-rdynamic" } else { "-static" };
         let recipe = own_recipe(&format!("cases/{file}"), &format!("-Iguest guest/check.c {linking} -lm"));
-        let recipe =
-            ["guest/check.h", "guest/check.c", "guest/terminal.h"].into_iter().fold(recipe, Recipe::also_reading);
+        let recipe = ["guest/check.h", "guest/check.c", "guest/terminal.h", "guest/binder.h"]
+            .into_iter()
+            .fold(recipe, Recipe::also_reading);
         let mut files = vec![GuestFile::compile(recipe, &program)];
         if family == DYNAMIC {
             files.push(GuestFile::compile(own_recipe("guest/plugin.c", "-shared -fPIC"), "/conformance/own/plugin.so"));

@@ -63,7 +63,10 @@ impl<'a> Task<'a> {
 
 pub fn encode(task: Task<'_>, attachment: Attachment, options: &GuestOptions, root: &Tree) -> Result<Vec<u8>> {
     let (program, arguments) = task.command();
-    let apps = options.app.iter().map(|name| contents::find_app(root, name)).collect::<Result<Vec<_>>>()?;
+    // A plain job may want to be Binder's context manager itself.
+    let services = (matches!(task, Task::Phone) || !options.app.is_empty()).then_some(Path::new("servicemanager"));
+    let apps = services.into_iter().chain(options.app.iter().map(AsRef::as_ref));
+    let apps = apps.map(|name| contents::find_app(root, name)).collect::<Result<Vec<_>>>()?;
     let lists = [terminated(&arguments), terminated(&environment(attachment, options)?), terminated(&apps)];
     let [arguments, environment, apps] = lists.each_ref().map(|list| Strings::new(list).unwrap_or_default());
     let mut seed = [0; 32];
