@@ -17,8 +17,8 @@ pub const CONNECT: u32 = 0xc018_6241;
 pub const SPAWN_SERVER: u32 = crate::binder::notice::code(64, 0);
 
 // Slots in a thread's CSpace.
-pub const PORT_SLOT: u64 = 3;
-pub const REPLY_SLOT: u64 = 4;
+pub const PORT_SLOT: u64 = 6;
+pub const REPLY_SLOT: u64 = 7;
 pub const FIRST_LINK_SLOT: u64 = 8;
 /// How many connections a thread can have at a time.
 pub const LINKS: usize = 8;

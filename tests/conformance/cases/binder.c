@@ -70,7 +70,8 @@ CASE(buffer_holds_a_mebibyte_and_is_reused) {
 CASE(one_way_calls_go_one_at_a_time_and_fill_half) {
     become_manager(0);
     char *data = map_pages(64, ANON);
-    EXITS(CLIENT(for (int i = 0; i < 3; i++) SEND(0, .code = i, .flags = TF_ONE_WAY, DATA(data, 160 << 10)), await_completion();
+    EXITS(CLIENT(for (int i = 0; i < 3; i++)
+                     SEND(0, .code = i, .flags = TF_ONE_WAY, DATA(data, 160 << 10)), await_completion();
                  REFUSED(0, .flags = TF_ONE_WAY, DATA(data, 160 << 10))), 0);
     for (int i = 0; i < 3; i++) {
         transaction call = AWAIT(BR_TRANSACTION);

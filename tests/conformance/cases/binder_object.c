@@ -6,13 +6,15 @@ CASE(owner_holds_an_object_while_others_do) {
     pid_t owner = CLIENT(SEND(0, .flags = TF_ONE_WAY, OBJECT(LOCAL(0x100)));
                          EQ(notice(), BR_INCREFS); EQ(got.node.ptr, 0x100); command(BC_INCREFS_DONE, &got.node);
                          EQ(notice(), BR_ACQUIRE); EQ(got.node.cookie, 0x101); command(BC_ACQUIRE_DONE, &got.node);
-                         await_completion(); command(BC_ENTER_LOOPER, "");
+                         await_completion(); CALL(0); command(BC_ENTER_LOOPER, "");
                          AWAIT(BR_RELEASE); CALL(0); AWAIT(BR_DECREFS); EQ(got.node.ptr, 0x100));
     uint32_t handle = keep_handle(AWAIT(BR_TRANSACTION));
     EQ(handle, 1);
     struct binder_node_info_for_ref info = {.handle = handle};
     OK(ioctl(binder, BINDER_GET_NODE_INFO_FOR_REF, &info));
     EQ(info.strong_count, 1);
+    AWAIT(BR_TRANSACTION);
+    REPLY();
     ON_HANDLE(BC_INCREFS, handle);
     ON_HANDLE(BC_RELEASE, handle);
     AWAIT(BR_TRANSACTION);
