@@ -76,7 +76,7 @@ enter:
     stp x2, x3, [x16, #16]
     stp x4, x5, [x16, #32]
     stp x6, x7, [x16, #48]
-    ldur x0, [sp, #-16]
+    ldur x0, [sp, #-40]
     str x0, [x16, #{X16}]
     str x30, [x16, #{RESUME}]
 1:  mov x0, sp

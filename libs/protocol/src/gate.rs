@@ -164,14 +164,14 @@ pub fn branch_distance(instruction: u32) -> Option<i64> {
 
 /// The stub for a site that lies `to_site` bytes after it.
 ///
-/// It borrows eight bytes below sp, where a signal frame might come anyway. They are not the first eight, in which Go
-/// keeps its frame pointer.
+/// It borrows eight bytes below sp, where a signal frame might come anyway. They are past the first 32, in which Go
+/// keeps its frame pointer and, during the first system call of a new thread, that thread's arguments.
 pub fn stub(to_site: i64) -> Option<[u32; 8]> {
     const fn scaled(offset: usize) -> u32 {
         offset as u32 / 8
     }
     Some([
-        0xf81f_03f0,                                               // stur x16, [sp, #-16]
+        0xf81d_83f0,                                               // stur x16, [sp, #-40]
         0xd53b_d070,                                               // mrs x16, tpidrro_el0
         0xf900_021e | scaled(offset_of!(ThreadPage, x30)) << 10,   // str x30, [x16, x30]
         0xf940_021e | scaled(offset_of!(ThreadPage, enter)) << 10, // ldr x30, [x16, enter]

@@ -29,6 +29,15 @@ CASE(thread_as_go_makes_it) {
     ERR(waitpid(-1, NULL, __WALL), ECHILD);
 }
 
+/* A new thread of Go's asks for its id before it takes its four arguments from below its stack pointer. */
+CASE(call_keeps_the_words_below_the_stack) {
+    long words[4];
+    asm volatile("mov x9, #7; stp x9, x9, [sp, #-16]; stp x9, x9, [sp, #-32]; mov x8, %1; svc #0;"
+                 "ldp x9, x10, [sp, #-16]; stp x9, x10, [%0]; ldp x9, x10, [sp, #-32]; stp x9, x10, [%0, #16]"
+                 : : "r"(words), "i"(SYS_gettid) : "x0", "x8", "x9", "x10", "memory");
+    for (int index = 0; index < 4; index++) EQ(words[index], 7);
+}
+
 CASE(thread_as_musl_makes_it) {
     int told = 0;
     id = 1;
