@@ -29,6 +29,8 @@ const FILES: &[(&str, u32, usize)] = &[
 /// Adds all but the shim itself to `system`. Returns the path of musl's library, which it puts in `directory`.
 pub fn prepare(system: &mut Tree, directory: &Path) -> Result<PathBuf> {
     let root = Path::new("/any/root");
+    // Android's programs put their temporary files here.
+    system.insert(root.join("data/local/tmp"), Node::directory(0o1777))?;
     for &(path, target) in LINKS {
         system.insert(root.join(path), Node::symlink(target))?;
     }

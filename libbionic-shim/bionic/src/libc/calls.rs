@@ -29,6 +29,7 @@ system_calls! {
     sched_setscheduler = __NR_sched_setscheduler
     sendmmsg = __NR_sendmmsg
     sendmsg = __NR_sendmsg
+    sigaltstack = __NR_sigaltstack
     statx = __NR_statx
     tgkill = __NR_tgkill
 }

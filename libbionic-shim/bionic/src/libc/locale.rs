@@ -81,7 +81,9 @@ exports! {
     }
 
     fn newlocale(_mask: i32, name: Option<Text>, base: Pointer) -> Pointer {
-        Errno(EINVAL).set();
+        if name.is_none() {
+            Errno(EINVAL).set();
+        }
         let known = name.and_then(|name| is_utf_8(name.bytes()));
         known.map_or(Pointer::default(), |_| musl::newlocale(MUSL_LC_ALL_MASK, UTF_8.into(), base))
     }

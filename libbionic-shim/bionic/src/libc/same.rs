@@ -66,17 +66,17 @@ same! {
     sem_trywait sem_unlink sem_wait semctl semget semop semtimedop send sendfile sendto setdomainname setegid setenv
     seteuid setfsgid setfsuid setgid setgrent setgroups sethostent sethostname setitimer setmntent setnetent setns
     setpgid setpgrp setpriority setprotoent setpwent setregid setresgid setresuid setreuid setrlimit setservent setsid
-    setsockopt setstate settimeofday setuid setxattr shmat shmctl shmdt shmget shutdown sigaddset sigaltstack sigdelset
-    sigemptyset sigfillset sighold sigignore siginterrupt sigismember siglongjmp signal signalfd sigpause sigpending
-    sigprocmask sigqueue sigrelse sigset sigsuspend sigtimedwait sigwait sigwaitinfo sleep snprintf socket socketpair
-    splice sprintf srand srand48 srandom sscanf stat statfs statvfs stpcpy stpncpy strcasecmp strcasecmp_l strcasestr
-    strcat strchr strchrnul strcmp strcoll strcoll_l strcpy strcspn strdup strerror strerror_l strerror_r strftime
-    strftime_l strlcat strlcpy strlen strncasecmp strncasecmp_l strncat strncmp strncpy strndup strnlen strpbrk strptime
-    strrchr strsep strsignal strspn strstr strtod strtod_l strtof strtof_l strtoimax strtok strtok_r strtol strtold
-    strtold_l strtoll strtoul strtoull strtoumax strxfrm strxfrm_l swab swapoff swapon swprintf swscanf symlink
-    symlinkat sync sync_file_range syncfs syscall sysinfo system tcdrain tcflow tcflush tcgetattr tcgetpgrp tcgetsid
-    tcgetwinsize tcsendbreak tcsetattr tcsetpgrp tcsetwinsize tdelete tdestroy tee telldir tempnam tfind thrd_create
-    thrd_current thrd_detach thrd_equal thrd_exit thrd_join thrd_sleep thrd_yield time timegm timer_create timer_delete
+    setsockopt setstate settimeofday setuid setxattr shmat shmctl shmdt shmget shutdown sigaddset sigdelset sigemptyset
+    sigfillset sighold sigignore siginterrupt sigismember siglongjmp signal signalfd sigpause sigpending sigprocmask
+    sigqueue sigrelse sigset sigsuspend sigtimedwait sigwait sigwaitinfo sleep snprintf socket socketpair splice sprintf
+    srand srand48 srandom sscanf stat statfs statvfs stpcpy stpncpy strcasecmp strcasecmp_l strcasestr strcat strchr
+    strchrnul strcmp strcoll strcoll_l strcpy strcspn strdup strerror strerror_l strerror_r strftime strftime_l strlcat
+    strlcpy strlen strncasecmp strncasecmp_l strncat strncmp strncpy strndup strnlen strpbrk strptime strrchr strsep
+    strsignal strspn strstr strtod strtod_l strtof strtof_l strtoimax strtok strtok_r strtol strtold strtold_l strtoll
+    strtoul strtoull strtoumax strxfrm strxfrm_l swab swapoff swapon swprintf swscanf symlink symlinkat sync
+    sync_file_range syncfs syscall sysinfo system tcdrain tcflow tcflush tcgetattr tcgetpgrp tcgetsid tcgetwinsize
+    tcsendbreak tcsetattr tcsetpgrp tcsetwinsize tdelete tdestroy tee telldir tempnam tfind thrd_create thrd_current
+    thrd_detach thrd_equal thrd_exit thrd_join thrd_sleep thrd_yield time timegm timer_create timer_delete
     timer_getoverrun timer_gettime timer_settime timerfd_create timerfd_gettime timerfd_settime times timespec_get
     timezone tmpfile tmpnam toascii tolower tolower_l toupper toupper_l towctrans towctrans_l towlower towlower_l
     towupper towupper_l truncate tsearch tss_create tss_delete tss_get tss_set ttyname ttyname_r twalk tzname tzset

@@ -35,6 +35,10 @@ static void signals(void) {
     _Noreturn void longjmp(long *, int);
     enum { SA_SIGINFO = 4, SIGUSR1 = 10 };
 
+    int sigaltstack(const void *, void *);
+    static char smallest_stack[5120];
+    CHECK(!sigaltstack((size_t[]){(size_t)smallest_stack, 0, sizeof smallest_stack}, NULL));
+
     FENCED(struct sigaction, old);
     CHECK(!sigaction(SIGUSR1, &(struct sigaction){SA_SIGINFO, on_signal, 0x800, NULL}, NULL));
     CHECK(!sigaction(SIGUSR1, NULL, &old.value) && old.fence == 77);
