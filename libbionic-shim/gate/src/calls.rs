@@ -4,6 +4,7 @@
 
 use core::mem::offset_of;
 
+use quoll_protocol::direct;
 use quoll_protocol::gate::{self, Action, ThreadPage, frame};
 use quoll_protocol::timer;
 use quoll_sel4::{MessageInfo, abi};
@@ -14,6 +15,14 @@ const fn reply_bit(action: Action) -> u32 {
 
 core::arch::global_asm!(
     include_str!("calls.s"),
+    include_str!("direct.s"),
+    SERVING = const offset_of!(ThreadPage, serving),
+    TAKEN_OVER = const offset_of!(ThreadPage, taken_over),
+    SERVED_TAKEN_OVER = const direct::served::TAKEN_OVER,
+    PORT = const direct::PORT_SLOT,
+    REPLY = const direct::REPLY_SLOT,
+    MCS = const abi::MCS as u8,
+    SYS_REPLY_RECV = const abi::SYS_REPLY_RECV,
     X8 = const offset_of!(ThreadPage, x) + 64,
     SP = const offset_of!(ThreadPage, sp),
     X16 = const offset_of!(ThreadPage, x16),

@@ -53,6 +53,9 @@ gate_layout:
     .irp place, handler_return, enter, call, read_time, call_personality, start, leave, leave_by_jump, leave_by_trap, end
     .word \place - gate_layout
     .endr
+    .irp place, direct_call, direct_call_trap, direct_serve, direct_serve_trap, direct_serve_end
+    .word \place - gate_layout
+    .endr
 
 // A thread that has returned from a handler, and so faulted on SIGNAL_MARK, is sent here.
 handler_return:

@@ -209,6 +209,21 @@ impl<T: Decode> Decode for Vec<T> {
     }
 }
 
+/// The length is the type's, and is not written.
+impl<const N: usize> Encode for [u8; N] {
+    #[inline(always)]
+    fn encode(&self, parcel: &mut Parcel<'_>) {
+        parcel.write_raw(self);
+    }
+}
+
+impl<const N: usize> Decode for [u8; N] {
+    #[inline(always)]
+    fn decode(reader: &mut Reader<'_>) -> Result<Self> {
+        reader.read_array()
+    }
+}
+
 /// Android follows an object with the word for how stable its interface is. This one says: as stable as the system.
 const SYSTEM_STABILITY: u32 = 0b1100;
 

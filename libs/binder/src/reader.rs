@@ -62,6 +62,16 @@ impl<'a> Reader<'a> {
         self.advance(to.len()).map(|at| unsafe { copy(at, to.as_mut_ptr(), to.len()) })
     }
 
+    #[inline(always)]
+    pub(crate) fn read_array<const N: usize>(&mut self) -> Result<[u8; N]> {
+        let (from, mut bytes) = (self.advance(N)?, std::mem::MaybeUninit::<[u8; N]>::uninit());
+        // SAFETY: that many bytes are in the data, and they fill the array.
+        unsafe {
+            copy(from, bytes.as_mut_ptr().cast(), N);
+            Ok(bytes.assume_init())
+        }
+    }
+
     /// Reads what [`crate::Parcel::write_sized`] wrote, and skips the fields that `fields` does not know.
     pub fn read_sized<T>(&mut self, fields: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
         let bytes = (self.read_word()? as usize).checked_sub(4).ok_or(Error::BAD_VALUE)?;

@@ -66,12 +66,11 @@ impl Header {
 
 /// What the gate's `call` returns. It takes a link's slot, and changes x0 to x7.
 pub mod called {
+    /// Or, if the header does not say so, the kernel has found that the connection is gone.
     pub const REPLIED: u64 = 0;
     /// Unless the header says that it has been answered, no server has seen the call.
     pub const INTERRUPTED: u64 = 1;
     pub const TAKEN_OVER: u64 = 2;
-    /// The connection is gone, and no server has seen the call.
-    pub const CLOSED: u64 = 3;
     // The slot comes back if the thread has a real-time priority, which only the broker can lend.
 }
 

@@ -77,6 +77,10 @@ pub struct ThreadPage {
     /// Not zero during a direct sleep: when it ends, on the monotonic clock. The personality takes over one that needs
     /// attention.
     pub deadline_ns: AtomicU64,
+    /// The badge of the [direct](crate::direct) call that it serves, until its reply is whole.
+    pub serving: AtomicU64,
+    /// Not zero if the broker has taken that call over.
+    pub taken_over: AtomicU64,
     /// The results of calls that only read an id. A negative one is left to the personality.
     pub answers: [AtomicU64; 8],
     /// A `fpsimd_context`. The gate fills it before `clone`, and loads it at [`Layout::start`].
@@ -104,6 +108,13 @@ pub struct Layout {
     /// Faults with [`RETURN_TRAP`], for the personality to set the thread to the page's `pc`.
     pub leave_by_trap: u32,
     pub end: u32,
+    /// The functions of the [direct path](crate::direct), each with its `svc`.
+    pub direct_call: u32,
+    pub direct_call_trap: u32,
+    pub direct_serve: u32,
+    pub direct_serve_trap: u32,
+    /// From here on a server's page has the badge that it received.
+    pub direct_serve_end: u32,
 }
 
 /// What the vDSO needs to tell the time.

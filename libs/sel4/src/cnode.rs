@@ -47,6 +47,11 @@ impl Slot {
         invoke(self.root.bits(), Label::CNodeDelete, &[], &[self.index, self.depth.into()]).map(drop)
     }
 
+    /// Restarts the threads that wait to send with this endpoint capability's badge.
+    pub fn cancel_badged_sends(self) -> Result {
+        invoke(self.root.bits(), Label::CNodeCancelBadgedSends, &[], &[self.index, self.depth.into()]).map(drop)
+    }
+
     /// Deletes everything derived from this capability.
     pub fn revoke(self) -> Result {
         invoke(self.root.bits(), Label::CNodeRevoke, &[], &[self.index, self.depth.into()]).map(drop)

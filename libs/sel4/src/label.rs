@@ -58,6 +58,7 @@ labels! {
     SchedContextBind = 0, "SchedContextBind";
     CNodeRevoke = 16, "CNodeRevoke";
     CNodeDelete = 17, "CNodeDelete";
+    CNodeCancelBadgedSends = 18, "CNodeCancelBadgedSends";
     CNodeCopy = 19, "CNodeCopy";
     CNodeMint = 20, "CNodeMint";
     CNodeMove = 21, "CNodeMove";

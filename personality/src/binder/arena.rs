@@ -164,7 +164,7 @@ impl Arena {
     }
 
     #[inline]
-    fn give_back(&self, message: &Rc<Message>) {
+    pub fn give_back(&self, message: &Rc<Message>) {
         message.state.set(State::Spare);
         let mut spare = self.spare.borrow_mut();
         if message.unit_count() == 1 && spare.len() < MAX_SPARE {

@@ -3,8 +3,9 @@
 use core::ops::Range;
 
 use quoll_protocol::binder::{FlatObject, PROTOCOL_VERSION, WriteRead, notice, request};
+use quoll_protocol::direct::{BECOME_SERVER, CONNECT};
 
-use super::{Party, Worker};
+use super::{Party, Worker, direct};
 use crate::call::{Events, WaitQueue};
 use crate::error::INTERRUPTED;
 use crate::fs::{File, FileOps};
@@ -120,6 +121,8 @@ fn control(worker: &Rc<Worker>, thread: &Thread, request: u32, argument: UserAdd
             let (strong, weak) = party.strong_node_of(handle)?.counts();
             thread.write(argument, &[handle, strong, weak, 0, 0, 0])?;
         }
+        BECOME_SERVER => thread.write(argument, &direct::become_server(worker, thread, thread.read(argument)?)?)?,
+        CONNECT => thread.write(argument, &direct::connect(worker, thread, thread.read(argument)?)?)?,
         request::FREEZE | request::GET_FROZEN_INFO => return Err(unsupported!(EINVAL, "freezing a Binder process")),
         _ => bail!(EINVAL, "Binder has no such request"),
     }

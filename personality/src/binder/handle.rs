@@ -3,6 +3,7 @@
 use alloc::collections::{BTreeMap, BTreeSet};
 
 use super::death::Watch;
+use super::direct::Connection;
 use super::party::manager;
 use super::{Node, Party, Strength};
 use crate::prelude::*;
@@ -14,6 +15,8 @@ pub struct Handle {
     /// By strength. The handle holds its node weakly while it exists, and strongly while it has a strong count.
     counts: [u32; 2],
     pub watch: Option<Rc<Watch>>,
+    /// They end when it is no longer strong.
+    connections: Vec<Weak<Connection>>,
 }
 
 #[derive(Default)]
@@ -39,7 +42,8 @@ impl Handles {
         let is_first = manager().is_some_and(|manager| Rc::ptr_eq(&manager, node)) && self.get(0).is_err();
         let number = if is_first { 0 } else { self.free.pop_first().unwrap_or(self.entries.len().max(1) as u32) };
         self.entries.resize_with(self.entries.len().max(number as usize + 1), || None);
-        self.entries[number as usize] = Some(Handle { node: node.clone(), counts: [0; 2], watch: None });
+        self.entries[number as usize] =
+            Some(Handle { node: node.clone(), counts: [0; 2], watch: None, connections: Vec::new() });
         self.numbers.insert(Rc::as_ptr(node), number);
         node.hold(Strength::Weak);
         Ok(number)
@@ -60,6 +64,11 @@ impl Handle {
         if strength == Strength::Strong && *count == 1 {
             self.node.hold(strength);
         }
+    }
+
+    pub fn add_connection(&mut self, connection: &Rc<Connection>) {
+        self.connections.retain(|known| known.strong_count() > 0);
+        self.connections.push(Rc::downgrade(connection));
     }
 
     fn end(self) {
@@ -110,10 +119,12 @@ impl Party {
             return;
         };
         handle.counts[strength as usize] -= 1;
-        let weakened = (strength == Strength::Strong && handle.counts[0] == 0).then(|| handle.node.clone());
+        let weakened = (strength == Strength::Strong && handle.counts[0] == 0)
+            .then(|| (handle.node.clone(), core::mem::take(&mut handle.connections)));
         let ended = (handle.counts == [0; 2]).then(|| handles.remove(number)).flatten();
         drop(handles);
-        if let Some(node) = weakened {
+        if let Some((node, connections)) = weakened {
+            connections.iter().filter_map(Weak::upgrade).for_each(|connection| connection.close());
             node.release(Strength::Strong);
         }
         ended.into_iter().for_each(Handle::end);

@@ -11,6 +11,7 @@
 mod arena;
 mod death;
 mod device;
+pub mod direct;
 mod handle;
 mod node;
 mod objects;
@@ -37,6 +38,7 @@ use crate::prelude::*;
 pub struct ThreadBinder {
     /// One for each party in which it has taken part.
     workers: RefCell<Vec<Rc<Worker>>>,
+    direct: direct::ThreadDirect,
 }
 
 /// The thread has ended, or runs another program.

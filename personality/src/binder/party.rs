@@ -6,6 +6,7 @@ use quoll_protocol::binder::FlatObject;
 
 use super::arena::Arena;
 use super::death::Watch;
+use super::direct::Port;
 use super::handle::Handles;
 use super::work::Queue;
 use super::{Node, Work, Worker};
@@ -58,6 +59,7 @@ pub struct Party {
     /// The loopers that wait for anything to do. The last has the warmest cache.
     pub idle: RefCell<Vec<Rc<Worker>>>,
     pub pool: Pool,
+    pub port: RefCell<Option<Rc<Port>>>,
     pub pollers: WaitQueue,
     pub is_polled: Cell<bool>,
     pub wants_spam_warnings: Cell<bool>,

@@ -77,6 +77,7 @@ pub fn priority_changed(thread: &Thread) {
         return;
     }
     DEPTH.update(|depth| depth + 1);
+    super::direct::expedite(thread);
     for worker in thread.binder.workers.borrow().iter() {
         let stack = worker.stack.borrow();
         if let Some(Frame::Calling { callee, place, outcome: None }) = stack.last() {

@@ -7,10 +7,11 @@ use super::{Frame, Message, Work, Worker};
 use crate::prelude::*;
 
 /// The most that one read gives.
-const MAX_WORDS: usize = 48;
+const MAX_WORDS: usize = 32;
 /// Work is taken only while there is this much room, which Linux needs for its longest notice.
 const LONGEST_WORDS: usize = 19;
 
+#[repr(C, align(16))]
 struct Notices {
     words: [u32; MAX_WORDS],
     count: usize,

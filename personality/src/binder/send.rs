@@ -47,6 +47,9 @@ impl Worker {
         if outgoing.header.flags & flag::ONE_WAY != 0 {
             return self.call_one_way(thread, outgoing, node);
         }
+        if self.is_server.get() {
+            self.take_over_direct_call();
+        }
         let (callee, depth) = (node.owner.clone(), self.stack.borrow().len());
         let waiter = match depth.checked_sub(1) {
             None => None,
@@ -92,6 +95,9 @@ impl Worker {
     /// A reply that cannot be delivered fails the call, and not the reply.
     #[inline]
     pub fn reply(&self, thread: &Thread, outgoing: &Outgoing) -> Result {
+        if self.is_server.get() {
+            self.take_over_direct_call();
+        }
         let top = self.stack.borrow_mut().pop_if(|frame| matches!(frame, Frame::Serving(_)));
         let Some(Frame::Serving(caller)) = top else { bail!(EPROTO, "the thread serves no call") };
         if caller.is_waiting() {
@@ -101,6 +107,9 @@ impl Worker {
             }
         }
         self.post(Work::Notice(notice::TRANSACTION_COMPLETE));
+        if self.is_server.get() {
+            self.end_direct_call();
+        }
         if self.borrowed.get() > 0 {
             self.borrow_priority();
         }

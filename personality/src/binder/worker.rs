@@ -47,6 +47,8 @@ pub struct Worker {
     /// Whether it is in the party's list of idle loopers.
     pub is_idle: Cell<bool>,
     pub polls: Cell<bool>,
+    /// Whether it has been made a server of direct calls.
+    pub is_server: Cell<bool>,
     /// The argument of the request in which it waits: its address and its present value.
     parked: Cell<Option<(UserAddr, WriteRead)>>,
     /// The priority that it has been lent.
@@ -96,6 +98,7 @@ impl Worker {
             is_looper: Cell::new(false),
             is_idle: Cell::new(false),
             polls: Cell::new(false),
+            is_server: Cell::new(false),
             parked: Cell::new(None),
             borrowed: Cell::new(0),
         })
@@ -210,6 +213,7 @@ impl Worker {
     pub fn retire(self: &Rc<Self>) {
         self.stop_waiting();
         self.is_looper.set(false);
+        self.thread.upgrade().inspect(|thread| self.leave_direct_path(thread));
         self.party.workers.borrow_mut().remove(&self.index);
         for frame in self.stack.take() {
             match frame {

@@ -6,8 +6,8 @@ use super::send::Outgoing;
 use super::{Strength, Worker};
 use crate::prelude::*;
 
-/// Commands are fetched in pieces of this many words, which hold several of the longest.
-const PIECE_WORDS: usize = 64;
+/// Commands are fetched in pieces of this many words, which hold the longest and one that frees a buffer.
+const PIECE_WORDS: usize = 22;
 /// How much work one turn does before others have theirs, in bytes copied. A command counts as [`COMMAND_COST`].
 const TURN: u64 = 1 << 20;
 const COMMAND_COST: u64 = 4 << 10;

@@ -44,7 +44,7 @@ pub fn init() {
     THE_GATE.init(Gate { pages: Rc::new(pages), base: GATE + program.entry, layout: zerocopy::transmute!(layout) });
 }
 
-fn place(choose: fn(&Layout) -> u32) -> u64 {
+pub(super) fn place(choose: fn(&Layout) -> u32) -> u64 {
     THE_GATE.base + u64::from(choose(&THE_GATE.layout))
 }
 
@@ -111,7 +111,8 @@ pub(super) fn divert(thread: &Thread) {
     if thread.page().deadline_ns.get() != 0 {
         thread.context.wake();
     }
-    let registers = thread.context.registers(false);
+    let mut registers = thread.context.registers(false);
+    super::direct::before_diversion(thread, &mut registers);
     match whereabouts(thread, registers.pc) {
         Whereabouts::Entering | Whereabouts::StubStart => return,
         Whereabouts::Leaving => {}

@@ -36,6 +36,7 @@ pub fn handle(thread: &Thread, message: &Message) -> Message {
             CALL_TRAP => gate::call_from_trap(thread, Whereabouts::Program),
             instruction => exception(thread, pc, instruction, syndrome),
         },
+        Fault::Cap { .. } if super::direct::report_closed(thread) => {}
         Fault::Cap { .. } | Fault::Other { .. } => process::kill(&thread.process, Signal::SYS),
     }
     super::settle();

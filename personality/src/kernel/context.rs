@@ -1,4 +1,4 @@
-//! What a Linux thread is to the kernel: a TCB, a CSpace that reaches only the personality, a notification to sleep
+//! What a Linux thread is to the kernel: a TCB, a CSpace that reaches only what it was granted, a notification to sleep
 //! on, and the page that it shares with the personality.
 
 use core::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -15,7 +15,7 @@ use crate::prelude::*;
 
 pub const MAX_THREADS: usize = 16_384;
 
-const CSPACE_BITS: u32 = 4;
+pub(super) const CSPACE_BITS: u32 = 4;
 /// Largest first, so that none needs padding.
 const PARTS: [Blueprint; 4] =
     [Blueprint::Tcb, Blueprint::CNode { slot_bits: CSPACE_BITS }, Blueprint::SchedContext, Blueprint::Notification];
@@ -132,6 +132,10 @@ impl Context {
     pub fn page(&self) -> &ThreadPage {
         // SAFETY: the frame is in the window while `self` holds it. The type is all atomics, so the thread may write it.
         unsafe { &*self.page }
+    }
+
+    pub(super) fn cspace(&self) -> Cap<CNode> {
+        self.parts.get().cspace.cap()
     }
 
     pub fn page_address(&self) -> u64 {

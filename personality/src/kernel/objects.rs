@@ -42,6 +42,10 @@ impl Object {
         Ok(Self { piece, class })
     }
 
+    pub(super) fn path(&self) -> quoll_sel4::Slot {
+        self.piece.object.path()
+    }
+
     pub fn cap<T>(&self) -> Cap<T> {
         self.piece.object.cap()
     }

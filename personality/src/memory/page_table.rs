@@ -111,23 +111,67 @@ enum Block {
     Large(Page<LargeFrame>),
 }
 
+/// The blocks by address, and the small pages that system calls have last used. Any change forgets those.
+#[derive(Default)]
+struct Blocks {
+    map: BTreeMap<u64, Block>,
+    recent: [Cell<Option<Recent>>; RECENT_PAGES],
+}
+
+const RECENT_PAGES: usize = 4;
+
+#[derive(Clone, Copy)]
+struct Recent {
+    number: u64,
+    access: Access,
+    bytes: Bytes,
+}
+
+impl core::ops::Deref for Blocks {
+    type Target = BTreeMap<u64, Block>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.map
+    }
+}
+
+impl core::ops::DerefMut for Blocks {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        self.recent.iter().for_each(|recent| recent.set(None));
+        &mut self.map
+    }
+}
+
 pub struct PageTable {
     pub vspace: VSpace,
-    blocks: BTreeMap<u64, Block>,
+    blocks: Blocks,
 }
 
 impl PageTable {
     pub fn new() -> Result<Self> {
-        Ok(Self { vspace: VSpace::new()?, blocks: BTreeMap::new() })
+        Ok(Self { vspace: VSpace::new()?, blocks: Blocks::default() })
     }
 
     /// The bytes from `address` to the end of its page, if that is mapped for `access`.
-    #[inline]
+    #[inline(always)]
     pub fn bytes(&self, address: u64, access: Access) -> Option<Bytes> {
+        let number = address / PAGE_BYTES;
+        match self.blocks.recent[number as usize % RECENT_PAGES].get() {
+            Some(recent) if recent.number == number && recent.access.contains(access) => {
+                Some(recent.bytes.skip((address % PAGE_BYTES) as usize))
+            }
+            _ => self.look_up(address, access),
+        }
+    }
+
+    #[inline(never)]
+    fn look_up(&self, address: u64, access: Access) -> Option<Bytes> {
         match self.blocks.get(&block_start(address))? {
             Block::Small(table) => {
                 let page = table.pages[index_of(address)].as_ref().filter(|page| page.access.contains(access))?;
-                Some(page.frame.bytes().skip((address % PAGE_BYTES) as usize))
+                let recent = Recent { number: address / PAGE_BYTES, access: page.access, bytes: page.frame.bytes() };
+                self.blocks.recent[recent.number as usize % RECENT_PAGES].set(Some(recent));
+                Some(recent.bytes.skip((address % PAGE_BYTES) as usize))
             }
             Block::Large(page) => {
                 page.access.contains(access).then(|| page.frame.bytes().skip((address % LARGE_PAGE_BYTES) as usize))

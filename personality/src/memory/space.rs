@@ -154,12 +154,16 @@ impl AddressSpace {
     }
 
     /// Maps `bytes`, a whole number of pages, and returns where.
-    pub fn map(&self, placement: Placement, bytes: u64, mut region: Region) -> Result<u64> {
+    pub fn map(&self, placement: Placement, bytes: u64, region: Region) -> Result<u64> {
+        self.map_unlocked(placement, bytes, Region { flags: region.flags | self.future_flags.get(), ..region })
+    }
+
+    /// Like [`Self::map`], for memory that the program did not ask for, and that `mlockall` does not cover.
+    pub fn map_unlocked(&self, placement: Placement, bytes: u64, mut region: Region) -> Result<u64> {
         let mut map = self.map.borrow_mut();
         let start = map.place(placement, bytes, region.backing.is_none())?;
         let range = start..start + bytes;
         map.check_limits(&range, &region)?;
-        region.flags |= self.future_flags.get();
         if let Some(backing) = &mut region.backing {
             backing.base = backing.base.wrapping_add(start);
             backing.pages.add_space(&self.this);

@@ -135,6 +135,7 @@ impl Thread {
             self.process.parent_death_signal.set(None);
         }
         self.process.credentials.replace(credentials);
+        crate::binder::direct::disconnect(self);
         self.publish_ids();
     }
 

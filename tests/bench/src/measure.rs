@@ -26,11 +26,14 @@ impl Runner {
         Ok(Self { programs: directory.into() })
     }
 
-    /// The job's arguments, with its C files compiled.
+    /// The job's arguments, with its programs built.
     pub fn prepare(&self, job: &Job) -> Result<Vec<OsString>> {
-        let prepare = |word: &String| match word.ends_with(".c") {
-            true => Ok(quoll_harness::compile(&jobs::directory().join(word), &self.programs, &["-static"])?.into()),
-            false => Ok(word.into()),
+        let prepare = |word: &String| match word.strip_prefix("cargo:").and_then(|path| path.rsplit_once('/')) {
+            Some((package, binary)) => Ok(quoll_harness::build_rust(package, binary)?.into()),
+            None if word.ends_with(".c") => {
+                Ok(quoll_harness::compile(&jobs::directory().join(word), &self.programs, &["-static"])?.into())
+            }
+            None => Ok(word.into()),
         };
         job.quoll.iter().map(prepare).collect()
     }

@@ -72,3 +72,13 @@ pub fn compile(source: &Path, directory: &Path, options: &[&str]) -> Result<Path
     ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
     Ok(program)
 }
+
+/// Builds a static Linux program of the package in `directory`, which is relative to the top of the checkout.
+pub fn build_rust(directory: &str, binary: &str) -> Result<PathBuf> {
+    let target = workspace().join("target/test-programs");
+    let mut cargo = Command::new(workspace().join("tools/guest-cargo"));
+    cargo.args(["linux", "build", "--locked", "--profile", "guest", "--bin", binary, "--target-dir"]).arg(&target);
+    let output = cargo.current_dir(workspace().join(directory)).output()?;
+    ensure!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+    Ok(target.join("aarch64-unknown-linux-gnu/guest").join(binary))
+}

@@ -187,7 +187,7 @@ impl Claim {
             header.write(Header { code, length: length as u32 });
             (enter_gate(links().gate.get(), self.link.slot.get()), header.read_volatile())
         };
-        if how != called::REPLIED && (how != called::INTERRUPTED || answer & Header::ANSWERED == 0) {
+        if how > called::INTERRUPTED || answer & Header::ANSWERED == 0 {
             return self.after_detour(how);
         }
         let (start, length) = (length.next_multiple_of(DATA_OFFSET), (answer ^ Header::ANSWERED) as usize);
@@ -203,8 +203,8 @@ impl Claim {
 
     #[inline(always)]
     fn after_detour(&self, how: u64) -> Outcome<'static> {
-        if how == called::CLOSED {
-            // The next call drops the window, and the one after that connects again.
+        if how == called::REPLIED {
+            // The connection is gone. The next call drops the window, and the one after that connects again.
             self.link.delay.set(1);
         }
         if how == called::TAKEN_OVER { Outcome::TakenOver } else { Outcome::NotSent }

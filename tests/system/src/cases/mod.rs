@@ -4,6 +4,7 @@
 //! runs. To add a file, name it in both lists below. Its C programs go into `programs/`.
 
 mod android;
+mod binder;
 #[path = "../../../boot/cases.rs"]
 mod boot;
 mod files;
@@ -25,6 +26,7 @@ use crate::outcome::{Finish, Outcome};
 
 pub fn register(suite: &mut Suite) {
     android::register(suite);
+    binder::register(suite);
     boot::register(suite);
     files::register(suite);
     help::register(suite);

@@ -1,0 +1,124 @@
+//! Where a party receives direct calls, and the threads that serve them.
+
+use alloc::collections::BTreeMap;
+
+use quoll_protocol::direct::{PORT_SLOT, REPLY_SLOT, SPAWN_SERVER};
+
+use super::{Connection, interrupted, recall};
+use crate::binder::{Party, Work, Worker};
+use crate::call;
+use crate::kernel::{Endpoint, Receiver};
+use crate::memory::AddressSpace;
+use crate::prelude::*;
+
+const MAX_SERVERS: u64 = 32;
+
+pub struct Port {
+    pub(super) endpoint: Endpoint,
+    pub(super) space: Weak<AddressSpace>,
+    servers: RefCell<Vec<Rc<Server>>>,
+    max_servers: usize,
+    is_growing: Cell<bool>,
+    /// By badge.
+    pub(super) connections: RefCell<BTreeMap<u64, Rc<Connection>>>,
+}
+
+pub struct Server {
+    pub(super) worker: Rc<Worker>,
+    port: Rc<Port>,
+    _receiver: Receiver,
+    /// The connection of a call that has been taken over, whose card and window the thread still uses.
+    kept: RefCell<Option<Rc<Connection>>>,
+}
+
+/// Returns the address of the gate's function.
+pub fn become_server(worker: &Rc<Worker>, thread: &Thread, max_servers: u64) -> Result<u64> {
+    let party = &worker.party;
+    ensure!(thread.process.id == party.pid, EPERM, "another process opened the device");
+    ensure!(thread.binder.direct.server.borrow().is_none(), EBUSY, "the thread is a server already");
+    let known = party.port.borrow().clone();
+    let port = known.map_or_else(|| Port::new(thread, max_servers), Ok)?;
+    port.is_growing.set(false);
+    ensure!(port.servers.borrow().len() < port.max_servers, EAGAIN, "the port has all its servers");
+    let receiver = thread.context.let_receive(&port.endpoint, PORT_SLOT, REPLY_SLOT)?;
+    let server = Rc::new(Server { worker: worker.clone(), port: port.clone(), _receiver: receiver, kept: None.into() });
+    server.let_go();
+    port.servers.borrow_mut().push(server.clone());
+    thread.binder.direct.server.replace(Some(server));
+    worker.is_server.set(true);
+    port.grow(party);
+    party.port.replace(Some(port));
+    Ok(call::direct::serve_address())
+}
+
+impl Port {
+    fn new(thread: &Thread, max_servers: u64) -> Result<Rc<Self>> {
+        Ok(Rc::new(Self {
+            endpoint: Endpoint::new()?,
+            space: Rc::downgrade(&thread.space()),
+            servers: RefCell::default(),
+            max_servers: max_servers.min(MAX_SERVERS) as usize,
+            is_growing: Cell::new(false),
+            connections: RefCell::default(),
+        }))
+    }
+
+    /// Asks for a server for each connection, so that no call waits for another's end.
+    pub(super) fn grow(&self, party: &Party) {
+        let wanted = self.connections.borrow().len().min(self.max_servers);
+        if self.servers.borrow().len() < wanted && !self.is_growing.replace(true) {
+            party.post(Work::Notice(SPAWN_SERVER));
+        }
+    }
+
+    /// The one that has a direct call on `connection`, and has yet to finish its reply.
+    pub(super) fn server_of(&self, connection: &Rc<Connection>) -> Option<Rc<Server>> {
+        let serves = |server: &&Rc<Server>| server.connection().is_some_and(|known| Rc::ptr_eq(&known, connection));
+        self.servers.borrow().iter().find(serves).cloned()
+    }
+}
+
+impl Server {
+    pub(super) fn connection(&self) -> Option<Rc<Connection>> {
+        let thread = self.worker.thread.upgrade().filter(|_| self.kept.borrow().is_none())?;
+        let badge = call::direct::served_badge(&thread);
+        self.port.connections.borrow().get(&badge).cloned()
+    }
+
+    pub(super) fn keep(&self, connection: Rc<Connection>) {
+        self.kept.replace(Some(connection));
+        self.worker.thread.upgrade().inspect(|thread| thread.page().taken_over.set(1));
+    }
+
+    pub(super) fn let_go(&self) {
+        if let Some(thread) = self.worker.thread.upgrade() {
+            thread.page().taken_over.set(0);
+            thread.page().serving.set(0);
+        }
+        drop(self.kept.take());
+    }
+
+    pub(super) fn resign(&self, thread: &Thread) {
+        let port = &self.port;
+        self.let_go();
+        thread.binder.direct.server.take();
+        port.servers.borrow_mut().retain(|server| !core::ptr::eq(&**server, self));
+        let is_last = port.servers.borrow().is_empty();
+        if !is_last && thread.process.is_ending() {
+            return;
+        }
+        let connections: Vec<_> = port.connections.borrow().values().cloned().collect();
+        for connection in connections {
+            // The thread may have finished a reply and not yet have sent it.
+            if let Some(client) = connection.client.thread.upgrade() {
+                recall(&client, |slot| (slot == connection.slot).then(|| interrupted(&client, slot)));
+            }
+            if is_last {
+                connection.close();
+            }
+        }
+        if is_last {
+            self.worker.party.port.take();
+        }
+    }
+}

@@ -1,0 +1,6 @@
+package quoll.test;
+
+interface IListener {
+    int ask(int number);
+    oneway void stored(int bytes);
+}

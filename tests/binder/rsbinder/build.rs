@@ -1,0 +1,4 @@
+fn main() {
+    let builder = rsbinder_aidl::Builder::new().set_async_support(false);
+    builder.source("aidl").output("vault.rs").generate().expect("the AIDL files are valid");
+}
