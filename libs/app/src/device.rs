@@ -36,7 +36,10 @@ impl Device {
     pub fn open(role: Role) -> io::Result<Self> {
         let path = format!("/dev/{}", role.device());
         let file = File::options().read(true).write(true).open(&path);
-        let file = file.map_err(|error| io::Error::new(error.kind(), format!("{path}: {error}")))?;
+        let file = file.map_err(|error| match error.raw_os_error() {
+            Some(libc::ENXIO) => io::Error::new(io::ErrorKind::Unsupported, "the system has no system server"),
+            _ => io::Error::new(error.kind(), format!("{path}: {error}")),
+        })?;
         let mut screen = Screen { width: 0, height: 0, bits_per_pixel: 0 };
         request(&file, window::IOCTL_INFO, &mut screen)?;
 

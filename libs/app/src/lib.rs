@@ -18,6 +18,7 @@
 //! }
 //! ```
 
+pub mod activity;
 mod device;
 pub mod draw;
 mod event;

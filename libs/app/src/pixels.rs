@@ -3,13 +3,20 @@
 use quoll_protocol::board::Screen;
 use quoll_protocol::framebuffer::Rect;
 
+/// Bayer's matrix, in eighths of RGB565's step for red and blue. It keeps gradients from showing bands, and leaves each
+/// colour that RGB565 has as it is.
+const DITHER: [[u8; 4]; 4] = [[0, 4, 1, 5], [6, 2, 7, 3], [1, 5, 0, 4], [7, 3, 6, 2]];
+
 /// Both buffers have the screen's size. Alpha is premultiplied, so dropping it puts the picture over black.
 pub(crate) fn convert(rgba: &[u8], pixels: &mut [u8], screen: &Screen, rect: Rect) {
     let rgba = rgba.as_chunks::<4>().0;
-    for row in rect.rows(screen) {
+    for (row, y) in rect.rows(screen).zip(usize::from(rect.y)..) {
         if screen.bits_per_pixel == 16 {
-            for (to, &[red, green, blue, _]) in pixels.as_chunks_mut().0[row.clone()].iter_mut().zip(&rgba[row]) {
-                *to = (u16::from(red >> 3) << 11 | u16::from(green >> 2) << 5 | u16::from(blue >> 3)).to_le_bytes();
+            let pairs = pixels.as_chunks_mut().0[row.clone()].iter_mut().zip(&rgba[row]);
+            for ((to, &[red, green, blue, _]), x) in pairs.zip(usize::from(rect.x)..) {
+                let nudge = DITHER[y % 4][x % 4];
+                let [red, blue] = [red, blue].map(|channel| u16::from(channel.saturating_add(nudge) >> 3));
+                *to = (red << 11 | u16::from(green.saturating_add(nudge / 2) >> 2) << 5 | blue).to_le_bytes();
             }
         } else {
             for (to, &from) in pixels.as_chunks_mut().0[row.clone()].iter_mut().zip(&rgba[row]) {
@@ -22,6 +29,13 @@ pub(crate) fn convert(rgba: &[u8], pixels: &mut [u8], screen: &Screen, rect: Rec
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_colour_between_two_steps_is_a_mixture_of_them() {
+        let (screen, mut pixels) = (Screen { width: 4, height: 4, bits_per_pixel: 16 }, [0; 32]);
+        convert(&[0, 0, 0x12, 0xff].repeat(16), &mut pixels, &screen, Rect::ALL);
+        assert_eq!([2, 3].map(|blue| pixels.iter().filter(|&&byte| byte == blue).count()), [12, 4]);
+    }
 
     #[test]
     fn only_the_rectangle_is_converted_in_either_format() {

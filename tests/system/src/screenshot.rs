@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::BufReader;
+use std::ops::Range;
 use std::path::Path;
 
 pub struct Screenshot {
@@ -25,9 +26,17 @@ impl Screenshot {
     }
 
     /// Compares as far as RGB565 can tell.
+    fn is(&self, x: u32, y: u32, rgb: u32) -> bool {
+        (self.rgb(x, y) ^ rgb) & 0xf8fcf8 == 0
+    }
+
+    /// How many pixels of that area have the colour.
+    pub fn count(&self, columns: Range<u32>, rows: Range<u32>, rgb: u32) -> usize {
+        rows.map(|y| columns.clone().filter(|&x| self.is(x, y, rgb)).count()).sum()
+    }
+
     #[track_caller]
     pub fn assert_colour(&self, x: u32, y: u32, rgb: u32) {
-        let found = self.rgb(x, y);
-        assert!((found ^ rgb) & 0xf8fcf8 == 0, "the pixel at {x} {y} is {found:06x}, not {rgb:06x}");
+        assert!(self.is(x, y, rgb), "the pixel at {x} {y} is {:06x}, not {rgb:06x}", self.rgb(x, y));
     }
 }

@@ -9,7 +9,7 @@ use std::process::ExitCode;
 use std::{env, fs};
 
 use anyhow::{Context, Result, ensure};
-use programs::Program;
+use programs::{Program, Table};
 use quoll_root::{Debian, Node, Tree};
 use steps::{Builder, Variant};
 
@@ -30,13 +30,19 @@ fn build() -> Result<()> {
     // OUT_DIR is TARGET/PROFILE/build/PACKAGE/out. All profiles of the command share one build of the system.
     let directory = out.ancestors().nth(4).unwrap_or(&out).join("system");
     let mut builder = Builder::new(workspace, &directory)?;
-    let programs = programs::parse(&String::from_utf8(builder.read("images/programs.txt")?)?)?;
+    let Table { programs, links, files } = programs::parse(&String::from_utf8(builder.read("images/programs.txt")?)?)?;
 
     let mut system = Tree::default();
     system.insert("/any/files/system.xml", Node::file(0o644, builder.read("system.xml")?))?;
     add_busybox(&mut system)?;
     builder.musl = android::prepare(&mut system, &directory)?;
     add_programs(&mut system, &builder, &programs, Variant::Linux)?;
+    for (target, place) in links {
+        system.insert(format!("/any/root{place}"), Node::symlink(target))?;
+    }
+    for (source, place) in files {
+        system.insert(format!("/any/root{place}"), Node::file(0o644, builder.read(&source)?))?;
+    }
     for variant in kernels()? {
         add_programs(&mut system, &builder, &programs, variant)?;
         if variant == Variant::Bundled {

@@ -11,12 +11,24 @@ pub struct Program {
     pub place: String,
 }
 
-pub fn parse(table: &str) -> Result<Vec<Program>> {
-    let mut programs = Vec::new();
+#[derive(Default)]
+pub struct Table {
+    pub programs: Vec<Program>,
+    /// Each with its place in the root file system: a link's target, and a file of the workspace.
+    pub links: Vec<(String, String)>,
+    pub files: Vec<(String, String)>,
+}
+
+pub fn parse(table: &str) -> Result<Table> {
+    let Table { mut programs, mut links, mut files } = Table::default();
     for (line, number) in table.lines().zip(1..) {
         let words: Vec<_> = line.split_whitespace().take_while(|word| !word.starts_with('#')).collect();
         let (kind, package, binary, place) = match words[..] {
             [] => continue,
+            [kind @ ("link" | "file"), source, place] => {
+                if kind == "link" { &mut links } else { &mut files }.push((source.into(), place.into()));
+                continue;
+            }
             [kind, package, binary, place] => (kind, package.into(), binary.into(), place.into()),
             _ => bail!("images/programs.txt:{number}: a line has a kind, a package, a binary and a place"),
         };
@@ -29,5 +41,5 @@ pub fn parse(table: &str) -> Result<Vec<Program>> {
         };
         programs.push(Program { variants, package, binary, place });
     }
-    Ok(programs)
+    Ok(Table { programs, links, files })
 }

@@ -3,6 +3,7 @@
 //! A test is a function that takes a [`Guest`] and panics if something is wrong. Its file's `register` says where it
 //! runs. To add a file, name it in both lists below. Its C programs go into `programs/`.
 
+mod activities;
 mod android;
 mod binder;
 #[path = "../../../boot/cases.rs"]
@@ -16,6 +17,7 @@ mod phone;
 mod programs;
 mod refusals;
 mod runs;
+mod screen_devices;
 mod scripts;
 mod shell;
 mod streams;
@@ -25,6 +27,7 @@ use crate::guest::Guest;
 use crate::outcome::{Finish, Outcome};
 
 pub fn register(suite: &mut Suite) {
+    activities::register(suite);
     android::register(suite);
     binder::register(suite);
     boot::register(suite);
@@ -36,6 +39,7 @@ pub fn register(suite: &mut Suite) {
     programs::register(suite);
     refusals::register(suite);
     runs::register(suite);
+    screen_devices::register(suite);
     scripts::register(suite);
     shell::register(suite);
     streams::register(suite);

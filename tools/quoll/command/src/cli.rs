@@ -10,7 +10,7 @@ use quoll_image::Board;
 
 const EXAMPLES: &str = "\
 Examples:
-  quoll boot --app paint                       the phone, with a shell on its console
+  quoll boot                                   the phone, with a shell on its console
   quoll run ./hello-arm64 one two              a program of yours, like a local process
   quoll sh -c 'ls /system/bin | wc -l'         a shell command
   quoll sh --deb lua5.4 -c 'lua -v'            one of Debian's programs
@@ -103,7 +103,7 @@ pub struct GuestOptions {
     /// Add Debian's arm64 build of a package, with its dependencies (repeatable)
     #[arg(long, value_name = "PACKAGE")]
     pub deb: Vec<String>,
-    /// Start an app: a name in /system/bin, or a path in the guest (repeatable; the last is in front)
+    /// Start an app, or a program in /system/bin or at a path in the guest (repeatable; the last is in front)
     #[arg(long, value_name = "NAME")]
     pub app: Vec<PathBuf>,
     /// Set a variable in the guest's environment (repeatable)

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::env;
 use std::ffi::{OsStr, OsString};
 use std::os::unix::ffi::OsStrExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result};
 use quoll_protocol::job::{Job, Streams, Strings};
@@ -63,9 +63,13 @@ impl<'a> Task<'a> {
 
 pub fn encode(task: Task<'_>, attachment: Attachment, options: &GuestOptions, root: &Tree) -> Result<Vec<u8>> {
     let (program, arguments) = task.command();
-    // A plain job may want to be Binder's context manager itself.
-    let services = (matches!(task, Task::Phone) || !options.app.is_empty()).then_some(Path::new("servicemanager"));
-    let apps = services.into_iter().chain(options.app.iter().map(AsRef::as_ref));
+    // The phone's zygote starts its apps. A plain job may want to be Binder's context manager itself.
+    let (services, apps): (&[&str], &[PathBuf]) = match task {
+        Task::Phone => (&["servicemanager", "zygote"], &[]),
+        _ if options.app.is_empty() => (&[], &[]),
+        _ => (&["servicemanager"], &options.app),
+    };
+    let apps = services.iter().map(Path::new).chain(apps.iter().map(AsRef::as_ref));
     let apps = apps.map(|name| contents::find_app(root, name)).collect::<Result<Vec<_>>>()?;
     let lists = [terminated(&arguments), terminated(&environment(attachment, options)?), terminated(&apps)];
     let [arguments, environment, apps] = lists.each_ref().map(|list| Strings::new(list).unwrap_or_default());

@@ -8,6 +8,7 @@ mod failure;
 mod job;
 mod linux;
 mod machine;
+mod phone;
 mod progress;
 mod qemu;
 mod script;

@@ -12,7 +12,7 @@ use crate::cli::{GuestOptions, Host, KernelChoice};
 use crate::embedded::Embedded;
 use crate::job::{self, Attachment, Task};
 use crate::progress::Progress;
-use crate::{contents, linux};
+use crate::{contents, linux, phone};
 
 pub struct Machine {
     /// Holds the files that QEMU loads, and those that a debugger reads.
@@ -41,6 +41,9 @@ impl Machine {
         let progress = Progress::default();
         let mut root = system.root((host == Host::Quoll).then_some(options.kernel))?;
         contents::fill(&mut root, options, task.host_program(), &progress)?;
+        if matches!(task, Task::Phone) {
+            phone::prepare(&mut root, &options.app)?;
+        }
         let job = job::encode(task, attachment, options, &root)?;
         let directory = tempfile::Builder::new().prefix("quoll-").tempdir().context("a temporary directory")?;
         if host != Host::Quoll {

@@ -1,30 +1,23 @@
-//! Paint: draws the strokes that it gets. It prints `paint: ready` once it shows, and `paint: stroke` for each finished
-//! stroke once that is on the screen.
+//! Paint: draws the strokes that it gets. It prints `paint: ready` each time that it has come to the front, and
+//! `paint: stroke` for each finished stroke once that is on the screen.
 
 mod bars;
 mod paper;
 
 use std::io::{self, Write};
-use std::process::ExitCode;
 
 use bars::{Bars, Button};
 use paper::Paper;
 use quoll_app::{Event, Window};
 
-fn main() -> ExitCode {
-    let Err(error) = run();
-    eprintln!("paint: {error}");
-    ExitCode::FAILURE
-}
-
-fn run() -> io::Result<std::convert::Infallible> {
+pub fn run() -> io::Result<()> {
     let mut window = Window::open()?;
     let mut bars = Bars::new(window.canvas());
     let mut paper = Paper::new(bars.paper_area());
     paper.redraw(window.canvas());
     bars.draw(window.canvas(), !paper.is_blank());
 
-    let mut news = vec!["ready"];
+    let mut unshown_strokes = 0;
     loop {
         let was_blank = paper.is_blank();
         let mut bars_changed = false;
@@ -39,15 +32,16 @@ fn run() -> io::Result<std::convert::Infallible> {
                 }
             },
             Event::Move(point) => paper.extend(window.canvas(), point),
-            Event::Up(point) => paper.finish(window.canvas(), point).inspect(|_| news.push("stroke")),
+            Event::Up(point) => paper.finish(window.canvas(), point).inspect(|_| unshown_strokes += 1),
             Event::Cancel => {
                 paper.lift();
                 None
             }
             Event::Shown => {
-                news.drain(..).try_for_each(|line| writeln!(io::stdout(), "paint: {line}"))?;
+                (0..std::mem::take(&mut unshown_strokes)).try_for_each(|_| writeln!(io::stdout(), "paint: stroke"))?;
                 None
             }
+            Event::Resume => writeln!(io::stdout(), "paint: ready").map(|()| None)?,
             _ => None,
         };
         if let Some(area) = damage {

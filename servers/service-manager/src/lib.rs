@@ -2,7 +2,7 @@
 
 mod registry;
 
-use std::process::ExitCode;
+use std::io;
 
 use quoll_binder::aidl::{self, Exception};
 use quoll_binder::services::{DESCRIPTOR, method};
@@ -81,10 +81,9 @@ impl Service for Manager {
     }
 }
 
-fn main() -> ExitCode {
-    match quoll_binder::become_context_manager(Binder::new(Manager)) {
-        Ok(()) => eprintln!("servicemanager: {}", quoll_binder::join_thread_pool(0)),
-        Err(error) => eprintln!("servicemanager: cannot become the context manager: {error}"),
-    }
-    ExitCode::FAILURE
+/// Returns only if Binder fails.
+pub fn run() -> io::Result<()> {
+    let became = quoll_binder::become_context_manager(Binder::new(Manager));
+    became.map_err(|error| io::Error::other(format!("cannot become the context manager: {error}")))?;
+    Err(quoll_binder::join_thread_pool(0).into())
 }

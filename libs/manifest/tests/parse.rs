@@ -1,0 +1,50 @@
+//! Manifests as people save them, and their mistakes.
+
+use std::path::Path;
+
+use quoll_manifest::{Manifest, app_name};
+
+const PLAIN: &str =
+    "label = Grüße: C# = 1\nprogram = /opt/my app\ncolour = #008080\nicon = M1 2h3.5z\nicon = m4,4h1v1z\n";
+
+#[test]
+fn every_key_is_read_and_each_has_a_default() {
+    let manifest = Manifest::parse("dots", PLAIN.as_bytes()).unwrap();
+    assert_eq!((&*manifest.label, &*manifest.program), ("Grüße: C# = 1", Path::new("/opt/my app")));
+    assert_eq!((manifest.rgb, &*manifest.icon), (0x008080, "M1 2h3.5z\nm4,4h1v1z\n"));
+    let empty = Manifest::parse("dots", b"").unwrap();
+    assert_eq!((&*empty.label, &*empty.program), ("dots", Path::new("/system/bin/dots")));
+}
+
+#[test]
+fn the_way_in_which_it_is_saved_changes_nothing() {
+    let typed = "\u{feff}# Dots\r\n\r\n  LABEL: “Grüße: C# = 1”\r\nProgram\t=\t'/opt/my app' \r\n; A note\r\nColor=Teal;\r\n\
+        Icon = \"M1 2h3.5z\"\r\nicon =\u{a0}m4,4h1v1z";
+    let utf16: Vec<u8> = typed.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in [typed.as_bytes(), &utf16, PLAIN.replace('\n', "\r").as_bytes(), PLAIN.replace("#0", "0").as_bytes()] {
+        assert_eq!(Manifest::parse("dots", bytes), Manifest::parse("dots", PLAIN.as_bytes()));
+    }
+}
+
+#[test]
+fn a_mistake_is_given_with_its_line_and_cause() {
+    for (bytes, start) in [
+        (&b"\n\nlabel Dots"[..], "3: a line has a key"),
+        (b"lable = Dots", "1: there is no key 'lable'"),
+        (b"color = red\nCOLOUR = blue", "2: 'colour' is given twice"),
+        (b"label =", "1: 'label' has no value"),
+        (b"colour = bright", "1: 'bright' is no colour"),
+        (b"icon = dots.png", "1: the icon is not the path data"),
+        (b"\nlabel = Gr\xfc\xdfe", "2: this line is not valid UTF-8"),
+        (&[b' '; 20_000], "1: the file has 20000 bytes"),
+    ] {
+        let message = Manifest::parse("dots", bytes).unwrap_err().to_string();
+        assert!(message.starts_with(start), "{message}");
+    }
+}
+
+#[test]
+fn only_a_visible_file_with_the_extension_is_a_manifest() {
+    let files = ["a/my dots.manifest", "Dots.MANIFEST", "._dots.manifest", "...manifest", "boot", "dots.manifest~"];
+    assert_eq!(files.map(|file| app_name(Path::new(file))), [Some("my dots"), Some("Dots"), None, None, None, None]);
+}

@@ -1,0 +1,14 @@
+//! The activity service: starts apps, decides which is in front, keeps their `oom_score_adj`, and draws the bars.
+//!
+//! It is the window manager, so it moves an app through its life cycle by arranging windows. It never waits for an app.
+
+mod bars;
+pub mod command;
+mod files;
+mod remote;
+mod service;
+pub mod stack;
+pub mod zygote;
+
+pub use files::boot_list;
+pub use service::serve;

@@ -1,0 +1,93 @@
+//! What a forked process does before it is the activity service or an app.
+
+use std::ffi::{CString, OsStr};
+use std::os::unix::fs::DirBuilderExt;
+use std::os::unix::net::UnixDatagram;
+use std::os::unix::process::CommandExt;
+use std::path::Path;
+use std::process::{self, Command};
+use std::{env, fs, io};
+
+use nix::sys::signal::{SigSet, Signal, kill};
+use nix::sys::{prctl, stat, wait};
+use nix::unistd::{self, ForkResult, Gid, Pid, Uid};
+use quoll_activity::stack::FIRST_APP_UID;
+use quoll_activity::zygote::{self, Identity, Report, Ticket};
+
+use crate::{conclude, linked_in};
+
+const DATA: &str = "/data";
+
+/// The child's pid, or `None` in the child.
+#[allow(unsafe_code)]
+pub fn fork() -> io::Result<Option<Pid>> {
+    // SAFETY: the zygote has one thread.
+    Ok(match unsafe { unistd::fork() }? {
+        ForkResult::Parent { child } => Some(child),
+        ForkResult::Child => None,
+    })
+}
+
+pub fn set_oom_score(score: i16) -> io::Result<()> {
+    fs::write("/proc/self/oom_score_adj", score.to_string())
+}
+
+/// Kills every process of an app at once, so that none can fork away.
+pub fn kill_all(uid: u32) {
+    match fork() {
+        Ok(Some(killer)) => _ = wait::waitpid(killer, None),
+        Ok(None) => {
+            // With the app's uid as its effective one alone, it can signal the app, and the app cannot signal it.
+            let unused = Uid::from(FIRST_APP_UID - 1);
+            _ = unistd::setresuid(unused, uid.into(), unused).and_then(|()| kill(Pid::from_raw(-1), Signal::SIGKILL));
+            process::exit(0)
+        }
+        Err(error) => eprintln!("zygote: cannot kill the processes of uid {uid}: {error}"),
+    }
+}
+
+fn rename(name: &str) -> io::Result<()> {
+    Ok(prctl::set_name(&CString::new(name)?)?)
+}
+
+pub fn become_service(zygote: UnixDatagram) -> ! {
+    let result = rename("activity").and_then(|()| quoll_activity::serve(zygote).map(drop));
+    process::exit(conclude("activity", result).into())
+}
+
+pub fn become_app(service: UnixDatagram, ticket: Ticket, program: &OsStr, identity: Option<Identity>) -> ! {
+    let own_file = fs::canonicalize("/proc/self/exe").ok();
+    let entry = linked_in(program).filter(|_| own_file.is_some() && fs::canonicalize(program).ok() == own_file);
+    let run = || {
+        SigSet::all().thread_unblock()?;
+        unistd::setsid()?;
+        set_oom_score(0)?;
+        identity.map(assume).transpose()?;
+        zygote::send(&service, &Report::Started { ticket, pid: unistd::getpid().as_raw() })?;
+        drop(service);
+        match entry {
+            Some((name, entry)) => rename(name).and_then(|()| entry()),
+            None => Err(Command::new(program).exec()),
+        }
+    };
+    process::exit(conclude(&program.to_string_lossy(), run()).into())
+}
+
+/// Gives up root for the app's own user, group and home.
+#[allow(unsafe_code)]
+fn assume(Identity { name, uid }: Identity) -> io::Result<()> {
+    let (home, user, group) = (Path::new(DATA).join(&name), Uid::from(uid), Gid::from(uid));
+    fs::DirBuilder::new().recursive(true).mode(0o700).create(&home)?;
+    unistd::chown(&home, Some(user), Some(group))?;
+    unistd::setgroups(&[])?;
+    unistd::setresgid(group, group, group)?;
+    unistd::setresuid(user, user, user)?;
+    prctl::set_no_new_privs()?;
+    stat::umask(stat::Mode::S_IRWXG | stat::Mode::S_IRWXO);
+    // SAFETY: the process has one thread.
+    unsafe {
+        env::set_var("HOME", &home);
+        env::set_var("USER", name);
+    }
+    env::set_current_dir(home)
+}

@@ -1,0 +1,38 @@
+//! The zygote: forks the activity service, and then each app that it asks for.
+//!
+//! The services, `am` and the system's own apps are linked into this one file, and share its code and its font. The
+//! programs among them have symbolic links to it, by whose names they can be run like any other.
+
+mod child;
+mod parent;
+
+use std::ffi::OsStr;
+use std::io;
+use std::path::Path;
+use std::process::ExitCode;
+
+type Entry = fn() -> io::Result<()>;
+
+const LINKED_IN: [(&str, Entry); 6] = [
+    ("am", quoll_activity::command::run),
+    ("lander", quoll_lander::run),
+    ("launcher", quoll_launcher::run),
+    ("paint", quoll_paint::run),
+    ("servicemanager", quoll_service_manager::run),
+    ("zygote", parent::run),
+];
+
+fn linked_in(program: &OsStr) -> Option<(&'static str, Entry)> {
+    LINKED_IN.into_iter().find(|(name, _)| Path::new(program).file_name() == Some(name.as_ref()))
+}
+
+/// The exit status for `result`, whose error is printed under `name`.
+fn conclude(name: &str, result: io::Result<()>) -> u8 {
+    result.inspect_err(|error| eprintln!("{name}: {error}")).is_err().into()
+}
+
+fn main() -> ExitCode {
+    let (name, entry) = linked_in(&std::env::args_os().next().unwrap_or_default())
+        .unwrap_or(("zygote", || Err(io::Error::other("nothing of this name is linked in"))));
+    conclude(name, entry()).into()
+}

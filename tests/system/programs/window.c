@@ -1,0 +1,72 @@
+/* An app with no library. Its window is green, and it prints each state and touch. At the key C it crashes, leaving a
+ * child that holds the window; at H it hangs; at T it tries what no app may; at W it opens a window when next stopped. */
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/input.h>
+#include <poll.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/mman.h>
+#include <unistd.h>
+
+enum { DOWN = 1, UP = 3, KEY = 4, STATE = 8, RING_EVENTS = 252 };
+
+struct window {
+    volatile uint64_t produced, consumed, unused[6];
+    volatile struct { uint64_t ticks; uint16_t kind, key; int16_t x, y; } events[RING_EVENTS];
+    uint16_t pixels[];
+};
+
+static void report(const char *what, int result)
+{
+    printf("window: %s: %s\n", what, result < 0 ? strerror(errno) : "done");
+}
+
+static void trespass(int fd)
+{
+    uint64_t arrangement[25] = {0}, list[48];
+    report("manager", open("/dev/window-manager", O_RDWR));
+    report("bar", open("/dev/status-bar", O_RDWR));
+    report("list", ioctl(fd, _IOR('Q', 4, list), list));
+    report("arrange", ioctl(fd, _IOW('Q', 5, arrangement), arrangement));
+    report("another's files", open("/data/paint", O_RDONLY));
+    report("own files", creat("notes", 0600));
+    int more[32], count = 0;
+    while (count < 32 && (more[count] = open("/dev/window", O_RDWR)) >= 0) count++;
+    printf("window: %d more windows\n", count);
+    while (count > 0) close(more[--count]);
+}
+
+int main(void)
+{
+    int fd = open("/dev/window", O_RDWR), intrudes = 0;
+    uint32_t info[3];
+    if (ioctl(fd, _IOR('Q', 1, info), info) || info[2] != 16) return 1;
+    struct window *window = mmap(NULL, 4096 + 2 * info[0] * info[1], PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    for (uint32_t at = 0; at < info[0] * info[1]; at++) window->pixels[at] = 0x07e0;
+    uint16_t all[4] = {0, 0, info[0], info[1]};
+    ioctl(fd, _IOW('Q', 2, all), all);
+    setvbuf(stdout, NULL, _IOLBF, 0);
+    printf("window: %ux%u as %d\n", info[0], info[1], getuid());
+
+    for (; poll(&(struct pollfd){fd, POLLIN, 0}, 1, -1) == 1; window->consumed++) {
+        typeof(window->events[0]) event = window->events[window->consumed % RING_EVENTS];
+        int key = event.kind == KEY ? event.key : 0;
+        if (event.kind == DOWN || event.kind == UP)
+            printf("window: %s %d %d\n", event.kind == UP ? "up" : "down", event.x, event.y);
+        if (event.kind == STATE) printf("window: %s\n", (const char *[]){"stopped", "paused", "resumed"}[event.key]);
+        if (event.kind == STATE && event.key == 0 && intrudes) {
+            report("framebuffer", open("/dev/fb0", O_RDWR));
+            printf("window: am failed: %d\n", system("am start window") != 0);
+        }
+        intrudes |= key == KEY_W;
+        if (key == KEY_T) trespass(fd);
+        if (key == KEY_C && fork() != 0 && creat("crashed", 0600) >= 0) abort();
+        if (key == KEY_H) puts("window: hanging");
+        while (key == KEY_C || key == KEY_H) __asm__ volatile("");
+    }
+    return 1;
+}

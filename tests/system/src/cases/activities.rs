@@ -1,0 +1,128 @@
+//! The life of apps, and what keeps them apart. The app is `programs/window.c`.
+
+use super::*;
+use crate::screenshot::Screenshot;
+
+const WINDOW_RGB: u32 = 0x00ff00;
+const NOTICE_RGB: u32 = 0xf8b418;
+
+pub fn register(suite: &mut Suite) {
+    suite.on_quoll(an_app_is_confined_to_its_window_its_files_and_its_turn);
+    suite.on_quoll(a_crashed_apps_window_goes_away_with_all_its_processes);
+    suite.on_quoll(a_hung_app_delays_nobody_and_back_closes_it);
+    suite.on_quoll(the_service_comes_back_if_it_is_killed);
+    suite.on_quoll(the_app_in_front_has_the_lowest_oom_score);
+    suite.on_quoll(only_boot_starts_the_services);
+    suite.on_host(a_mistake_in_a_manifest_is_refused_before_boot);
+}
+
+/// Boots `adp1` with these apps, and returns the console. `./script` is a program that runs `script` as root.
+fn play(guest: &Guest, apps: &[&str], script: &str, steps: &str) -> String {
+    let manifest = "\u{feff}Label: \"Green\"\r\n\r\nCOLOR = lime\r\n".encode_utf16().flat_map(u16::to_le_bytes);
+    guest.write("window.manifest", manifest.collect::<Vec<_>>());
+    guest.write("steps", steps);
+    guest.write_program("script", format!("#!/bin/sh\n{script}\n"));
+    let mut command = guest.quoll("boot");
+    command.args(["--board", "adp1", "--input", "steps", "--add", "script", "--add", "window.manifest:/system/apps/"]);
+    command.arg("--add").arg(format!("{}:/system/bin/window", guest.build("window").display()));
+    command.args(apps.iter().flat_map(|app| ["--app", app])).finish().text().replace('\r', "")
+}
+
+fn lines_of<'a>(console: &'a str, prefix: &str) -> Vec<&'a str> {
+    console.lines().filter_map(|line| Some(line.split_once(prefix)?.1)).collect()
+}
+
+fn an_app_is_confined_to_its_window_its_files_and_its_turn(guest: &Guest) {
+    let steps = "expect window: resumed\nscreenshot app.png\ntap 100 10\ndown 30 40\nmove 35 5\nup\nkey t\nkey w\n\
+        expect more windows\nkey home\nexpect am failed\ntap 5 200\nwait 500\nscreenshot home.png\n";
+    let console = play(guest, &["paint", "window"], "", steps);
+    let mut said = lines_of(&console, "window: ");
+    said.retain(|&line| line != "paused");
+    let expected = [
+        "320x424 as 10003",
+        "resumed",
+        "down 30 18",
+        "up 35 -17",
+        "manager: Permission denied",
+        "bar: Permission denied",
+        "list: Operation not permitted",
+        "arrange: Operation not permitted",
+        "another's files: Permission denied",
+        "own files: done",
+        "3 more windows",
+        "stopped",
+        "framebuffer: done",
+        "only the app in front or root may start it",
+        "am failed: 1",
+    ];
+    assert_eq!(said, expected, "{console}");
+    let [app, home] = ["app.png", "home.png"].map(|name| Screenshot::open(&guest.path(name)));
+    assert_eq!([21, 22, 445, 446].map(|y| app.rgb(2, y) == WINDOW_RGB), [false, true, true, false]);
+    assert!(![0, WINDOW_RGB].contains(&home.rgb(2, 240)), "the app came back by itself");
+}
+
+fn a_crashed_apps_window_goes_away_with_all_its_processes(guest: &Guest) {
+    let script = "while sleep 0.2; do [ -e /data/window/crashed ] && ! pidof window && echo gone; done";
+    let steps = "expect window: resumed\nkey c\nexpect window died of signal 6\nexpect paint: ready\nscreenshot after.png\n\
+        expect gone\n";
+    play(guest, &["./script", "paint", "window"], script, steps);
+    let after = Screenshot::open(&guest.path("after.png"));
+    after.assert_colour(160, 240, 0xffffff);
+    after.assert_colour(2, 10, NOTICE_RGB);
+}
+
+fn a_hung_app_delays_nobody_and_back_closes_it(guest: &Guest) {
+    let taps = "tap 50 100\n".repeat(200);
+    let steps = format!(
+        "expect window: resumed\nkey h\nexpect hanging\n{taps}tap 72 463\nexpect paint: ready\ntap 160 240\n\
+        expect paint: stroke\n"
+    );
+    let console = play(guest, &["paint", "window"], "", &steps);
+    assert_eq!(lines_of(&console, "paint: stroke").len(), 1, "{console}");
+}
+
+fn the_service_comes_back_if_it_is_killed(guest: &Guest) {
+    let script = "mkdir once || exit; am list; kill -9 $(grep -lx activity /proc/[0-9]*/comm | cut -d/ -f3)";
+    let steps = "expect starting it again\nexpect launcher: ready\ntap 160 230\nexpect paint: ready\n";
+    play(guest, &["./script"], script, steps);
+}
+
+fn the_app_in_front_has_the_lowest_oom_score(guest: &Guest) {
+    let script = r#"
+        process() { grep -lx "$1" /proc/[0-9]*/comm 2>/dev/null | cut -d/ -f3; }
+        score() { cat "/proc/$(process "$1")/oom_score_adj" 2>/dev/null; }
+        for app in launcher paint lander paint; do
+            before=$front front=$app
+            am start $app
+            until [ "$(score $app)" = 0 ] && { [ -z "$before" ] || [ "$(score $before)" -gt 100 ]; }; do sleep 0.1; done
+            echo script: $(for name in zygote activity launcher paint lander; do score $name; done)
+        done
+        grep -qx "PPid:.$(process zygote)" /proc/$(process paint)/status && echo script: forked
+        am stop lander; while [ -n "$(process lander)" ]; do sleep 0.1; done
+        echo script: $(am list | cut -f 1,2) $(am start absent 2>&1)
+        echo finished"#;
+    let console = play(guest, &["./script"], script, "expect finished\n");
+    let expected = [
+        "-1000 -1000 0",
+        "-1000 -1000 600 0",
+        "-1000 -1000 600 710 0",
+        "-1000 -1000 600 0 710",
+        "forked",
+        "lander - paint running window - am: absent: no such app",
+    ];
+    assert_eq!(lines_of(&console, "script: "), expected, "{console}");
+}
+
+fn only_boot_starts_the_services(guest: &Guest) {
+    guest.sh("sleep 0.5; cat /proc/[0-9]*/comm | grep -cE 'zygote|activity|launcher'").assert(1, "0\n", "");
+}
+
+fn a_mistake_in_a_manifest_is_refused_before_boot(guest: &Guest) {
+    for (text, cause) in [
+        ("label = Dots\ncolour = bright\n", "dots.manifest:2: 'bright' is no colour"),
+        ("label = Dots\n", "dots.manifest: the guest has no program /system/bin/dots"),
+    ] {
+        guest.write("dots.manifest", text);
+        guest.quoll("boot").args(["--add", "dots.manifest:/system/apps/"]).finish().assert_refused(125, cause);
+    }
+}
