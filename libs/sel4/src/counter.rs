@@ -9,6 +9,15 @@ pub fn now() -> u64 {
     ticks
 }
 
+/// The same, perhaps read a little early.
+#[inline(always)]
+pub fn roughly_now() -> u64 {
+    let ticks: u64;
+    // SAFETY: reads a register.
+    unsafe { core::arch::asm!("mrs {}, cntpct_el0", out(reg) ticks, options(nostack, preserves_flags)) };
+    ticks
+}
+
 pub fn frequency_hz() -> u64 {
     let hz: u64;
     // SAFETY: reads a register.

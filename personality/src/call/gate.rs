@@ -203,5 +203,6 @@ pub fn start_copy(parent: &Thread, child: &Thread, stack: Option<UserAddr>, tls:
     registers.tpidr = tls.unwrap_or(registers.tpidr);
     registers.pc = place(|layout| layout.start);
     to.sp.set(registers.sp);
-    child.context.set_registers(registers, true);
+    child.context.set_registers(registers, false);
+    super::birth::start(child);
 }

@@ -5,6 +5,7 @@
 //! anything that is woken runs only after the present event, in [`settle`].
 
 pub mod direct;
+pub mod birth;
 pub mod gate;
 mod queue;
 mod trap;
@@ -14,6 +15,7 @@ pub use gate::init;
 pub use queue::{Events, Observer, WaitQueue};
 use quoll_pd::Message;
 use quoll_protocol::gate::{ATTENTION_LABEL, Action, CALL_LABEL};
+use quoll_sel4::counter;
 pub use wait::{Call, Sleeper, State};
 
 use crate::prelude::*;
@@ -41,13 +43,16 @@ pub fn serve(index: usize, message: &Message) -> Message {
     let Some(thread) = process::thread_at(index) else { return Message::new(Action::Wait as u64, []) };
     CALLER.set(index);
     process::urgency::work_for(&thread);
+    birth::heard_from(index);
+    let start_ticks = counter::roughly_now();
     let reply = match message.label() {
         CALL_LABEL if thread.call.state() == State::Running => {
             run(&thread);
+            thread.call.charge(start_ticks);
             Message::new(depart(&thread) as u64, [])
         }
         CALL_LABEL | ATTENTION_LABEL => Message::new(attend(&thread) as u64, []),
-        _ => trap::handle(&thread, message),
+        _ => trap::handle(&thread, message, start_ticks),
     };
     CALLER.set(NOBODY);
     reply
@@ -104,7 +109,10 @@ fn depart_slowly(thread: &Thread) -> Action {
         }
         if call.action.get().is_some() || !call.attention.replace(false) {
             page.attention.set(call.attention.get().into());
-            return call.action.take().unwrap_or(Action::Return);
+            return call
+                .action
+                .take()
+                .unwrap_or_else(|| if call.take_turn(thread) { Action::Yield } else { Action::Return });
         }
         signal::deliver(thread);
         if call.state() == State::Running && call.interruption.take().is_some() {

@@ -22,7 +22,7 @@ const STATUS_MASK: u64 = 0x3f;
 const STATUS_ALIGNMENT: u64 = 0x21;
 
 #[inline(never)]
-pub fn handle(thread: &Thread, message: &Message) -> Message {
+pub fn handle(thread: &Thread, message: &Message, start_ticks: u64) -> Message {
     let mut reply = Message::EMPTY;
     match thread.context.fault(message) {
         Fault::Vm { pc: SIGNAL_MARK, instruction: true, .. } => gate::return_from_handler(thread),
@@ -39,6 +39,7 @@ pub fn handle(thread: &Thread, message: &Message) -> Message {
         Fault::Cap { .. } if super::direct::report_closed(thread) => {}
         Fault::Cap { .. } | Fault::Other { .. } => process::kill(&thread.process, Signal::SYS),
     }
+    thread.call.charge(start_ticks);
     super::settle();
     if thread.call.attention.get() && thread.call.state() == State::Running {
         gate::divert(thread);

@@ -4,6 +4,7 @@ use alloc::collections::VecDeque;
 use core::any::Any;
 
 use quoll_protocol::gate::Action;
+use quoll_sel4::counter;
 
 use super::{Events, WaitQueue};
 use crate::prelude::*;
@@ -75,6 +76,8 @@ pub struct Call {
     sleeper: Cell<Sleeper>,
     /// Whether the thread must look at its signals.
     pub(super) attention: Cell<bool>,
+    /// How much more the personality may work for it before it has to give way.
+    turn_left_ticks: Cell<i64>,
     /// How the thread must leave the gate before anything else is done to it.
     pub action: Cell<Option<Action>>,
     /// Set while a signal has interrupted the call and it is not yet known whether a handler runs.
@@ -106,6 +109,26 @@ impl Call {
     #[inline(always)]
     pub fn is_repeated(&self) -> bool {
         self.repeated.get()
+    }
+
+    /// A timeslice that runs out while a server is working ends nothing, so a thread that is nearly always in a call
+    /// would never give way. The personality counts that time itself.
+    #[inline(always)]
+    pub(super) fn charge(&self, start_ticks: u64) {
+        self.turn_left_ticks.update(|left| left - counter::roughly_now().wrapping_sub(start_ticks) as i64);
+        if self.turn_left_ticks.get() < 0 && self.state() == State::Running {
+            self.attention.set(true);
+        }
+    }
+
+    pub fn begin_turn(&self, thread: &Thread) {
+        let timeslice_us = thread.schedule.policy().timeslice_us();
+        self.turn_left_ticks.set((timeslice_us * counter::frequency_hz() / 1_000_000) as i64);
+    }
+
+    /// Returns whether its turn is over, and if so begins the next.
+    pub(super) fn take_turn(&self, thread: &Thread) -> bool {
+        (self.turn_left_ticks.get() < 0).then(|| self.begin_turn(thread)).is_some()
     }
 
     pub(super) fn begin_again(&self) {

@@ -2,15 +2,36 @@
 
 use alloc::collections::VecDeque;
 
-use crate::kernel::{Bytes, Frame};
+use crate::kernel::{self, Bytes, Frame};
 use crate::memory::Buffer;
 use crate::prelude::*;
 
 const FRAME_BYTES: usize = PAGE_BYTES as usize;
 
+/// Once queues hold this part of RAM, they may not take the last such part. Killing a program would not free it for sure.
+const RAM_PART: u64 = 16;
+
+static HELD_BYTES: Global<Cell<u64>> = Global::new(Cell::new(0));
+
+struct Held(Frame);
+
+impl Held {
+    fn new() -> Result<Self> {
+        let part_bytes = kernel::ram_bytes() / RAM_PART;
+        ensure!(HELD_BYTES.get() < part_bytes || kernel::free_frame_bytes() > part_bytes, ENOMEM, "memory is used up");
+        Frame::dirty().map(Self).inspect(|_| HELD_BYTES.update(|held| held + PAGE_BYTES))
+    }
+}
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        HELD_BYTES.update(|held| held - PAGE_BYTES);
+    }
+}
+
 #[derive(Default)]
 pub struct ByteQueue {
-    frames: VecDeque<Frame>,
+    frames: VecDeque<Held>,
     /// Where the first byte is in the first frame.
     start: usize,
     length: usize,
@@ -25,7 +46,7 @@ impl ByteQueue {
     #[inline]
     pub fn piece(&self, offset: usize) -> Bytes {
         let at = self.start + offset;
-        self.frames[at / FRAME_BYTES].bytes().skip(at % FRAME_BYTES)
+        self.frames[at / FRAME_BYTES].0.bytes().skip(at % FRAME_BYTES)
     }
 
     /// Adds `count` bytes, which `fill` writes piece by piece. It returns how many it wrote, at least one.
@@ -34,7 +55,7 @@ impl ByteQueue {
         let end = self.length + count;
         while self.length < end {
             if self.start + self.length == self.frames.len() * FRAME_BYTES {
-                self.frames.push_back(Frame::dirty()?);
+                self.frames.push_back(Held::new()?);
             }
             self.length += fill(self.piece(self.length).first(end - self.length))?;
         }

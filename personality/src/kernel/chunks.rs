@@ -126,9 +126,9 @@ pub fn take_large() -> Option<(Chunk, bool)> {
     Some((chunk, true))
 }
 
-/// Maps a chunk at `address` for good.
-pub fn take_for_heap(address: u64) -> Option<()> {
-    take_above(0).map(|chunk| chunk.map_large(address))
+/// Maps a chunk at `address` until it is given back as an untyped.
+pub fn take_for_heap(address: u64) -> Option<Chunk> {
+    take_above(0).inspect(|chunk| chunk.map_large(address))
 }
 
 impl Chunk {

@@ -205,6 +205,10 @@ impl Context {
         self.tcb.set_pc(resume, pc).expect("a thread's registers can be written");
     }
 
+    pub fn resume(&self) {
+        self.tcb.resume().expect("a thread can be resumed");
+    }
+
     /// Stops the thread for good, and takes its page out of its address space.
     pub fn stop(&self) {
         if let Some(_mapping) = self.mapping.take() {

@@ -24,6 +24,7 @@ pub use context::{Context, MAX_THREADS, Word, set_own_priority};
 pub use endpoint::{Endpoint, Receiver, Sender};
 pub use frames::{Frame, LargeFrame};
 pub use global::{Global, Late};
+pub use heap::trim as trim_heap;
 pub use objects::Object;
 pub use vspace::{Access, Mappable, Mapping, VSpace};
 

@@ -281,6 +281,15 @@ impl PageTable {
         blocks.range_mut(block_start(range.start)..range.end).map(|(&start, block)| (start, block))
     }
 
+    pub fn any_writable(&mut self, range: Range<u64>) -> bool {
+        Self::blocks_in(&mut self.blocks, &range).any(|(start, block)| match block {
+            Block::Large(page) => page.access.contains(Access::WRITE),
+            Block::Small(table) => {
+                table.addresses(start, &range).any(|at| table.page(at).access.contains(Access::WRITE))
+            }
+        })
+    }
+
     /// Takes away from the mappings in `range` whatever is not in `access`.
     pub fn restrict(&mut self, range: Range<u64>, access: Access) {
         for (start, block) in Self::blocks_in(&mut self.blocks, &range) {

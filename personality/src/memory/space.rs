@@ -215,6 +215,16 @@ impl AddressSpace {
         Ok(())
     }
 
+    /// Whether the shared pages in `range` have been used with the right to write since this was last asked.
+    pub fn take_written(&self, range: Range<u64>) -> bool {
+        let tables = &mut self.map.borrow_mut().tables;
+        let written = tables.any_writable(range.clone());
+        if written {
+            tables.restrict(range, !Access::WRITE);
+        }
+        written
+    }
+
     /// Drops the pages in `range`, which then read as zeros or as the mapped object.
     pub fn discard(&self, range: Range<u64>) -> Result {
         let tables = &mut self.map.borrow_mut().tables;

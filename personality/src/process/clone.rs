@@ -117,7 +117,8 @@ impl Process {
 }
 
 fn ensure_room_for_thread(parent: &Thread) -> Result {
-    let has_memory = kernel::free_bytes() > kernel::ram_bytes() / RAM_KEPT_FROM_THREADS;
+    ensure!(table::thread_count() < super::max_threads(), EAGAIN, "threads are used up");
+    let has_memory = kernel::free_frame_bytes() > kernel::ram_bytes() / RAM_KEPT_FROM_THREADS;
     ensure!(has_memory && kernel::ensure_heap_room().is_ok(), EAGAIN, "memory is too low for another thread");
     let (limit, user) = (parent.process.limit(linux::RLIMIT_NPROC), parent.credentials().user.real);
     if table::thread_count() as u64 >= limit && user != 0 && !parent.can(linux::CAP_SYS_RESOURCE) {

@@ -63,7 +63,7 @@ pub fn kill_for_memory(needy: &Thread) {
 
 /// Returns whether the caller is left.
 pub fn bury_dead() -> bool {
-    let mut left = None;
+    let (mut left, any) = (None, !DEAD.borrow().is_empty());
     while let Some((thread, status)) = { DEAD.borrow_mut().pop() } {
         match thread.upgrade() {
             Some(thread) if call::is_caller(&thread) => left = Some((thread.weak(), status)),
@@ -71,12 +71,16 @@ pub fn bury_dead() -> bool {
             None => {}
         }
     }
+    if any {
+        kernel::trim_heap();
+    }
     left.map(|left| DEAD.borrow_mut().push(left)).is_some()
 }
 
 /// The thread must not be the caller.
 pub(super) fn bury(thread: &Thread, status: Status) {
     let process = &thread.process;
+    call::birth::withdraw(thread);
     thread.context.stop();
     thread.call.set_state(State::Dead);
     thread.call.end();

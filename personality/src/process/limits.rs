@@ -17,9 +17,13 @@ pub struct Limit {
 #[derive(Clone)]
 pub struct Limits([Limit; linux::RLIM_NLIMITS as usize]);
 
+pub fn max_threads() -> usize {
+    (kernel::ram_bytes() as usize / (64 << 10)).min(MAX_THREADS)
+}
+
 impl Default for Limits {
     fn default() -> Self {
-        let threads = (kernel::ram_bytes() / (128 << 10)).min(MAX_THREADS as u64 / 2);
+        let threads = max_threads() as u64 / 2;
         Self(core::array::from_fn(|resource| {
             let (soft, hard) = match resource as u32 {
                 linux::RLIMIT_STACK => (8 << 20, NONE),

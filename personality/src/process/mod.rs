@@ -22,7 +22,7 @@ pub use exec::{Invocation, MAX_STRING_BYTES, exec};
 pub use exit::{Status, bury_dead, exit_group, exit_thread, kill, kill_for_memory};
 pub use group::{Group, Session};
 pub use ledger::{Ledger, Share};
-pub use limits::{Limit, Limits};
+pub use limits::{Limit, Limits, max_threads};
 pub use schedule::{Lender, Policy, Schedule};
 pub use table::{all, find, find_group, find_thread, init, thread_at, thread_count};
 pub use thread::{Thread, total_cpu_ns};

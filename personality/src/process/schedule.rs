@@ -117,6 +117,9 @@ impl Thread {
         }
         // While they are throttled, real-time threads keep their order below the ordinary ones.
         self.context.schedule(if urgency::is_throttled() { priority } else { REAL_TIME_BASE + priority }, timeslice_us);
+        if crate::call::birth::withdraw(self) {
+            self.context.resume();
+        }
     }
 
     /// What it has used since this was last asked.
@@ -127,6 +130,7 @@ impl Thread {
 
     pub(super) fn adopt_policy(&self, policy: Policy) {
         self.schedule.policy.set(policy);
+        self.call.begin_turn(self);
         self.reschedule();
     }
 

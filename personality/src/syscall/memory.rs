@@ -235,7 +235,7 @@ pub fn madvise(thread: &Thread, start: UserAddr, bytes: u64, advice: u32) -> Res
     mapped(thread, range)
 }
 
-/// A mapping shows the file's own pages, so there is nothing to write back.
+/// A mapping shows the file's own pages, so only its times are left to bring up to date.
 pub fn msync(thread: &Thread, start: UserAddr, bytes: u64, flags: u32) -> Result {
     ensure_known(flags, linux::MS_ASYNC | linux::MS_INVALIDATE | linux::MS_SYNC)?;
     ensure!(flags & linux::MS_ASYNC == 0 || flags & linux::MS_SYNC == 0, EINVAL, "the flags contradict each other");
@@ -245,6 +245,11 @@ pub fn msync(thread: &Thread, start: UserAddr, bytes: u64, flags: u32) -> Result
         EBUSY,
         "the memory is locked"
     );
+    let space = thread.space();
+    for (part, region) in space.regions(range.clone()).into_iter().filter(|(_, region)| region.is_shared()) {
+        let file = region.backing.and_then(|backing| backing.file).filter(|_| space.take_written(part));
+        file.inspect(|file| file.inode.note_modification());
+    }
     mapped(thread, range)
 }
 

@@ -8,6 +8,7 @@ use crate::process::{self, Policy};
 
 fn target(thread: &Thread, id: Pid) -> Result<Rc<Thread>> {
     ensure!(id >= 0, EINVAL, "the id is negative");
+    ensure!(id != process::INIT, EPERM, "the first process has no thread");
     process::find_thread(if id == 0 { thread.id() } else { id })
 }
 

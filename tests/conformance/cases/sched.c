@@ -125,3 +125,13 @@ CASE(timer_slack_is_inherited) {
     OK(prctl(PR_SET_TIMERSLACK, 1234L));
     IN_CHILD(EQ(prctl(PR_GET_TIMERSLACK), 1234));
 }
+
+CASE(thread_that_is_always_in_a_call_gives_way) {
+    pid_t children[4];
+    for (int i = 0; i < COUNT(children); i++) {
+        char *buffer = map_pages(64, MAP_PRIVATE);
+        children[i] = CHILD(for (int zero = open("/dev/zero", O_RDONLY);;) OK(read(zero, buffer, 64 * PAGE)));
+    }
+    for (int i = 0; i < 50; i++) OK(sched_yield());
+    for (int i = 0; i < COUNT(children); i++) end_child(children[i]);
+}

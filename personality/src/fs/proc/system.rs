@@ -30,7 +30,7 @@ const KERNEL: Node = Directory(&[
     ("ostype", Fixed("Linux\n")),
     ("pid_max", Fixed("32768\n")),
     ("random", Directory(&[("boot_id", Computed(boot_id)), ("uuid", Computed(|| uuid(random::array())))])),
-    ("threads-max", Computed(|| format!("{}\n", kernel::MAX_THREADS))),
+    ("threads-max", Computed(|| format!("{}\n", process::max_threads()))),
     ("version", Computed(|| format!("{}\n", host::names::VERSION))),
 ]);
 

@@ -9,6 +9,7 @@ mod binder;
 #[path = "../../../boot/cases.rs"]
 mod boot;
 mod files;
+mod greed;
 mod help;
 mod inspection;
 #[path = "../../../boot/offers.rs"]
@@ -32,6 +33,7 @@ pub fn register(suite: &mut Suite) {
     binder::register(suite);
     boot::register(suite);
     files::register(suite);
+    greed::register(suite);
     help::register(suite);
     inspection::register(suite);
     offers::register(suite);

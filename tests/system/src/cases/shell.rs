@@ -7,6 +7,7 @@ const PROMPT: &str = "# ";
 
 pub fn register(suite: &mut Suite) {
     suite.everywhere(is_interactive_on_a_terminal);
+    suite.everywhere(suspends_a_job_and_edits_a_file);
     suite.everywhere(follows_the_terminal_size);
     suite.everywhere(stops_at_the_escape_key);
     suite.everywhere(runs_pipelines);
@@ -35,6 +36,25 @@ fn is_interactive_on_a_terminal(guest: &Guest) {
     terminal.expect(PROMPT);
     terminal.press("exit $?\r");
     terminal.assert_ends(130);
+}
+
+fn suspends_a_job_and_edits_a_file(guest: &Guest) {
+    let mut terminal = Terminal::open(guest.quoll("sh"), 24, 80);
+    terminal.expect(PROMPT);
+    terminal.press("echo first line > note; vi note\r");
+    terminal.expect("note 1/1");
+    terminal.press("cwsecond\x1b");
+    terminal.expect("Modified");
+    terminal.press("\x1a");
+    terminal.expect("Stopped");
+    terminal.expect(PROMPT);
+    terminal.press("fg\r");
+    terminal.expect("second line");
+    terminal.press("ZZ");
+    terminal.expect(PROMPT);
+    terminal.press("tr a-z A-Z < note; exit\r");
+    terminal.expect("SECOND LINE\r\n");
+    terminal.assert_ends(0);
 }
 
 fn follows_the_terminal_size(guest: &Guest) {

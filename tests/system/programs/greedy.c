@@ -1,0 +1,140 @@
+/* Takes one kind of resource until it is refused, prints the error's name, and gives back what would outlive it. */
+#define _GNU_SOURCE
+#include <assert.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <pthread.h>
+#include <signal.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/prctl.h>
+#include <sys/resource.h>
+#include <sys/sysinfo.h>
+#include <sys/wait.h>
+#include <time.h>
+#include <unistd.h>
+
+enum { PAGE = 4096, MIB = 1 << 20, USER = 1000 };
+
+static char *map(size_t bytes, int protection)
+{
+    return mmap(NULL, bytes, protection, MAP_PRIVATE | MAP_ANONYMOUS | MAP_NORESERVE, -1, 0);
+}
+
+static void touch(size_t bytes, size_t step)
+{
+    volatile char *memory = map(bytes, PROT_READ | PROT_WRITE);
+    assert(memory != MAP_FAILED);
+    for (size_t at = 0; at < bytes; at += step)
+        memory[at] = 1;
+}
+
+static void *rest(void *unused)
+{
+    while (pause())
+        continue;
+    return unused;
+}
+
+/* Runs `body` in a group of its own, kills that after a while, and reaps all of it. */
+static void run_and_kill(void (*body)(void), long us)
+{
+    pid_t group = fork();
+    assert(group >= 0);
+    setpgid(group, 0);
+    if (group == 0)
+        body();
+    usleep(us);
+    assert(kill(-group, SIGKILL) == 0);
+    while (wait(NULL) > 0)
+        continue;
+}
+
+static void bomb(void)
+{
+    assert(setuid(USER) == 0);
+    for (;;)
+        fork();
+}
+
+static void busy(void)
+{
+    for (int ends[2];;) {
+        pthread_t thread;
+        assert(pipe(ends) == 0 && write(ends[1], "x", 1) == 1 && pthread_create(&thread, NULL, rest, NULL) == 0);
+        touch(4 * MIB, MIB / 2);
+        if (fork() == 0)
+            execl("/proc/self/exe", "greedy", "nothing", NULL);
+        wait(NULL);
+        if (fork() != 0)
+            _exit(0);
+    }
+}
+
+static long free_after_cycles(int count)
+{
+    for (int i = 0; i < count; i++)
+        run_and_kill(busy, rand() % 8000);
+    struct sysinfo system;
+    assert(sysinfo(&system) == 0);
+    return system.freeram;
+}
+
+/* Returns the error that ended it. */
+static int exhaust(const char *kind)
+{
+#define IS(name) (strcmp(kind, name) == 0)
+    int error, count = 0, ends[2];
+    char name[32];
+    pthread_t thread;
+    timer_t timer;
+    if (IS("memory"))
+        touch(4096L * MIB, PAGE);
+    if (IS("page-tables"))
+        touch(256L * 1024 * MIB, 2 * MIB + PAGE);
+    while (IS("threads") && (errno = pthread_create(&thread, NULL, rest, NULL)) == 0)
+        continue;
+    for (pid_t child; IS("processes") && (child = fork()) >= 0;)
+        if (child == 0 && prctl(PR_SET_PDEATHSIG, SIGKILL) == 0)
+            getppid() == 1 ? _exit(0) : (void)rest(NULL);
+    while (IS("descriptors") && dup(0) >= 0)
+        continue;
+    if (IS("pipes") && setrlimit(RLIMIT_NOFILE, &(struct rlimit){ 1 << 20, 1 << 20 }) == 0)
+        while (pipe(ends) == 0 && write(ends[1], (char[PAGE]){ 0 }, PAGE) > 0)
+            continue;
+    while (IS("mappings") && map(PAGE, count++ & PROT_READ) != MAP_FAILED)
+        continue;
+    while (IS("timers") && timer_create(CLOCK_MONOTONIC, NULL, &timer) == 0)
+        continue;
+    if (IS("signals") && sigprocmask(SIG_BLOCK, memset(&(sigset_t){ 0 }, 0xff, sizeof(sigset_t)), NULL) == 0)
+        while (sigqueue(getpid(), SIGRTMIN, (union sigval){ 0 }) == 0)
+            continue;
+    for (int file = IS("contents") ? open("/tmp", O_TMPFILE | O_WRONLY, 0) : -1; file >= 0;)
+        if (write(file, map(MIB, PROT_READ), MIB) < 0)
+            break;
+    while (IS("names") && sprintf(name, "/tmp/%d", count) && symlink("nowhere", name) == 0)
+        count++;
+    error = errno;
+    assert(close_range(3, ~0U, 0) == 0);
+    while (IS("names") && count > 0 && sprintf(name, "/tmp/%d", --count))
+        assert(unlink(name) == 0);
+    return error;
+}
+
+int main(int count, char **arguments)
+{
+    const char *kind = arguments[count - 1];
+    assert(prctl(PR_SET_CHILD_SUBREAPER, 1) == 0);
+    if (IS("bomb")) {
+        run_and_kill(bomb, 1000000);
+        puts("killed");
+    } else if (IS("cycles")) {
+        /* The first cycles make the tables and slots that later ones use again. Small changes are the heap's lists. */
+        long before = free_after_cycles(200), lost = before - free_after_cycles(600);
+        printf("%ld bytes lost\n", lost < 16 * PAGE ? 0 : lost);
+    } else if (!IS("nothing")) {
+        puts(strerrorname_np(exhaust(kind)));
+    }
+}
