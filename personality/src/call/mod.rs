@@ -4,8 +4,8 @@
 //! makes it again on the thread's behalf, and wakes the thread once it has a result. So no call keeps a stack, and
 //! anything that is woken runs only after the present event, in [`settle`].
 
-pub mod direct;
 pub mod birth;
+pub mod direct;
 pub mod gate;
 mod queue;
 mod trap;
