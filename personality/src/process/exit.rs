@@ -45,14 +45,15 @@ fn reclaim_memory() -> bool {
     kernel::free_frame_bytes() > before || crate::device::ashmem::purge_oldest().is_some()
 }
 
-/// Frees memory for `needy`: what can be spared, or else that of the process that Linux would choose.
+/// Frees memory for `needy`: what can be spared, or else that of the process that Linux would choose, but a real-time one only if there is no other.
 pub fn kill_for_memory(needy: &Thread) {
     if reclaim_memory() {
         return;
     }
     let badness = |process: &Rc<Process>| {
         let resident = process.leader().map_or(0, |thread| thread.space().resident_bytes());
-        resident as i64 + i64::from(process.oom_score_adj.get()) * (kernel::ram_bytes() / 1000) as i64
+        let is_ordinary = process.threads.borrow().values().all(|thread| thread.schedule.policy().priority == 0);
+        (is_ordinary, resident as i64 + i64::from(process.oom_score_adj.get()) * (kernel::ram_bytes() / 1000) as i64)
     };
     let candidates =
         table::all().into_iter().filter(|process| !process.is_ending() && process.oom_score_adj.get() > -1000);

@@ -16,6 +16,7 @@ mod inspection;
 mod offers;
 mod phone;
 mod programs;
+mod real_time;
 mod refusals;
 mod runs;
 mod screen_devices;
@@ -39,6 +40,7 @@ pub fn register(suite: &mut Suite) {
     offers::register(suite);
     phone::register(suite);
     programs::register(suite);
+    real_time::register(suite);
     refusals::register(suite);
     runs::register(suite);
     screen_devices::register(suite);
