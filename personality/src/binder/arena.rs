@@ -37,7 +37,7 @@ pub struct Message {
     frame: Frame,
     pub state: Cell<State>,
     /// As the receiver will read it.
-    pub header: Cell<Transaction>,
+    pub header: RefCell<Transaction>,
     /// What a call is to, which it holds strongly.
     pub node: Cell<Option<Rc<Node>>>,
     pub caller: RefCell<Option<Caller>>,
@@ -120,6 +120,7 @@ impl Arena {
     #[inline(never)]
     fn take_new(&self, bytes: u64) -> Result<Rc<Message>> {
         ensure!(self.is_mapped(), ESRCH, "the receiver has mapped no buffer");
+        crate::kernel::ensure_heap_room()?;
         let count = u32::try_from(bytes.div_ceil(UNIT_BYTES).max(1)).map_err(|_| FULL)?;
         let take = || self.free.borrow_mut().take(count);
         let units = take()
@@ -133,7 +134,7 @@ impl Arena {
             frame: frame.inspect_err(|_| self.free.borrow_mut().give(units.clone()))?,
             units,
             state: State::Spare.into(),
-            header: Cell::default(),
+            header: RefCell::default(),
             node: Cell::default(),
             caller: RefCell::default(),
             one_way_sender: Cell::default(),
@@ -262,7 +263,7 @@ impl Party {
         if let Some(cargo) = message.cargo.take() {
             cargo.release(self, receiver);
         }
-        if message.header.get().flags & flag::CLEAR_BUFFER != 0 {
+        if message.header.borrow().flags & flag::CLEAR_BUFFER != 0 {
             self.arena.wipe(message);
         }
         let is_one_way = message.one_way_sender.take().is_some();

@@ -5,6 +5,9 @@ use quoll_protocol::binder::notice;
 use super::{Node, Party, Work, Worker};
 use crate::prelude::*;
 
+/// For one party, with those that it has cleared and has yet to hear the last of.
+const MAX_WATCHES: usize = 1 << 15;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Stage {
     Armed,
@@ -21,6 +24,12 @@ pub struct Watch {
     pub cookie: u64,
     stage: Cell<Stage>,
     is_cleared: Cell<bool>,
+}
+
+impl Drop for Watch {
+    fn drop(&mut self) {
+        self.watcher.watches.update(|count| count - 1);
+    }
 }
 
 impl Watch {
@@ -50,9 +59,12 @@ impl Watch {
 
 /// As on Linux, a command that names no such handle or cookie does nothing.
 impl Worker {
-    pub fn watch(&self, number: u32, cookie: u64) {
+    pub fn watch(&self, number: u32, cookie: u64) -> Result {
+        crate::kernel::ensure_heap_room()?;
+        ensure!(self.party.watches.get() < MAX_WATCHES, ENOMEM, "the process does not read its death notices");
         let mut handles = self.party.handles.borrow_mut();
-        let Some(handle) = handles.get(number).ok().filter(|handle| handle.watch.is_none()) else { return };
+        let Some(handle) = handles.get(number).ok().filter(|handle| handle.watch.is_none()) else { return Ok(()) };
+        self.party.watches.update(|count| count + 1);
         let watch = Rc::new(Watch {
             watcher: self.party.clone(),
             cookie,
@@ -61,9 +73,11 @@ impl Worker {
         });
         handle.watch = Some(watch.clone());
         if handle.node.owner.is_dead() {
-            return watch.fire();
+            watch.fire();
+        } else {
+            handle.node.watches.borrow_mut().insert(Rc::as_ptr(&watch), watch);
         }
-        handle.node.watches.borrow_mut().insert(Rc::as_ptr(&watch), watch);
+        Ok(())
     }
 
     pub fn clear_watch(&self, number: u32, cookie: u64) {

@@ -2,7 +2,7 @@
 
 use core::ops::Range;
 
-use quoll_protocol::binder::{FlatObject, PROTOCOL_VERSION, WriteRead, notice, request};
+use quoll_protocol::binder::{FlatObject, PROTOCOL_VERSION, notice, request};
 use quoll_protocol::direct::{BECOME_SERVER, CONNECT};
 
 use super::{Party, Worker, direct};
@@ -68,13 +68,13 @@ impl FileOps for Device {
 }
 
 fn write_read(worker: &Rc<Worker>, thread: &Thread, file: &Rc<File>, at: UserAddr) -> Result {
-    let mut io = match worker.stop_waiting().filter(|_| thread.call.is_repeated()) {
-        Some((_, io)) => io,
-        None => thread.read::<WriteRead>(at)?,
-    };
-    let result = match worker.write(thread, &mut io) {
+    let io = &mut *worker.io.borrow_mut();
+    if !(worker.stop_waiting() && thread.call.is_repeated()) {
+        thread.space().read_bytes(at, io.as_mut_bytes())?;
+    }
+    let result = match worker.write(thread, io) {
         Ok(false) => Err(thread.wait().holding(file.clone()).until(Some(Deadline::after(PAUSE_NS))).or(INTERRUPTED)),
-        Ok(true) => match worker.read(thread, &mut io) {
+        Ok(true) => match worker.read(thread, io) {
             Ok(false) if file.has(linux::O_NONBLOCK) => Err(crate::error::WOULD_BLOCK),
             Ok(false) => Err(thread.wait().holding(file.clone()).or(INTERRUPTED)).inspect_err(|error| {
                 if error.is_blocked() {
@@ -86,8 +86,8 @@ fn write_read(worker: &Rc<Worker>, thread: &Thread, file: &Rc<File>, at: UserAdd
         Err(error) => Err(error),
     };
     match result {
-        Err(error) if error.is_blocked() => worker.park(at, io),
-        _ => thread.write(at, &io)?,
+        Err(error) if error.is_blocked() => worker.park(at),
+        _ => thread.write(at, io)?,
     }
     result
 }

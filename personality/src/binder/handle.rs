@@ -8,7 +8,7 @@ use super::party::manager;
 use super::{Node, Party, Strength};
 use crate::prelude::*;
 
-const MAX_HANDLES: usize = 1 << 16;
+const MAX_HANDLES: usize = 1 << 14;
 
 pub struct Handle {
     pub node: Rc<Node>,

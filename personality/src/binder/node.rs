@@ -8,6 +8,8 @@ use super::death::Watch;
 use super::{Message, Party, Work, Worker};
 use crate::prelude::*;
 
+const MAX_NODES: usize = 1 << 14;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Strength {
     Strong,
@@ -46,6 +48,11 @@ impl Party {
     /// The node for one of its own objects. A new one must be held at once.
     pub fn node_for(self: &Rc<Self>, object: &FlatObject) -> Result<Rc<Node>> {
         let mut nodes = self.nodes.borrow_mut();
+        ensure!(
+            nodes.len() < MAX_NODES || nodes.contains_key(&object.value),
+            ENOMEM,
+            "the process has too many objects"
+        );
         let node = nodes.entry(object.value).or_insert_with(|| {
             Rc::new(Node {
                 owner: self.clone(),

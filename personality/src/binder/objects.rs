@@ -10,6 +10,9 @@ use super::{Device, Message, Node, Party, Strength, Worker};
 use crate::fs::{Fd, File};
 use crate::prelude::*;
 
+/// In one message. There may be as many descriptors.
+pub const MAX_OBJECTS: u64 = 4096;
+
 /// What a message holds on to until it is freed.
 #[derive(Default)]
 pub struct Cargo {
@@ -165,7 +168,7 @@ impl Translation<'_> {
 
     fn pass_file(&self, fd: Fd, at: u64, is_in_array: bool, cargo: &mut Cargo) -> Result {
         ensure!(self.accepts_files, EPERM, "the receiver accepts no descriptors");
-        crate::kernel::ensure_heap_room()?;
+        ensure!((cargo.files.len() as u64) < MAX_OBJECTS, ENOMEM, "the transaction has too many descriptors");
         let file = self.thread.file(fd)?;
         // It could end up in its own queue, and keep itself open for ever.
         ensure!(file.of_kind::<Device>().is_none(), EPERM, "Binder's own descriptor cannot be sent");

@@ -50,6 +50,7 @@ pub struct Party {
     pub handles: RefCell<Handles>,
     /// The deaths that it has read of and has yet to confirm, by cookie.
     pub mourned: RefCell<BTreeMap<(u64, *const Watch), Rc<Watch>>>,
+    pub watches: Cell<usize>,
     /// What any looper may do.
     pub queue: RefCell<Queue>,
     /// The highest priority in the queue, as last lent to the loopers.

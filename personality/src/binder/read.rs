@@ -3,21 +3,19 @@
 use quoll_protocol::binder::{WriteRead, notice};
 
 use super::arena::State;
+use super::worker::Words;
 use super::{Frame, Message, Work, Worker};
 use crate::prelude::*;
 
-/// The most that one read gives.
-const MAX_WORDS: usize = 32;
 /// Work is taken only while there is this much room, which Linux needs for its longest notice.
 const LONGEST_WORDS: usize = 19;
 
-#[repr(C, align(16))]
-struct Notices {
-    words: [u32; MAX_WORDS],
+struct Notices<'a> {
+    words: &'a mut Words,
     count: usize,
 }
 
-impl Notices {
+impl Notices<'_> {
     /// The caller has made sure that there is room.
     #[inline(always)]
     fn put<T: IntoBytes + Immutable>(&mut self, notice: u32, argument: &T) {
@@ -40,8 +38,8 @@ impl Worker {
     }
 
     fn read_work(self: &Rc<Self>, thread: &Thread, io: &mut WriteRead) -> Result<bool> {
-        let room = (io.read_size.saturating_sub(io.read_consumed) / 4).min(MAX_WORDS as u64) as usize;
-        let mut notices = Notices { words: [0; MAX_WORDS], count: 0 };
+        let mut notices = Notices { words: &mut self.words.borrow_mut(), count: 0 };
+        let room = (io.read_size.saturating_sub(io.read_consumed) / 4).min(notices.words.len() as u64) as usize;
         let starts = io.read_consumed == 0 && room > 0;
         if starts {
             notices.put(notice::NOOP, &());
@@ -118,7 +116,7 @@ impl Worker {
             return notice == notice::REPLY;
         }
         message.state.set(State::Delivered);
-        notices.put(notice, &message.header.get());
+        notices.put(notice, &*message.header.borrow());
         if let Some(caller) = message.caller.take() {
             let lends = caller.priority > self.borrowed.get();
             self.stack.borrow_mut().push(Frame::Serving(caller));

@@ -2,7 +2,7 @@
 
 use quoll_protocol::binder::{Transaction, flag, notice};
 
-use super::objects::{Layout, Translation};
+use super::objects::{Layout, MAX_OBJECTS, Translation};
 use super::party::manager;
 use super::worker::MAX_CHAIN;
 use super::{Caller, Frame, Message, Node, Party, Strength, Work, Worker};
@@ -83,7 +83,7 @@ impl Worker {
         let message = self.copy(thread, outgoing, callee, Some(&node), node.accepts_files)?;
         let floods =
             callee.arena.count_one_way(&message, thread.process.id).inspect_err(|_| callee.free(&message, None))?;
-        message.header.update(|header| Transaction { sender_pid: 0, ..header });
+        message.header.borrow_mut().sender_pid = 0;
         node.hold(Strength::Strong);
         message.node.set(Some(node.clone()));
         node.send_one_way(message);
@@ -128,12 +128,14 @@ impl Worker {
         let (Outgoing { header, extra_bytes }, arena) = (outgoing, &receiver.arena);
         ensure!((header.data_size | header.offsets_size | extra_bytes) >> 32 == 0, ENOSPC, "no buffer is so large");
         ensure!((header.offsets_size | extra_bytes).is_multiple_of(8), EINVAL, "a size is not a multiple of 8");
+        ensure!(header.offsets_size / 8 <= MAX_OBJECTS, ENOMEM, "the transaction has too many objects");
         let offsets_start = header.data_size.next_multiple_of(8);
         let offsets = offsets_start..offsets_start + header.offsets_size;
         let extra = offsets.end..offsets.end + extra_bytes;
+        self.ensure_small_backlog()?;
         let message = arena.take(extra.end)?;
         let address = arena.address_of(&message);
-        message.header.set(Transaction {
+        *message.header.borrow_mut() = Transaction {
             target: node.map_or(0, |node| node.pointer),
             cookie: node.map_or(0, |node| node.cookie),
             sender_pid: if node.is_some() { thread.process.id } else { 0 },
@@ -141,7 +143,7 @@ impl Worker {
             data: address,
             offsets: address + offsets_start,
             ..*header
-        });
+        };
         let space = thread.space();
         let mut copied = arena.copy_in(&message, 0..header.data_size, &space, UserAddr(header.data));
         if !offsets.is_empty() {

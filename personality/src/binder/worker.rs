@@ -12,6 +12,11 @@ use crate::prelude::*;
 /// How long a chain of calls, each made to serve the one before, is followed.
 pub const MAX_CHAIN: usize = 256;
 
+/// How many notices may wait for a thread before it is kept from causing more.
+const MAX_BACKLOG: usize = 1 << 13;
+
+pub type Words = [u32; 32];
+
 /// Who waits for the reply to a call.
 #[derive(Clone)]
 pub struct Caller {
@@ -49,8 +54,12 @@ pub struct Worker {
     pub polls: Cell<bool>,
     /// Whether it has been made a server of direct calls.
     pub is_server: Cell<bool>,
-    /// The argument of the request in which it waits: its address and its present value.
-    parked: Cell<Option<(UserAddr, WriteRead)>>,
+    /// The argument of its present request.
+    pub io: RefCell<WriteRead>,
+    /// Where that argument belongs, while the request waits.
+    parked: Cell<Option<UserAddr>>,
+    /// Room for commands on their way in, and notices on their way out.
+    pub words: RefCell<Words>,
     /// The priority that it has been lent.
     pub borrowed: Cell<u8>,
 }
@@ -99,7 +108,9 @@ impl Worker {
             is_idle: Cell::new(false),
             polls: Cell::new(false),
             is_server: Cell::new(false),
+            io: RefCell::default(),
             parked: Cell::new(None),
+            words: RefCell::default(),
             borrowed: Cell::new(0),
         })
     }
@@ -162,16 +173,17 @@ impl Worker {
     }
 
     #[inline]
-    pub fn park(&self, at: UserAddr, io: WriteRead) {
-        self.parked.set(Some((at, io)));
+    pub fn park(&self, at: UserAddr) {
+        self.parked.set(Some(at));
     }
 
+    /// Returns whether it was waiting.
     #[inline]
-    pub fn stop_waiting(&self) -> Option<(UserAddr, WriteRead)> {
+    pub fn stop_waiting(&self) -> bool {
         if self.is_idle.replace(false) {
             self.party.idle.borrow_mut().retain(|idle| !core::ptr::eq(&**idle, self));
         }
-        self.parked.take()
+        self.parked.take().is_some()
     }
 
     /// Has it look for work, after the present event.
@@ -197,16 +209,22 @@ impl Worker {
             }
             _ => false,
         };
+        let has_written = || self.io.borrow().write_consumed >= self.io.borrow().write_size;
         match (self.parked.get(), self.thread.upgrade()) {
-            (Some((at, mut io)), Some(thread))
-                if has_message && io.write_consumed >= io.write_size && thread.call.state().is_waiting() =>
-            {
+            (Some(at), Some(thread)) if has_message && thread.call.state().is_waiting() && has_written() => {
                 self.parked.set(None);
-                let read = self.read(&thread, &mut io);
-                call::finish(&thread, thread.write(at, &io).and(read).map(|_| 0));
+                let io = &mut *self.io.borrow_mut();
+                let read = self.read(&thread, io);
+                call::finish(&thread, thread.write(at, io).and(read).map(|_| 0));
             }
             _ => self.wake(),
         }
+    }
+
+    #[inline]
+    pub fn ensure_small_backlog(&self) -> Result {
+        ensure!(self.todo.borrow().len() < MAX_BACKLOG, ENOMEM, "the thread does not read its notices");
+        Ok(())
     }
 
     /// Takes it out of its party, and fails the calls that it was serving.

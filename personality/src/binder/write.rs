@@ -6,8 +6,6 @@ use super::send::Outgoing;
 use super::{Strength, Worker};
 use crate::prelude::*;
 
-/// Commands are fetched in pieces of this many words, which hold the longest and one that frees a buffer.
-const PIECE_WORDS: usize = 22;
 /// How much work one turn does before others have theirs, in bytes copied. A command counts as [`COMMAND_COST`].
 const TURN: u64 = 1 << 20;
 const COMMAND_COST: u64 = 4 << 10;
@@ -31,13 +29,12 @@ impl Worker {
     }
 
     fn obey_all(self: &Rc<Self>, thread: &Thread, io: &mut WriteRead) -> Result<bool> {
-        let (mut piece, mut cost) = ([0u32; PIECE_WORDS], 0);
+        let (mut piece, mut cost) = (self.words.borrow_mut(), 0);
         while io.write_consumed < io.write_size && !self.is_refused.get() {
             if cost >= TURN {
                 return Ok(false);
             }
-            crate::kernel::ensure_heap_room()?;
-            let count = ((io.write_size - io.write_consumed) / 4).min(PIECE_WORDS as u64) as usize;
+            let count = ((io.write_size - io.write_consumed) / 4).min(piece.len() as u64) as usize;
             let from = UserAddr(io.write_buffer.wrapping_add(io.write_consumed));
             thread.space().read_bytes(from, piece[..count].as_mut_bytes())?;
             let mut words = &piece[..count];
@@ -87,7 +84,7 @@ impl Worker {
             command::DECREFS => party.drop_count(argument(words)?, Strength::Weak),
             command::INCREFS_DONE => party.confirm_reference(argument(words)?, Strength::Weak),
             command::ACQUIRE_DONE => party.confirm_reference(argument(words)?, Strength::Strong),
-            command::REQUEST_DEATH_NOTIFICATION => self.watch(argument(words)?, argument(&words[1..])?),
+            command::REQUEST_DEATH_NOTIFICATION => self.watch(argument(words)?, argument(&words[1..])?)?,
             command::CLEAR_DEATH_NOTIFICATION => self.clear_watch(argument(words)?, argument(&words[1..])?),
             command::DEAD_BINDER_DONE => self.confirm_death(argument(words)?),
             command::ENTER_LOOPER | command::REGISTER_LOOPER | command::EXIT_LOOPER => {

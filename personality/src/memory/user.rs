@@ -48,8 +48,32 @@ impl AddressSpace {
         bytes.ok_or(err!(EFAULT, "a system call cannot use a device's memory"))
     }
 
+    /// The bytes at `address`, if `length` of them are in one page that is ready for `access`, as they mostly are.
+    #[inline(always)]
+    fn whole(&self, address: UserAddr, length: usize, access: Access) -> Option<Bytes> {
+        self.map.borrow().tables.bytes(address.0, access).filter(|bytes| bytes.length() >= length)
+    }
+
     #[inline]
     pub fn read_bytes(&self, from: UserAddr, to: &mut [u8]) -> Result {
+        match self.whole(from, to.len(), Access::READ) {
+            Some(bytes) => _ = bytes.read(to),
+            None => self.read_pieces(from, to)?,
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub fn write_bytes(&self, to: UserAddr, from: &[u8]) -> Result {
+        match self.whole(to, from.len(), Access::WRITE) {
+            Some(bytes) => _ = bytes.write(from),
+            None => self.write_pieces(to, from)?,
+        }
+        Ok(())
+    }
+
+    #[inline(never)]
+    fn read_pieces(&self, from: UserAddr, to: &mut [u8]) -> Result {
         let mut done = 0;
         while done < to.len() {
             done += self.bytes(from + done, Access::READ)?.read(&mut to[done..]);
@@ -57,8 +81,8 @@ impl AddressSpace {
         Ok(())
     }
 
-    #[inline]
-    pub fn write_bytes(&self, to: UserAddr, from: &[u8]) -> Result {
+    #[inline(never)]
+    fn write_pieces(&self, to: UserAddr, from: &[u8]) -> Result {
         let mut done = 0;
         while done < from.len() {
             done += self.bytes(to + done, Access::WRITE)?.write(&from[done..]);
