@@ -35,7 +35,8 @@ fn keeps_its_period_while_a_hog_is_killed(guest: &Guest) {
 }
 
 fn cyclictest_runs_under_hackbench(guest: &Guest) {
-    let command = "hackbench -g 1 -l 20 > load & cyclictest -q -m -p 80 -i 1000 -l 300 2>&1 | grep -o 'C: *300' | tr -d ' '
+    let command =
+        "hackbench -g 1 -l 20 > load & cyclictest -q -m -p 80 -i 1000 -l 300 2>&1 | grep -o 'C: *300' | tr -d ' '
         wait $! && grep -c Time load";
     guest.quoll("sh").args(["--deb", "rt-tests", "-c", command]).finish().assert_prints("C:300\n1\n");
 }
