@@ -68,7 +68,8 @@ pub fn scenery(painter: &mut Painter<'_>, flight: &Flight) {
 fn earth(painter: &mut Painter<'_>) {
     painter.fill(PathBuilder::from_circle(0.0, 0.0, 27.0), &translucent(0x60a0f8, 0.16));
     painter.fill(PathBuilder::from_circle(0.0, 0.0, 23.0), &gradient((-23.0, 0x58a8f8), (23.0, 0x2860d0)));
-    let continents = "M-16-11q6-9 13-7t0 7q-5 1-3 6t-4 4-6-10zM-9 3q7-2 9 3t-3 13q-3-4-3-8t-3-8zM7-12q8-1 11 7t-4 12q-3-6-6-8t-1-11z";
+    let continents = "M-16-11q6-9 13-7t0 7q-5 1-3 6t-4 4-6-10z\
+        M-9 3q7-2 9 3t-3 13q-3-4-3-8t-3-8zM7-12q8-1 11 7t-4 12q-3-6-6-8t-1-11z";
     painter.fill(svg_path(continents), &solid(0x68c888));
     painter.fill(svg_path("M12-19.9A23.2 23.2 0 0 1-12 19.9 29 29 0 0 0 12-19.9z"), &translucent(0x081028, 0.6));
 }

@@ -1,4 +1,5 @@
-//! Lander: set the ship down softly on the green pad. Hold the screen to fire the engine; the ship leans towards the finger.
+//! Lander: set the ship down softly on the green pad. Hold the screen to fire the engine; the ship leans towards the
+//! finger.
 //!
 //! Whenever the screen has come to show something new, it prints `lander:` and one of `ready`, `engine on`,
 //! `engine off`, `paused`, `landed` and `crashed`.

@@ -1,5 +1,5 @@
-//! The home screen: an icon for each app, on pages that a swipe turns. It prints `launcher: ready` each time that it has
-//! come to the front.
+//! The home screen: an icon for each app, on pages that a swipe turns. It prints `launcher: ready` each time that it
+//! has come to the front.
 
 mod grid;
 mod wallpaper;

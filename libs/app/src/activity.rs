@@ -41,7 +41,7 @@ impl Activities {
             .map_err(|error| io::Error::other(format!("no activity service, as `quoll boot` has: {error}")))
     }
 
-    /// All but the launcher.
+    /// All but the launcher, by label, and then the plain programs.
     pub fn list(&self) -> io::Result<Vec<App>> {
         Ok(self.0.list()?)
     }

@@ -52,12 +52,15 @@ pub fn poll_descriptor() -> Result<BorrowedFd<'static>> {
     session::write(device, command::ENTER_LOOPER, &()).map(|()| device.descriptor())
 }
 
-/// Serves whatever has come, and does not wait for more.
+/// Serves what has come, and does not wait for more. After a few calls it leaves the rest for the next turn, so that
+/// clients that never rest cannot keep the program from its other work.
 pub fn serve_pending() -> Result {
+    const MAX_CALLS: usize = 16;
     let device = Device::get()?;
     let mut entry = libc::pollfd { fd: device.descriptor().as_raw_fd(), events: libc::POLLIN, revents: 0 };
+    let mut turns = 0..MAX_CALLS;
     // SAFETY: there is one entry.
-    while session::has_unread_notices() || unsafe { libc::poll(&raw mut entry, 1, 0) } > 0 {
+    while session::has_unread_notices() || turns.next().is_some() && unsafe { libc::poll(&raw mut entry, 1, 0) } > 0 {
         session::serve_one(device)?;
     }
     session::flush(device)

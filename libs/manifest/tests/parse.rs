@@ -18,8 +18,8 @@ fn every_key_is_read_and_each_has_a_default() {
 
 #[test]
 fn the_way_in_which_it_is_saved_changes_nothing() {
-    let typed = "\u{feff}# Dots\r\n\r\n  LABEL: “Grüße: C# = 1”\r\nProgram\t=\t'/opt/my app' \r\n; A note\r\nColor=Teal;\r\n\
-        Icon = \"M1 2h3.5z\"\r\nicon =\u{a0}m4,4h1v1z";
+    let typed = "\u{feff}# Dots\r\n\r\n  LABEL: “Grüße: C# = 1”\r\nProgram\t=\t'/opt/my app' \r\n; A note\r\n\
+        Color=Teal;\r\nIcon = \"M1 2h3.5z\"\r\nicon =\u{a0}m4,4h1v1z";
     let utf16: Vec<u8> = typed.encode_utf16().flat_map(u16::to_le_bytes).collect();
     for bytes in [typed.as_bytes(), &utf16, PLAIN.replace('\n', "\r").as_bytes(), PLAIN.replace("#0", "0").as_bytes()] {
         assert_eq!(Manifest::parse("dots", bytes), Manifest::parse("dots", PLAIN.as_bytes()));

@@ -1,4 +1,4 @@
-//! `/dev/input/event0`: the input of the process's full-screen window, as Linux's event device for a touch screen with keys.
+//! `/dev/input/event0`: the input of the process's full-screen window, as Linux's device for a touch screen.
 //!
 //! Events stay with the system server until a reader wants one, so its promises to a slow app hold here too.
 

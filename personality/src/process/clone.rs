@@ -108,6 +108,7 @@ impl Process {
         child.shuns_terminal.set(self.shuns_terminal.get());
         child.dumpable.set(self.dumpable.get());
         child.oom_score_adj.set(self.oom_score_adj.get());
+        child.least_oom_score_adj.set(self.least_oom_score_adj.get());
         child.timers.watch_cpu_limit(&child);
         let sibling_of = self.parent().filter(|_| request.has(linux::CLONE_PARENT));
         child.exit_signal.set(if sibling_of.is_some() { self.exit_signal.get() } else { request.exit_signal });

@@ -105,6 +105,8 @@ pub struct Process {
     pub adopts_orphans: Cell<bool>,
     pub dumpable: Cell<bool>,
     pub oom_score_adj: Cell<i16>,
+    /// What a privileged writer last gave it.
+    pub least_oom_score_adj: Cell<i16>,
 }
 
 impl Process {
@@ -137,6 +139,7 @@ impl Process {
             adopts_orphans: Cell::new(false),
             dumpable: Cell::new(true),
             oom_score_adj: Cell::new(0),
+            least_oom_score_adj: Cell::new(0),
         })
     }
 

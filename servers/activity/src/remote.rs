@@ -32,7 +32,10 @@ impl ActivityService for Remote {
             let (name, label) = (pid.to_string(), files::process_name(pid)?);
             Some(App { name, label, rgb: PROGRAM_RGB, icon: String::new(), is_running: true })
         });
-        Ok(apps.chain(programs).collect())
+        let mut list: Vec<_> = apps.collect();
+        list.sort_by_cached_key(|app| app.label.to_lowercase());
+        list.extend(programs);
+        Ok(list)
     }
 
     fn start(&self, name: String) -> Result {

@@ -186,8 +186,8 @@ impl Stack {
         self.notices.push((format!("{label} {short}"), format!("{name} {exact}")));
     }
 
-    /// Takes in the windows that there are now. An app's stay with its activity. Any other program's new one comes to the
-    /// front, except the first of one that was given its place at boot.
+    /// Takes in the windows that there are now. An app's stay with its activity. Any other program's new one comes to
+    /// the front, except the first of one that was given its place at boot.
     pub fn see_windows(&mut self, mut windows: Vec<Listed>, now: Instant) {
         windows.sort_by_key(|window| window.id);
         let owned: Vec<_> = windows

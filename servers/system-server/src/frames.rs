@@ -1,7 +1,7 @@
 //! Decides what is drawn, and when.
 //!
-//! A frame is drawn as soon as there is damage, but no sooner than its turn after the last one. So the first answer to a
-//! touch waits for nothing, and an app that draws whenever it is told `SHOWN` runs at the frame rate.
+//! A frame is drawn as soon as there is damage, but no sooner than its turn after the last one. So the first answer to
+//! a touch waits for nothing, and an app that draws whenever it is told `SHOWN` runs at the frame rate.
 
 use quoll_protocol::framebuffer::Rect;
 

@@ -18,9 +18,15 @@ const LINKED_IN: [(&str, Entry); 6] = [
     ("lander", quoll_lander::run),
     ("launcher", quoll_launcher::run),
     ("paint", quoll_paint::run),
-    ("servicemanager", quoll_service_manager::run),
+    ("servicemanager", run_service_manager),
     ("zygote", parent::run),
 ];
+
+/// No app could be started without it, so it is never the one to be killed for memory. Only root can arrange that.
+fn run_service_manager() -> io::Result<()> {
+    _ = child::set_oom_score(-1000);
+    quoll_service_manager::run()
+}
 
 fn linked_in(program: &OsStr) -> Option<(&'static str, Entry)> {
     LINKED_IN.into_iter().find(|(name, _)| Path::new(program).file_name() == Some(name.as_ref()))

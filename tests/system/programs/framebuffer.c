@@ -49,7 +49,8 @@ int main(void)
         if (event.code != BTN_TOUCH) {
             dprintf(1, "framebuffer: key %d\n", event.code);
         } else if (place[0] + 8u <= var.xres && place[1] + 8u <= var.yres) {
-            for (int y = 0; y < 8; y++) memset(pixels + (place[1] + y) * fix.line_length + place[0] * bytes, 0xff, 8 * bytes);
+            for (int y = 0; y < 8; y++)
+                memset(pixels + (place[1] + y) * fix.line_length + place[0] * bytes, 0xff, 8 * bytes);
             announce("touched");
         }
     }

@@ -1,5 +1,6 @@
 /* An app with no library. Its window is green, and it prints each state and touch. At the key C it crashes, leaving a
- * child that holds the window; at H it hangs; at T it tries what no app may; at W it opens a window when next stopped. */
+ * child that holds the window; at H it hangs; at F it presents frames as fast as it may; at T it tries what no app may;
+ * and after W it tries to get back to the front when it is stopped. */
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/input.h>
@@ -10,9 +11,10 @@
 #include <string.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
+#include <time.h>
 #include <unistd.h>
 
-enum { DOWN = 1, UP = 3, KEY = 4, STATE = 8, RING_EVENTS = 252 };
+enum { DOWN = 1, UP = 3, KEY = 4, SHOWN = 6, STATE = 8, RING_EVENTS = 252, FRAMES = 30 };
 
 struct window {
     volatile uint64_t produced, consumed, unused[6];
@@ -23,6 +25,13 @@ struct window {
 static void report(const char *what, int result)
 {
     printf("window: %s: %s\n", what, result < 0 ? strerror(errno) : "done");
+}
+
+static long now_ms(void)
+{
+    struct timespec time;
+    clock_gettime(CLOCK_MONOTONIC, &time);
+    return time.tv_sec * 1000 + time.tv_nsec / 1000000;
 }
 
 static void trespass(int fd)
@@ -42,7 +51,8 @@ static void trespass(int fd)
 
 int main(void)
 {
-    int fd = open("/dev/window", O_RDWR), intrudes = 0;
+    int fd = open("/dev/window", O_RDWR), intrudes = 0, frames_left = 0;
+    long start_ms = 0;
     uint32_t info[3];
     if (ioctl(fd, _IOR('Q', 1, info), info) || info[2] != 16) return 1;
     struct window *window = mmap(NULL, 4096 + 2 * info[0] * info[1], PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
@@ -60,8 +70,14 @@ int main(void)
         if (event.kind == STATE) printf("window: %s\n", (const char *[]){"stopped", "paused", "resumed"}[event.key]);
         if (event.kind == STATE && event.key == 0 && intrudes) {
             report("framebuffer", open("/dev/fb0", O_RDWR));
+            report("lower score", write(open("/proc/self/oom_score_adj", O_WRONLY), "0", 1));
             printf("window: am failed: %d\n", system("am start window") != 0);
         }
+        if (key == KEY_F) frames_left = FRAMES, start_ms = now_ms();
+        if (event.kind == SHOWN && frames_left > 0 && --frames_left == 0)
+            printf("window: frames took %ld ms\n", now_ms() - start_ms);
+        if ((key == KEY_F || event.kind == SHOWN) && frames_left > 0)
+            ioctl(fd, _IOW('Q', 2, all), (uint16_t[4]){0, 0, 1, 1});
         intrudes |= key == KEY_W;
         if (key == KEY_T) trespass(fd);
         if (key == KEY_C && fork() != 0 && creat("crashed", 0600) >= 0) abort();

@@ -101,13 +101,12 @@ fn adjust_score(task: &Task, writer: &Thread, text: &[u8]) -> Result {
     let score = str::from_utf8(text).ok().and_then(|text| text.trim_end_matches('\0').trim().parse().ok());
     let score =
         score.filter(|score| (-1000..=1000).contains(score)).ok_or(err!(EINVAL, "the score is out of range"))?;
-    let kept = &task.process()?.oom_score_adj;
-    ensure!(
-        score >= kept.get().min(0) || writer.can(linux::CAP_SYS_RESOURCE),
-        EACCES,
-        "lowering it needs CAP_SYS_RESOURCE"
-    );
-    kept.set(score);
+    let process = task.process()?;
+    if writer.can(linux::CAP_SYS_RESOURCE) {
+        process.least_oom_score_adj.set(score);
+    }
+    ensure!(score >= process.least_oom_score_adj.get(), EACCES, "lowering it needs CAP_SYS_RESOURCE");
+    process.oom_score_adj.set(score);
     Ok(())
 }
 

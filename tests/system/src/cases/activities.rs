@@ -10,6 +10,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_quoll(an_app_is_confined_to_its_window_its_files_and_its_turn);
     suite.on_quoll(a_crashed_apps_window_goes_away_with_all_its_processes);
     suite.on_quoll(a_hung_app_delays_nobody_and_back_closes_it);
+    suite.on_quoll(frames_come_no_faster_than_sixty_a_second);
     suite.on_quoll(the_service_comes_back_if_it_is_killed);
     suite.on_quoll(the_app_in_front_has_the_lowest_oom_score);
     suite.on_quoll(only_boot_starts_the_services);
@@ -52,6 +53,7 @@ fn an_app_is_confined_to_its_window_its_files_and_its_turn(guest: &Guest) {
         "3 more windows",
         "stopped",
         "framebuffer: done",
+        "lower score: Permission denied",
         "only the app in front or root may start it",
         "am failed: 1",
     ];
@@ -63,8 +65,8 @@ fn an_app_is_confined_to_its_window_its_files_and_its_turn(guest: &Guest) {
 
 fn a_crashed_apps_window_goes_away_with_all_its_processes(guest: &Guest) {
     let script = "while sleep 0.2; do [ -e /data/window/crashed ] && ! pidof window && echo gone; done";
-    let steps = "expect window: resumed\nkey c\nexpect window died of signal 6\nexpect paint: ready\nscreenshot after.png\n\
-        expect gone\n";
+    let steps = "expect window: resumed\nkey c\nexpect window died of signal 6\nexpect paint: ready\n\
+        screenshot after.png\nexpect gone\n";
     play(guest, &["./script", "paint", "window"], script, steps);
     let after = Screenshot::open(&guest.path("after.png"));
     after.assert_colour(160, 240, 0xffffff);
@@ -81,9 +83,15 @@ fn a_hung_app_delays_nobody_and_back_closes_it(guest: &Guest) {
     assert_eq!(lines_of(&console, "paint: stroke").len(), 1, "{console}");
 }
 
+fn frames_come_no_faster_than_sixty_a_second(guest: &Guest) {
+    let console = play(guest, &["window"], "", "expect window: resumed\nkey f\nexpect frames took\nexpect ms\n");
+    let time_ms: u32 = lines_of(&console, "frames took ")[0].trim_end_matches(" ms").parse().unwrap();
+    assert!(time_ms >= 28 * 1000 / 60, "{console}");
+}
+
 fn the_service_comes_back_if_it_is_killed(guest: &Guest) {
     let script = "mkdir once || exit; am list; kill -9 $(grep -lx activity /proc/[0-9]*/comm | cut -d/ -f3)";
-    let steps = "expect starting it again\nexpect launcher: ready\ntap 160 230\nexpect paint: ready\n";
+    let steps = "expect starting it again\nexpect launcher: ready\ntap 258 230\nexpect paint: ready\n";
     play(guest, &["./script"], script, steps);
 }
 
@@ -91,11 +99,15 @@ fn the_app_in_front_has_the_lowest_oom_score(guest: &Guest) {
     let script = r#"
         process() { grep -lx "$1" /proc/[0-9]*/comm 2>/dev/null | cut -d/ -f3; }
         score() { cat "/proc/$(process "$1")/oom_score_adj" 2>/dev/null; }
+        is_settled() {
+            [ "$(score $1)" = 0 ] || return
+            scores=$(for name in servicemanager zygote activity launcher paint lander; do score $name; done)
+            [ "$(echo "$scores" | grep -cxE '0|100')" = 1 ]
+        }
         for app in launcher paint lander paint; do
-            before=$front front=$app
             am start $app
-            until [ "$(score $app)" = 0 ] && { [ -z "$before" ] || [ "$(score $before)" -gt 100 ]; }; do sleep 0.1; done
-            echo script: $(for name in zygote activity launcher paint lander; do score $name; done)
+            until is_settled $app; do sleep 0.1; done
+            echo script: $scores
         done
         grep -qx "PPid:.$(process zygote)" /proc/$(process paint)/status && echo script: forked
         am stop lander; while [ -n "$(process lander)" ]; do sleep 0.1; done
@@ -103,12 +115,12 @@ fn the_app_in_front_has_the_lowest_oom_score(guest: &Guest) {
         echo finished"#;
     let console = play(guest, &["./script"], script, "expect finished\n");
     let expected = [
-        "-1000 -1000 0",
-        "-1000 -1000 600 0",
-        "-1000 -1000 600 710 0",
-        "-1000 -1000 600 0 710",
+        "-1000 -1000 -1000 0",
+        "-1000 -1000 -1000 600 0",
+        "-1000 -1000 -1000 600 710 0",
+        "-1000 -1000 -1000 600 0 710",
         "forked",
-        "lander - paint running window - am: absent: no such app",
+        "window - lander - paint running am: absent: no such app",
     ];
     assert_eq!(lines_of(&console, "script: "), expected, "{console}");
 }

@@ -72,9 +72,9 @@ fn plays_the_demonstration(guest: &Guest) {
 /// Left alone, the ship falls. The game claims the back key only during a flight.
 fn the_game_pauses_at_home_and_back_leaves_it(guest: &Guest) {
     let steps = "expect lander: ready\ndown 200 400\nexpect lander: engine on\nkey home\nup\nexpect launcher: ready\n\
-        tap 187 388\nexpect lander: paused\ndown 200 400\nexpect lander: engine on\nkey back\nexpect lander: paused\nup\n\
-        tap 200 400\nexpect lander: crashed\nscreenshot wreck.png\ntap 121 931\nexpect launcher: ready\n\
-        tap 187 388\nexpect lander: ready\n";
+        tap 187 388\nexpect lander: paused\ndown 200 400\nexpect lander: engine on\nkey back\n\
+        expect lander: paused\nup\ntap 200 400\nexpect lander: crashed\nscreenshot wreck.png\ntap 121 931\n\
+        expect launcher: ready\ntap 187 388\nexpect lander: ready\n";
     guest.write("steps", steps);
     guest.quoll("boot").args(["--app", "lander", "--input", "steps"]).finish().text();
     assert!(Screenshot::open(&guest.path("wreck.png")).count(0..540, 600..900, FLAME_RGB) > 500);

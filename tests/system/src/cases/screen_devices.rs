@@ -10,8 +10,8 @@ pub fn register(suite: &mut Suite) {
 }
 
 fn are_a_window_that_comes_to_the_front(guest: &Guest) {
-    let steps = "expect framebuffer: ready\ntap 100 50\nexpect touched\nscreenshot drawn.png\nkey back\nexpect key 158\n\
-        down 160 479\nmove 160 300\nup\nexpect launcher: ready\nscreenshot home.png\n";
+    let steps = "expect framebuffer: ready\ntap 100 50\nexpect touched\nscreenshot drawn.png\nkey back\n\
+        expect key 158\ndown 160 479\nmove 160 300\nup\nexpect launcher: ready\nscreenshot home.png\n";
     guest.write("steps", steps);
     let mut command = guest.quoll("boot");
     command.args(["--board", "adp1", "--input", "steps", "--app", "./framebuffer", "--add"]);
