@@ -138,6 +138,14 @@ impl Local {
     }
 }
 
+impl Registration {
+    /// Says, whenever it is called, whether the receiver has handled all that was sent to it.
+    pub fn idleness(&self) -> impl Fn() -> bool + Send + Sync + use<> {
+        let queue = self.receiver.queue.clone();
+        move || queue.is_idle()
+    }
+}
+
 impl Drop for Registration {
     fn drop(&mut self) {
         self.receiver.queue.close();
@@ -193,6 +201,7 @@ impl Global {
     }
 
     /// `receive` runs in the process's Binder thread pool, which must be started, for as long as the result is held.
+    /// It may get a real-time intent while it is still busy with an ordinary one.
     pub fn register(
         &self,
         filter: Filter,

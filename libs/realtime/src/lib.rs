@@ -12,6 +12,7 @@
 //! ```
 
 pub mod alarm;
+mod allocator;
 pub mod intent;
 mod lock;
 mod looper;
@@ -19,7 +20,16 @@ mod priority;
 pub mod shared;
 mod system;
 
+use std::{io, thread};
+
+pub use allocator::Allocator;
 pub use lock::{Bell, Guard, Mutex};
 pub use looper::{Handler, Looper, Refused};
 pub use priority::Priority;
-pub use system::{monotonic_ns, thread_id};
+pub use system::{lock_memory, monotonic_ns, thread_id};
+
+/// Starts all of a process's Binder threads now. A pool that grows on demand would make a real-time caller wait for that.
+pub fn start_fixed_pool(threads: usize) -> io::Result<()> {
+    let start = |_| thread::Builder::new().stack_size(256 << 10).spawn(|| quoll_binder::join_thread_pool(0)).map(drop);
+    (0..threads).try_for_each(start)
+}

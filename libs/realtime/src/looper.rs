@@ -193,6 +193,12 @@ impl<M> Handler<M> {
         Ok(())
     }
 
+    /// Whether every message that is due has been handled.
+    pub fn is_idle(&self) -> bool {
+        let queue = self.0.queue.lock();
+        queue.is_closed || queue.is_waiting && queue.ready.is_empty()
+    }
+
     /// Refuses all later messages. Those that are not yet due are dropped.
     pub fn close(&self) {
         self.0.queue.lock().is_closed = true;

@@ -26,6 +26,12 @@ pub fn monotonic_ns() -> u64 {
     time.tv_sec as u64 * SECOND_NS + time.tv_nsec as u64
 }
 
+/// Maps all the process's memory, now and from now on, so that using it never faults.
+pub fn lock_memory() -> io::Result<()> {
+    // SAFETY: it changes no memory.
+    check(unsafe { libc::mlockall(libc::MCL_CURRENT | libc::MCL_FUTURE) }.into())
+}
+
 pub fn is_thread_of(process: i32, thread: i32) -> bool {
     // SAFETY: signal 0 is only checked.
     unsafe { libc::syscall(libc::SYS_tgkill, process, thread, 0) == 0 }

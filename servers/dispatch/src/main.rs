@@ -12,12 +12,16 @@ use quoll_binder::{Error, services};
 use quoll_realtime::alarm::{self, AlarmServiceProxy};
 use quoll_realtime::intent::{self, IntentServiceProxy};
 
-const POOL_THREADS: u32 = 4;
+#[global_allocator]
+static ALLOCATOR: quoll_realtime::Allocator = quoll_realtime::Allocator;
+
+const POOL_THREADS: usize = 4;
 
 fn serve() -> Result<(), Error> {
     services::add(alarm::SERVICE_NAME, &AlarmServiceProxy::serve(alarms::Service::start()?))?;
     services::add(intent::SERVICE_NAME, &IntentServiceProxy::serve(intents::Service::default()))?;
-    Err(quoll_binder::join_thread_pool(POOL_THREADS))
+    quoll_realtime::start_fixed_pool(POOL_THREADS - 1)?;
+    Err(quoll_binder::join_thread_pool(0))
 }
 
 fn main() -> ExitCode {

@@ -104,7 +104,7 @@ pub fn period_beside_a_hog() {
     let mut hog = Command::new(env::current_exe().unwrap()).arg("hog").spawn().unwrap();
     let (done, is_done) = mpsc::channel();
     let periodic = thread::spawn(move || {
-        crate::lock_memory();
+        quoll_realtime::lock_memory().unwrap();
         Priority::new(50).adopt().unwrap();
         let (mut due_ns, mut missed) = (monotonic_ns(), 0);
         while is_done.try_recv().is_err() {

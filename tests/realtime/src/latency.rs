@@ -44,7 +44,7 @@ fn measure<F: FnMut()>(name: &str, join: impl Fn() -> F + Send + Sync + 'static,
         }
         all_ready.iter().take(newcomers as usize).for_each(drop);
         drop(closed);
-        crate::lock_memory();
+        quoll_realtime::lock_memory().unwrap();
         Priority::new(80).adopt().unwrap();
         let take = |_| {
             thread::sleep(Duration::from_nanos(PAUSE_NS));

@@ -6,6 +6,9 @@ mod latency;
 use std::process::{Command, Stdio};
 use std::sync::Once;
 
+#[global_allocator]
+static ALLOCATOR: quoll_realtime::Allocator = quoll_realtime::Allocator;
+
 /// They end with the job.
 #[allow(clippy::zombie_processes)]
 fn start_services() {
@@ -14,14 +17,8 @@ fn start_services() {
         for name in ["servicemanager", "dispatch"] {
             Command::new(name).stdout(Stdio::null()).spawn().expect("the service starts");
         }
-        quoll_binder::start_thread_pool(4).expect("there is a Binder");
+        quoll_realtime::start_fixed_pool(2).expect("threads can be started");
     });
-}
-
-#[allow(unsafe_code)]
-fn lock_memory() {
-    // SAFETY: it changes no memory.
-    assert_eq!(unsafe { libc::mlockall(libc::MCL_CURRENT | libc::MCL_FUTURE) }, 0);
 }
 
 fn main() {

@@ -65,7 +65,7 @@ pub fn encode(task: Task<'_>, attachment: Attachment, options: &GuestOptions, ro
     let (program, arguments) = task.command();
     // The phone's zygote starts its apps. A plain job may want to be Binder's context manager itself.
     let (services, apps): (&[&str], &[PathBuf]) = match task {
-        Task::Phone => (&["servicemanager", "zygote"], &[]),
+        Task::Phone => (&["servicemanager", "dispatch", "zygote"], &[]),
         _ if options.app.is_empty() => (&[], &[]),
         _ => (&["servicemanager"], &options.app),
     };
