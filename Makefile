@@ -4,7 +4,7 @@
 packages = $(sort $(shell awk '$$1 ~ /^($1)$$/ { print $$2 }' images/programs.txt))
 BARE := $(call packages,bare|bundled|microkit)
 # These keep their logic in a library that is tested on the host, where their programs are stubs.
-PORTABLE := quoll-framebuffer quoll-supervisor quoll-system-server quoll-timer quoll-touch
+PORTABLE := quoll-framebuffer quoll-sensor quoll-supervisor quoll-system-server quoll-timer quoll-touch
 HOST := --workspace $(addprefix --exclude ,$(filter-out $(PORTABLE),$(BARE)) quoll-bionic)
 DENY := -- -D warnings
 SCRIPTS = $(shell grep -rlIE '^.!.*[/ ](ba)?sh$$' .ci tools tests)

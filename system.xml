@@ -10,6 +10,7 @@
     <memory_region name="virtio-gpu" size="0x1000" phys_addr="0x0a00_0000" />
     <memory_region name="virtio-input" size="0x1000" phys_addr="0x0a00_1000" />
     <memory_region name="virtio-console" size="0x1000" phys_addr="0x0a00_2000" />
+    <memory_region name="virtio-sensor" size="0x1000" phys_addr="0x0a00_3000" />
 
     <!-- Files that the quoll command makes for each image. -->
     <memory_region name="root" prefill_path="root.archive" />
@@ -22,10 +23,12 @@
     <memory_region name="link-output" size="0x1_0000" />
     <memory_region name="input-events" size="0x1000" />
     <memory_region name="damage" size="0x1000" />
+    <memory_region name="samples" size="0x1000" />
 
     <!-- What devices read and write. The screen is large enough for every board. -->
     <memory_region name="link-dma" size="0x2_0000" />
     <memory_region name="touch-dma" size="0x8000" />
+    <memory_region name="sensor-dma" size="0xc000" />
     <memory_region name="framebuffer-dma" size="0x3000" />
     <memory_region name="screen" size="0x20_0000" />
 
@@ -40,6 +43,7 @@
             <map mr="console-output" vaddr="0x1012_0000" perms="rw" setvar_vaddr="console_output_vaddr" setvar_size="console_output_size" />
             <map mr="link-input" vaddr="0x1014_0000" perms="rw" setvar_vaddr="link_input_vaddr" setvar_size="link_input_size" />
             <map mr="link-output" vaddr="0x1018_0000" perms="rw" setvar_vaddr="link_output_vaddr" setvar_size="link_output_size" />
+            <map mr="samples" vaddr="0x101c_0000" perms="rw" setvar_vaddr="samples_vaddr" setvar_size="samples_size" />
             <map mr="root" vaddr="0x40_0000_0000" perms="r" setvar_vaddr="root_vaddr" setvar_size="root_size" />
         </protection_domain>
 
@@ -97,6 +101,15 @@
             <map mr="damage" vaddr="0x20c_0000" perms="rw" setvar_vaddr="damage_vaddr" setvar_size="damage_size" />
             <map mr="screen" vaddr="0x220_0000" perms="rw" setvar_vaddr="screen_vaddr" setvar_size="screen_size" />
         </protection_domain>
+
+        <protection_domain name="sensor" id="7" priority="244" stack_size="0x8000" fpu="false">
+            <program_image path="sensor.elf" />
+            <map mr="virtio-sensor" vaddr="0x200_0000" perms="rw" cached="false" setvar_vaddr="virtio_vaddr" />
+            <map mr="sensor-dma" vaddr="0x202_0000" perms="rw" setvar_vaddr="dma_vaddr" setvar_size="dma_size" />
+            <setvar symbol="dma_paddr" region_paddr="sensor-dma" />
+            <map mr="samples" vaddr="0x208_0000" perms="rw" setvar_vaddr="samples_vaddr" setvar_size="samples_size" />
+            <irq irq="72" id="1" />
+        </protection_domain>
     </protection_domain>
 
     <channel>
@@ -126,6 +139,14 @@
     <channel>
         <end pd="system-server" id="3" pp="true" notify="false" setvar_id="timer_channel" />
         <end pd="timer" id="2" />
+    </channel>
+    <channel>
+        <end pd="personality" id="4" pp="true" notify="false" setvar_id="sensor_channel" />
+        <end pd="sensor" id="0" setvar_id="client_channel" />
+    </channel>
+    <channel>
+        <end pd="sensor" id="2" pp="true" notify="false" setvar_id="timer_channel" />
+        <end pd="timer" id="3" />
     </channel>
     <channel>
         <end pd="supervisor" id="60" setvar_id="timer_channel" />
@@ -160,5 +181,9 @@
     <channel>
         <end pd="system-server" id="61" pp="true" notify="false" setvar_id="log_channel" />
         <end pd="supervisor" id="6" notify="false" />
+    </channel>
+    <channel>
+        <end pd="sensor" id="61" pp="true" notify="false" setvar_id="log_channel" />
+        <end pd="supervisor" id="7" notify="false" />
     </channel>
 </system>

@@ -42,7 +42,7 @@ use quoll_protocol::archive::Archive;
 use quoll_protocol::job::Job;
 
 quoll_pd::protection_domain!(init);
-quoll_pd::setvar!(pub timer_channel, pub console_channel, pub link_channel, pub window_channel);
+quoll_pd::setvar!(pub timer_channel, pub console_channel, pub link_channel, pub window_channel, pub sensor_channel);
 
 struct Personality;
 
@@ -76,6 +76,7 @@ impl Handler for Personality {
             _ if channel == console_channel.channel() => device::console::pump(),
             _ if channel == link_channel.channel() => host::link::pump(),
             _ if channel == window_channel.channel() => device::window::notified(),
+            _ if channel == sensor_channel.channel() => device::sensor::notified(),
             _ => device::channel::notified(channel),
         }
         call::settle();

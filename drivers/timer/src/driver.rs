@@ -79,6 +79,7 @@ impl Handler for Timer {
         let label = match (message.label(), message.length()) {
             (timer::BOOT_DATE, _) => return Message::new(reply::OK, [self.boot_date_s]),
             (timer::SET_DEADLINE, 1) if channel.can_notify() => self.set(channel.id(), message.words[0]),
+            (timer::HURRY, _) => raise_personality(),
             (timer::SET_URGENT_DEADLINE, 1) if channel.can_notify() => {
                 self.urgent = channel;
                 self.set(URGENT, message.words[0])

@@ -23,8 +23,10 @@ mod device;
 pub mod draw;
 mod event;
 mod font;
+pub mod frequency;
 mod painter;
 mod pixels;
+pub mod sensors;
 pub mod system;
 mod window;
 

@@ -14,6 +14,7 @@ pub mod input;
 pub mod job;
 pub mod link;
 pub mod reply;
+pub mod sensor;
 pub mod serial;
 pub mod supervisor;
 pub mod timer;

@@ -23,7 +23,7 @@ pub const NOTIFIED_DELAY_MS: u64 = 50;
 pub const SET_URGENT_DEADLINE: u64 = 2;
 /// From a thread, `[deadline_ns]` → `[]`. Replaces the sleeper's deadline, at which its notification is signalled.
 pub const SLEEP: u64 = 3;
-/// From a thread, `[]` → `[]`. Raises the personality.
+/// From a thread, or from a driver that has news for one, `[]` → `[]`. Raises the personality.
 pub const HURRY: u64 = 4;
 
 /// Above every Linux thread.

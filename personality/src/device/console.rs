@@ -31,8 +31,8 @@ impl Observer for Console {
 pub fn init() {
     CONSOLE.init(Rc::new(Console {
         terminal: Terminal::new(number(TERMINALS, 1)),
-        input: Consumer::new(kernel::byte_ring(&console_input_vaddr, &console_input_size)).into(),
-        output: Producer::new(kernel::byte_ring(&console_output_vaddr, &console_output_size)).into(),
+        input: Consumer::new(kernel::ring(&console_input_vaddr, &console_input_size)).into(),
+        output: Producer::new(kernel::ring(&console_output_vaddr, &console_output_size)).into(),
         draining: Cell::new(false),
     }));
     CONSOLE.terminal.device_queue.observe(Rc::<Console>::downgrade(&CONSOLE));

@@ -8,6 +8,7 @@ mod input;
 mod plain;
 mod pty;
 mod region;
+pub mod sensor;
 mod terminal;
 mod terminal_control;
 pub mod window;
@@ -40,6 +41,7 @@ const PSEUDO_TERMINALS: u32 = 136;
 const WINDOW: u32 = 240;
 const CHANNELS: u32 = 241;
 const REGIONS: u32 = 242;
+const SENSORS: u32 = 243;
 
 const NODES: &[(&str, u32, u32, u32)] = &[
     ("null", MEMORY, 3, 0o666),
@@ -85,6 +87,9 @@ pub fn init() {
     directory.attach(b"pts", &pty::init());
     directory.attach(b"channel", &channel::directory());
     directory.attach(b"region", &region::directory());
+    if let Some(sensors) = sensor::directory() {
+        directory.attach(quoll_protocol::sensor::DIRECTORY.as_bytes(), &sensors);
+    }
     fs::mount(b"dev", &directory);
     console::init();
 }
@@ -107,6 +112,7 @@ pub fn open(thread: &Thread, device: u32, flags: u32) -> Result<Box<dyn FileOps>
         (MISCELLANEOUS, 127) => Ok(Box::new(ashmem::Ashmem::default())),
         (CHANNELS, id) => channel::open(id),
         (REGIONS, index) => region::open(index, flags),
+        (SENSORS, sources) => sensor::open(sources),
         _ => Err(ABSENT),
     }
 }

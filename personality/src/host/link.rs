@@ -45,8 +45,8 @@ impl Observer for Link {
 
 pub(super) fn init(attached: bool) {
     let (decoder, backlog, ends, awaits_input, last_word) = Default::default();
-    let input = Consumer::new(kernel::byte_ring(&link_input_vaddr, &link_input_size)).into();
-    let output = Producer::new(kernel::byte_ring(&link_output_vaddr, &link_output_size)).into();
+    let input = Consumer::new(kernel::ring(&link_input_vaddr, &link_input_size)).into();
+    let output = Producer::new(kernel::ring(&link_output_vaddr, &link_output_size)).into();
     LINK.init(Rc::new(Link { attached, input, output, decoder, backlog, ends, awaits_input, last_word }));
     call::defer(&PUMP);
 }

@@ -3,7 +3,7 @@
 use quoll_pd::Setvar;
 use quoll_protocol::board::BoardInfo;
 use quoll_protocol::handover::{self, Handover};
-use quoll_ring::Ring;
+use quoll_ring::{Item, Ring};
 use quoll_sel4::Rights;
 use quoll_sel4::kind::Notification;
 
@@ -45,8 +45,8 @@ pub fn root_archive() -> &'static [u8] {
 }
 
 /// The ring in the region that `system.xml` describes with these two symbols.
-pub fn byte_ring(vaddr: &Setvar, size: &Setvar) -> Ring<'static, u8> {
-    assert!(vaddr.is_set() && size.is_set(), "system.xml must map the rings of the console and the link");
+pub fn ring<T: Item>(vaddr: &Setvar, size: &Setvar) -> Ring<'static, T> {
+    assert!(vaddr.is_set() && size.is_set(), "system.xml must map the rings of the personality's drivers");
     // SAFETY: the region stays mapped, and is used for nothing else.
     unsafe { Ring::at(vaddr.address(), size.get() as usize) }
 }

@@ -18,7 +18,7 @@ mod slots;
 mod spare;
 mod vspace;
 
-pub use boot::{board, byte_ring, handover, root_archive, signal_self};
+pub use boot::{board, handover, ring, root_archive, signal_self};
 pub use bytes::Bytes;
 pub use context::{Context, MAX_THREADS, Word, set_own_priority};
 pub use endpoint::{Endpoint, Receiver, Sender};

@@ -13,23 +13,26 @@ use std::process::ExitCode;
 
 type Entry = fn() -> io::Result<()>;
 
-const LINKED_IN: [(&str, Entry); 6] = [
+const LINKED_IN: &[(&str, Entry)] = &[
     ("am", quoll_activity::command::run),
+    ("fall", quoll_fall::run),
+    ("frequency", || run_service(quoll_frequency::run)),
     ("lander", quoll_lander::run),
     ("launcher", quoll_launcher::run),
     ("paint", quoll_paint::run),
-    ("servicemanager", run_service_manager),
+    ("sensors", || run_service(quoll_sensors::run)),
+    ("servicemanager", || run_service(quoll_service_manager::run)),
     ("zygote", parent::run),
 ];
 
-/// No app could be started without it, so it is never the one to be killed for memory. Only root can arrange that.
-fn run_service_manager() -> io::Result<()> {
+/// Apps depend on a service, so it is never the one to be killed for memory. Only root can arrange that.
+fn run_service(entry: Entry) -> io::Result<()> {
     _ = child::set_oom_score(-1000);
-    quoll_service_manager::run()
+    entry()
 }
 
 fn linked_in(program: &OsStr) -> Option<(&'static str, Entry)> {
-    LINKED_IN.into_iter().find(|(name, _)| Path::new(program).file_name() == Some(name.as_ref()))
+    LINKED_IN.iter().copied().find(|(name, _)| Path::new(program).file_name() == Some(name.as_ref()))
 }
 
 /// The exit status for `result`, whose error is printed under `name`.

@@ -33,6 +33,11 @@ impl Runner {
             None if word.ends_with(".c") => {
                 Ok(quoll_harness::compile(&jobs::directory().join(word), &self.programs, &["-static"])?.into())
             }
+            None if word.ends_with(".awk") => {
+                let file = self.programs.join(Path::new(word).file_stem().unwrap_or_default());
+                fs::write(&file, output(Command::new("awk").arg("-f").arg(jobs::directory().join(word)))?)?;
+                Ok(file.into())
+            }
             None => Ok(word.into()),
         };
         job.quoll.iter().map(prepare).collect()

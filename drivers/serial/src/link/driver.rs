@@ -1,11 +1,10 @@
 //! Moves bytes between the port's queues and the rings.
 
+use quoll_driver::virtio::console::{self, Control};
 use quoll_driver::virtio::{Bus, Device, DeviceType, Queue, Receiver};
 use quoll_pd::{Channel, Handler};
 use quoll_ring::{Consumer, Producer};
 use quoll_serial::Client;
-
-use crate::control::{self, Control};
 
 quoll_pd::protection_domain!(init);
 
@@ -27,10 +26,10 @@ struct Port {
 }
 
 fn init() -> Link {
-    let port = Bus::take().open_next(DeviceType::Console, control::MULTIPORT_FEATURE).map(|mut device| {
+    let port = Bus::take().open_next(DeviceType::Console, console::MULTIPORT_FEATURE).map(|mut device| {
         let control = Control::new(&mut device);
-        let receiver = Receiver::new(&mut device, control::PORT_RECEIVE_QUEUE, RECEIVE_BYTES);
-        let sender = Queue::new(&mut device, control::PORT_TRANSMIT_QUEUE, TRANSMIT_BYTES, 0);
+        let receiver = Receiver::new(&mut device, console::PORT_RECEIVE_QUEUE, RECEIVE_BYTES);
+        let sender = Queue::new(&mut device, console::PORT_TRANSMIT_QUEUE, TRANSMIT_BYTES, 0);
         device.start();
         Port { device, control, receiver, sender }
     });

@@ -5,8 +5,6 @@
 #![cfg_attr(target_os = "none", no_std, no_main)]
 
 #[cfg(target_os = "none")]
-mod control;
-#[cfg(target_os = "none")]
 mod driver;
 
 #[cfg(not(target_os = "none"))]

@@ -3,6 +3,7 @@
 //! `system.xml` gives the driver a page of transports (`virtio_vaddr`) and a region for queues and buffers (`dma_vaddr`,
 //! `dma_size`, `dma_paddr`).
 
+pub mod console;
 mod dma;
 mod queue;
 

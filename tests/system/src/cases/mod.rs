@@ -21,6 +21,7 @@ mod refusals;
 mod runs;
 mod screen_devices;
 mod scripts;
+mod sensors;
 mod shell;
 mod streams;
 
@@ -45,6 +46,7 @@ pub fn register(suite: &mut Suite) {
     runs::register(suite);
     screen_devices::register(suite);
     scripts::register(suite);
+    sensors::register(suite);
     shell::register(suite);
     streams::register(suite);
 }

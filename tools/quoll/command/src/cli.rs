@@ -106,6 +106,9 @@ pub struct GuestOptions {
     /// Start an app, or a program in /system/bin or at a path in the guest (repeatable; the last is in front)
     #[arg(long, value_name = "NAME")]
     pub app: Vec<PathBuf>,
+    /// Give the board sensors, which play a CSV of time (s), sensor, x, y, z
+    #[arg(long, value_name = "FILE")]
+    pub sensor: Option<PathBuf>,
     /// Set a variable in the guest's environment (repeatable)
     #[arg(long, value_name = "NAME=VALUE")]
     pub env: Vec<OsString>,

@@ -65,11 +65,12 @@ pub fn encode(task: Task<'_>, attachment: Attachment, options: &GuestOptions, ro
     let (program, arguments) = task.command();
     // The phone's zygote starts its apps. A plain job may want to be Binder's context manager itself.
     let (services, apps): (&[&str], &[PathBuf]) = match task {
-        Task::Phone => (&["servicemanager", "dispatch", "zygote"], &[]),
-        _ if options.app.is_empty() => (&[], &[]),
+        Task::Phone => (&["servicemanager", "dispatch", "frequency", "zygote"], &[]),
+        _ if options.app.is_empty() && options.sensor.is_none() => (&[], &[]),
         _ => (&["servicemanager"], &options.app),
     };
-    let apps = services.iter().map(Path::new).chain(apps.iter().map(AsRef::as_ref));
+    let sensors = options.sensor.is_some().then_some(&"sensors");
+    let apps = services.iter().chain(sensors).map(Path::new).chain(apps.iter().map(AsRef::as_ref));
     let apps = apps.map(|name| contents::find_app(root, name)).collect::<Result<Vec<_>>>()?;
     let lists = [terminated(&arguments), terminated(&environment(attachment, options)?), terminated(&apps)];
     let [arguments, environment, apps] = lists.each_ref().map(|list| Strings::new(list).unwrap_or_default());

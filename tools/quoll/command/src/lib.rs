@@ -11,6 +11,7 @@ mod machine;
 mod phone;
 mod progress;
 mod qemu;
+mod recording;
 mod script;
 mod session;
 
@@ -27,6 +28,7 @@ use embedded::Embedded;
 use job::{Attachment, Task};
 use machine::Machine;
 use qemu::Display;
+use recording::Recording;
 use script::Script;
 
 /// Runs the command line. `system` is the archive that the build made.
@@ -66,6 +68,7 @@ fn obey(command: Command, system: &Embedded) -> Result<u8> {
 
 fn run(system: &Embedded, options: &RunOptions, task: Task<'_>, attachment: Attachment) -> Result<u8> {
     let mut script = options.input.as_deref().map(|path| Script::load(path, options.guest.board.screen)).transpose()?;
+    let recording = options.guest.sensor.as_deref().map(Recording::load).transpose()?;
     let is_phone = matches!(task, Task::Phone);
     let display = if is_phone { Display::best() } else { Display::None };
     if let Some(script) = &mut script
@@ -78,10 +81,11 @@ fn run(system: &Embedded, options: &RunOptions, task: Task<'_>, attachment: Atta
     }
     let needs_screen = script.as_ref().is_some_and(Script::takes_screenshots);
     let machine = Machine::prepare(system, &options.guest, options.on, task, attachment, needs_screen)?;
-    session::run(machine, &session::Plan { options, attachment, display, name: task.name() }, script)
+    session::run(machine, &session::Plan { options, attachment, display, name: task.name() }, script, recording)
 }
 
 fn write_image(system: &Embedded, options: &GuestOptions, output: &Path) -> Result<u8> {
+    ensure!(options.sensor.is_none(), "--sensor does not go with an image, which runs without this command");
     ensure!(!output.is_dir(), "{}: this is a directory", output.display());
     let machine = Machine::prepare(system, options, Host::Quoll, Task::Phone, Attachment::None, false)?;
     let machine = machine.save(output).with_context(|| output.display().to_string())?;

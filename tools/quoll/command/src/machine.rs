@@ -107,6 +107,7 @@ fn check_options(options: &GuestOptions, host: Host) -> Result<()> {
         ("--kernel", is_microkit),
         ("--system", options.system.is_some()),
         ("--app", !options.app.is_empty()),
+        ("--sensor", options.sensor.is_some()),
         ("--trace", options.trace),
     ];
     match for_quoll.into_iter().find(|&(_, given)| given && host != Host::Quoll) {

@@ -31,7 +31,7 @@ impl Display {
     }
 }
 
-/// All but the character devices `console` and `link`, which the caller adds.
+/// All but the character devices `console`, `link` and `sensor`, which the caller adds.
 pub fn board(machine: &Machine, options: &GuestOptions, display: Display) -> Vec<OsString> {
     let screen = options.board.screen;
     let gpu = format!("virtio-gpu-device,bus=virtio-mmio-bus.0,xres={},yres={}", screen.width, screen.height);
@@ -52,6 +52,10 @@ pub fn board(machine: &Machine, options: &GuestOptions, display: Display) -> Vec
         // Not a virtconsole: QEMU discards its output when the host is slow to read, and Linux makes it a terminal.
         ["-device", "virtserialport,chardev=link,nr=1"],
     ];
+    if options.sensor.is_some() {
+        pairs.push(["-device", "virtio-serial-device,id=sensors,bus=virtio-mmio-bus.24,max_ports=2"]);
+        pairs.push(["-device", "virtserialport,bus=sensors.0,chardev=sensor,nr=1"]);
+    }
     if options.icount {
         pairs.extend([["-icount", "shift=0,sleep=off"], ["-seed", "1"], ["-rtc", "clock=vm"]]);
     }

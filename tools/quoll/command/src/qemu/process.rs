@@ -30,6 +30,7 @@ pub struct Qemu {
 pub struct Ports {
     pub console: UnixStream,
     pub link: UnixStream,
+    pub sensor: Option<UnixStream>,
     pub monitor: Monitor,
 }
 
@@ -53,6 +54,7 @@ impl Qemu {
             io::Result::Ok(ours)
         };
         let (console, link, monitor) = (connect("console")?, connect("link")?, connect("monitor")?);
+        let sensor = options.sensor.as_ref().map(|_| connect("sensor")).transpose()?;
         if let Some(socket) = gdb {
             let mut chardev = OsString::from("socket,id=gdb,server=on,wait=off,path=");
             chardev.push(arguments::option_value(socket.as_os_str()));
@@ -65,7 +67,7 @@ impl Qemu {
             spawn(command, inherited).with_context(|| format!("cannot start {PROGRAM} (Debian: qemu-system-arm)"))?;
         let mut qemu = Self { child, messages };
         let monitor = Monitor::connect(monitor).map_err(|error| qemu.exit_error().unwrap_or(error))?;
-        Ok((qemu, Ports { console, link, monitor }))
+        Ok((qemu, Ports { console, link, sensor, monitor }))
     }
 
     /// Waits for a QEMU that has closed its sockets. `None` if it ended well, as when its window is closed.

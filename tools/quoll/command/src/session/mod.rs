@@ -6,6 +6,7 @@ mod link;
 mod terminal;
 
 use std::fs::File;
+use std::os::unix::net::UnixStream;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
@@ -23,6 +24,7 @@ use crate::failure::{self, TIMED_OUT, with_status};
 use crate::job::Attachment;
 use crate::machine::Machine;
 use crate::qemu::{Display, Ports, Qemu};
+use crate::recording::Recording;
 use crate::script::{Outcome, Script, Transcript};
 
 /// How long a job has to end after a signal was passed to it.
@@ -63,7 +65,7 @@ impl Shared {
 }
 
 /// Boots `machine` and returns the status to exit with.
-pub fn run(machine: Machine, plan: &Plan<'_>, script: Option<Script>) -> Result<u8> {
+pub fn run(machine: Machine, plan: &Plan<'_>, script: Option<Script>, recording: Option<Recording>) -> Result<u8> {
     let options = plan.options;
     let open_log = |path| File::options().append(true).create(true).open(path).context("--console");
     let log = options.console.as_ref().map(open_log).transpose()?;
@@ -73,7 +75,11 @@ pub fn run(machine: Machine, plan: &Plan<'_>, script: Option<Script>) -> Result<
 
     let socket = options.gdb.then(|| debugger::socket(&machine));
     let (mut qemu, ports) = Qemu::start(&machine, &options.guest, plan.display, socket.as_deref())?;
-    let Ports { console, link, mut monitor } = ports;
+    let Ports { console, link, sensor, mut monitor } = ports;
+    // The port stays open to the end of the run: QEMU may drop what it has not read from one that is closed.
+    if let Some((recording, port)) = recording.zip(sensor.as_ref().map(UnixStream::try_clone).transpose()?) {
+        thread::spawn(move || recording.send(&port));
+    }
     // Unless a debugger needs them, the files go now, so that even SIGKILL leaves none behind.
     let machine = options.gdb.then_some(machine);
     machine.as_ref().map(debugger::invite).transpose()?;

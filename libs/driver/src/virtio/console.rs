@@ -1,7 +1,8 @@
-//! The control queues of a multiport console, which open the port (virtio 1.2, section 5.3.6.2).
+//! The control queues of a multiport console, which open its port 1 (virtio 1.2, section 5.3.6.2).
 
-use quoll_driver::virtio::{Device, Queue, Receiver};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
+
+use super::{Device, Queue, Receiver};
 
 pub const MULTIPORT_FEATURE: u64 = 1 << 1;
 
@@ -51,7 +52,9 @@ impl Control {
         {
             match (notice.event, notice.port) {
                 (DEVICE_ADD, PORT) => [PORT_READY, PORT_OPEN].into_iter().for_each(|event| self.send(event)),
-                (DEVICE_ADD, port) => quoll_pd::log!("ignoring port {port}: the link is a virtserialport with nr=1"),
+                (DEVICE_ADD, port) => {
+                    quoll_pd::log!("ignoring port {port}: the driver takes a virtserialport with nr=1")
+                }
                 _ => {}
             }
         }
