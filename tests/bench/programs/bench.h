@@ -13,15 +13,17 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "../../../libs/profile/profile.h"
+
 #define CHECK(ok) ((ok) ? (void)0 : fail(#ok, __FILE_NAME__, __LINE__))
 
 /* The time of one of `count` runs of the statements, after a tenth as many to warm up. */
 #define TIME(count, ...)                                        \
     ({                                                          \
         for (int i = 0; i < (count) / 10; i++) { __VA_ARGS__; } \
-        int64_t start = now();                                  \
+        int64_t start = start_timing();                         \
         for (int i = 0; i < (count); i++) { __VA_ARGS__; }      \
-        (now() - start) / (count);                              \
+        end_timing(start, count);                               \
     })
 #define MEASURE(name, count, ...) report(name, TIME(count, __VA_ARGS__))
 
@@ -38,6 +40,20 @@ static inline int64_t now(void)
     struct timespec t;
     CHECK(clock_gettime(CLOCK_MONOTONIC, &t) == 0);
     return t.tv_sec * SECOND + t.tv_nsec;
+}
+
+static inline int64_t start_timing(void)
+{
+    profile_start();
+    return now();
+}
+
+/* The time of one of the operations since `start`, which are also a profile. */
+static inline int64_t end_timing(int64_t start, long operations)
+{
+    int64_t elapsed = now() - start;
+    profile_end(operations);
+    return elapsed / operations;
 }
 
 static inline void report_part(const char *name, const char *suffix, int64_t value)

@@ -144,10 +144,10 @@ static void measure_round_trip(const char *name, size_t size)
     struct binder b = binder_open();
     for (int i = 0; i < WARM_UP; i++)
         call(&b, CODE_ECHO, i, size);
-    int64_t start = now();
+    int64_t start = start_timing();
     for (int i = 0; i < CALLS; i++)
         call(&b, CODE_ECHO, i, size);
-    report(name, (now() - start) / CALLS);
+    report(name, end_timing(start, CALLS));
     stop_server(&b, server);
 }
 
@@ -177,15 +177,19 @@ static void measure_fifo_call(const char *name, int callers, int server_priority
     set_priority(80);
     for (int i = -WARM_UP; i < CALLS; i++) {
         CHECK(usleep(PAUSE_US) == 0);
+        if (i >= 0)
+            profile_start();
         int64_t start = now();
         call(&b, CODE_ECHO, i, 4);
         int64_t delay = now() - start;
+        profile_stop();
         if (i < 0)
             continue;
         sum += delay;
         if (delay > max)
             max = delay;
     }
+    profile_end(CALLS);
     load->stop = 1;
     set_priority(0);
     for (int i = 0; i < callers; i++)

@@ -158,7 +158,7 @@ static void bench_pipe(void)
 static void measure_mmap(const char *name, int advice)
 {
     enum { SIZE = 16 << 20, ROUNDS = 8 };
-    int64_t start = now();
+    int64_t start = start_timing();
     for (int round = 0; round < ROUNDS; round++) {
         char *map = mmap(NULL, SIZE, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
         CHECK(map != MAP_FAILED);
@@ -170,7 +170,7 @@ static void measure_mmap(const char *name, int advice)
         }
         CHECK(munmap(map, SIZE) == 0);
     }
-    report(name, (now() - start) / (ROUNDS * (SIZE / PAGE)));
+    report(name, end_timing(start, ROUNDS * (SIZE / PAGE)));
 }
 
 static void bench_mmap(void)
@@ -231,7 +231,7 @@ static void measure_wakeup(const char *average_name, const char *max_name)
     enum { PERIOD = 500250, WARM_UP = 10, SAMPLES = 2000 };
     int64_t sum = 0, max = 0;
     set_priority(80);
-    int64_t due = now();
+    int64_t due = start_timing();
     for (int i = -WARM_UP; i < SAMPLES; i++) {
         due += PERIOD;
         struct timespec t = { due / SECOND, due % SECOND };
@@ -244,6 +244,7 @@ static void measure_wakeup(const char *average_name, const char *max_name)
         if (late > max)
             max = late;
     }
+    profile_end(WARM_UP + SAMPLES);
     set_priority(0);
     report(average_name, sum / SAMPLES);
     report(max_name, max);

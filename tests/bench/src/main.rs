@@ -28,6 +28,9 @@ struct Options {
     /// Where the JSON goes [default: target/bench/results.json]
     #[arg(long, value_name = "FILE")]
     json: Option<PathBuf>,
+    /// Print the jobs' profiles in place of the table [default system: bundled]
+    #[arg(long, requires = "jobs")]
+    profile: bool,
 }
 
 fn main() -> Result<ExitCode> {
@@ -48,6 +51,14 @@ fn main() -> Result<ExitCode> {
 
     let directory = quoll_harness::workspace().join("target/bench");
     let runner = Runner::new(&directory)?;
+    if options.profile {
+        for (job, &system) in jobs.iter().flat_map(|job| systems.iter().map(move |system| (job, system))) {
+            if job.on.contains(&system) && (system == System::Bundled || !options.on.is_empty()) {
+                println!("== {} on {}\n{}", job.name, system.name(), runner.profile(job, system)?);
+            }
+        }
+        return Ok(ExitCode::SUCCESS);
+    }
     let table = Table::new(&systems, jobs.iter().flat_map(|job| &job.rows));
     println!("{}", table.heading());
     let mut results = Vec::new();

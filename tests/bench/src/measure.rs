@@ -43,6 +43,14 @@ impl Runner {
         job.quoll.iter().map(prepare).collect()
     }
 
+    /// What the job printed, and then its profiles.
+    pub fn profile(&self, job: &Job, system: System) -> Result<String> {
+        let path = self.programs.join(format!("{}.{}.profile", job.name, system.name()));
+        let mut arguments = self.prepare(job)?;
+        arguments.splice(1..1, ["--profile".into(), path.clone().into()]);
+        Ok(self.run(job, &arguments, system)? + "\n" + &fs::read_to_string(path)?)
+    }
+
     /// What the job printed, or why it failed.
     pub fn run(&self, job: &Job, arguments: &[OsString], system: System) -> Result<String> {
         let (subcommand, arguments) = arguments.split_first().context("the job has no command")?;

@@ -34,6 +34,7 @@ fn build() -> Result<()> {
 
     let mut system = Tree::default();
     system.insert("/any/files/system.xml", Node::file(0o644, builder.read("system.xml")?))?;
+    system.insert("/counter.so", Node::file(0o644, builder.counter()?))?;
     add_busybox(&mut system)?;
     builder.musl = android::prepare(&mut system, &directory)?;
     add_programs(&mut system, &builder, &programs, Variant::Linux)?;

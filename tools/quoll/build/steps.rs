@@ -94,6 +94,16 @@ impl Builder {
         Ok(fs::read(out.join("kernel.elf"))?)
     }
 
+    /// The profiler's plugin, which runs in QEMU on the host.
+    pub fn counter(&self) -> Result<Vec<u8>> {
+        let mut cargo = Command::new(env::var("CARGO")?);
+        cargo.args(["build", "--profile", "plugin", "--package", "quoll-counter", "--target-dir"]).arg(&self.directory);
+        self.run_cargo(&mut cargo)?;
+        let path = self.directory.join("plugin/libquoll_counter.so");
+        self.watch_sources(&path.with_extension("d"))?;
+        Ok(fs::read(path)?)
+    }
+
     pub fn compile(&self, variant: Variant, programs: &[&Program]) -> Result<()> {
         if programs.is_empty() {
             return Ok(());
@@ -104,6 +114,10 @@ impl Builder {
         if variant == Variant::Microkit {
             cargo.args(["--package", "quoll-sel4", "--features", "quoll-sel4/microkit"]);
         }
+        self.run_cargo(&mut cargo)
+    }
+
+    fn run_cargo(&self, cargo: &mut Command) -> Result<()> {
         for name in HOST_ONLY {
             cargo.env_remove(name);
         }

@@ -34,9 +34,12 @@ impl Service for Echo {
 fn measure(name: &str, mut call: impl FnMut(u32) -> Result<u32>) {
     let mut run = |count| (0..count).for_each(|serial| assert!(call(serial) == Ok(serial), "the reply is wrong"));
     run(WARM_UP);
+    quoll_profile::start();
     let start = Instant::now();
     run(CALLS);
-    println!("{name} {}", start.elapsed().as_nanos() / u128::from(CALLS));
+    let elapsed = start.elapsed();
+    quoll_profile::end(CALLS);
+    println!("{name} {}", elapsed.as_nanos() / u128::from(CALLS));
 }
 
 fn main() -> std::io::Result<()> {

@@ -1,5 +1,6 @@
-//! The ways to look inside: `--trace`, `--icount`, `--gdb`, and an image that runs without the command.
+//! The ways to look inside: `--trace`, `--icount`, `--gdb`, `--profile`, and an image that runs without the command.
 
+use std::fs;
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
@@ -11,6 +12,8 @@ pub fn register(suite: &mut Suite) {
     suite.on_quoll(trace_prints_system_calls);
     suite.on_quoll(icount_makes_a_nanosecond_an_instruction);
     suite.everywhere(gdb_holds_the_machine_for_a_debugger);
+    suite.everywhere(a_profile_counts_what_the_program_marks);
+    suite.on_quoll(a_profile_names_the_components_in_a_window);
     suite.on_quoll(an_image_boots_with_the_line_that_is_printed);
 }
 
@@ -42,6 +45,35 @@ fn gdb_holds_the_machine_for_a_debugger(guest: &Guest) {
     // "Continue", in GDB's remote protocol.
     stub.write_all(b"+$c#63").unwrap();
     Outcome::of(child).assert_prints("resumed\n");
+}
+
+/// The first figure on the line that ends in `name`.
+fn figure(profile: &str, name: &str) -> Option<f64> {
+    let line = profile.lines().find(|line| line.ends_with(&format!("  {name}")))?;
+    line.split_whitespace().next()?.parse().ok()
+}
+
+fn a_profile_counts_what_the_program_marks(guest: &Guest) {
+    let program = guest.build_with("marked", &["-static-pie"]);
+    guest.quoll("run").args(["--icount", "--profile", "a, b.txt"]).arg(program).finish().assert_prints("");
+    let text = fs::read_to_string(guest.path("a, b.txt")).unwrap();
+    let [_, spins, writes] = text.split("Profile ").collect::<Vec<_>>()[..] else { panic!("{text}") };
+    assert_eq!(figure(spins, "/usr/local/bin/marked: spin"), Some(202.0), "{spins}");
+    let servers: &[_] = if guest.system.is_linux() { &["kernel"] } else { &["kernel", "personality", "gate"] };
+    assert!(servers.iter().all(|server| figure(writes, server) > Some(10.0)), "{writes}");
+    assert!(figure(writes, "/usr/local/bin/marked: spin").is_none() && !text.contains("(in no file)"), "{text}");
+}
+
+fn a_profile_names_the_components_in_a_window(guest: &Guest) {
+    let profile = |options: &[&str]| {
+        guest.quoll("sh").args(["--icount", "--profile", "p", "-c", "true"]).args(options).finish().assert_prints("");
+        fs::read_to_string(guest.path("p")).unwrap()
+    };
+    // These are all linked at one address.
+    let whole = profile(&[]);
+    assert!(["personality", "timer", "link", "touch"].iter().all(|name| figure(&whole, name).is_some()), "{whole}");
+    let part = profile(&["--profile-window", "1000..6000", "--profile-operations", "10"]);
+    assert!(part.starts_with("Profile 1: 5000 instructions / 10 operations = 500.0\n"), "{part}");
 }
 
 fn an_image_boots_with_the_line_that_is_printed(guest: &Guest) {

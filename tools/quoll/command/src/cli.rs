@@ -1,6 +1,7 @@
 //! The command line, and its help.
 
 use std::ffi::OsString;
+use std::ops::Range;
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -140,6 +141,21 @@ pub struct RunOptions {
     /// Wait for a debugger before the first instruction, and print its command
     #[arg(long)]
     pub gdb: bool,
+    #[command(flatten)]
+    pub profile: ProfileOptions,
+}
+
+#[derive(Args)]
+pub struct ProfileOptions {
+    /// Write where the instructions went: those between the program's marks, or else all
+    #[arg(long, value_name = "FILE")]
+    pub profile: Option<PathBuf>,
+    /// Profile these instructions, counted from reset, whatever the program marks
+    #[arg(long, value_name = "FROM..TO", requires = "profile", value_parser = parse_window)]
+    pub profile_window: Option<Range<u64>>,
+    /// Divide the profile by this many operations
+    #[arg(long, value_name = "COUNT", requires = "profile", value_parser = clap::value_parser!(u64).range(1..))]
+    pub profile_operations: Option<u64>,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
@@ -180,6 +196,12 @@ fn board_parser() -> impl TypedValueParser<Value = Board> {
 fn parse_seconds(text: &str) -> Result<Duration, &'static str> {
     let duration = text.parse().ok().and_then(|seconds| Duration::try_from_secs_f64(seconds).ok());
     duration.filter(|duration| !duration.is_zero()).ok_or("give a number of seconds above zero")
+}
+
+fn parse_window(text: &str) -> Result<Range<u64>, &'static str> {
+    let edge = |text: &str, open| if text.is_empty() { Some(open) } else { text.parse().ok() };
+    let window = text.split_once("..").and_then(|(from, to)| Some(edge(from, 0)?..edge(to, u64::MAX)?));
+    window.filter(|window| !window.is_empty()).ok_or("give FROM..TO in instructions, with FROM below TO")
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! The system that the build put into this command, as an archive of:
 //!
 //! - `/busybox`: the program and its copyright notice;
+//! - `/counter.so`: the plugin with which QEMU counts instructions;
 //! - `/musl`: the notice of the library in the Bionic shim;
 //! - `/bundled`, `/microkit` and `/any`: what is for that kernel or for both, each with `files`, which a system
 //!   description names, and `root`, which goes into the root file system.
@@ -52,6 +53,10 @@ impl Embedded {
     pub fn file(&self, name: &str) -> Result<&[u8]> {
         let node = self.0.get(Path::new(ANY).join("files").join(name));
         Ok(node.with_context(|| format!("this quoll was built without {name}"))?.data())
+    }
+
+    pub fn counter(&self) -> Result<&[u8]> {
+        Ok(self.0.get("/counter.so").context("this quoll was built without its profiler")?.data())
     }
 
     pub fn licences(&self) -> Result<Vec<u8>> {

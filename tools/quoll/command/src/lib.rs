@@ -9,11 +9,13 @@ mod job;
 mod linux;
 mod machine;
 mod phone;
+mod profile;
 mod progress;
 mod qemu;
 mod recording;
 mod script;
 mod session;
+mod symbols;
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal, Write};
@@ -26,7 +28,8 @@ use clap::{CommandFactory, Parser};
 use cli::{Cli, Command, GuestOptions, Host, RunOptions};
 use embedded::Embedded;
 use job::{Attachment, Task};
-use machine::Machine;
+use machine::{Machine, Needs};
+use profile::Profiler;
 use qemu::Display;
 use recording::Recording;
 use script::Script;
@@ -80,14 +83,20 @@ fn run(system: &Embedded, options: &RunOptions, task: Task<'_>, attachment: Atta
         script.end_with_quit();
     }
     let needs_screen = script.as_ref().is_some_and(Script::takes_screenshots);
-    let machine = Machine::prepare(system, &options.guest, options.on, task, attachment, needs_screen)?;
-    session::run(machine, &session::Plan { options, attachment, display, name: task.name() }, script, recording)
+    let needs = Needs { screen: needs_screen, symbols: options.gdb || options.profile.profile.is_some() };
+    let machine = Machine::prepare(system, &options.guest, options.on, task, attachment, needs)?;
+    let profiler = Profiler::new(&options.profile, system.counter()?, &machine)?;
+    let plan = session::Plan { options, attachment, display, name: task.name(), profiler: profiler.as_ref() };
+    let status = session::run(machine, &plan, script, recording);
+    // A run that timed out has a profile too, but its own error comes first.
+    let written = profiler.map_or(Ok(()), Profiler::write_report);
+    status.and_then(|status| written.map(|()| status))
 }
 
 fn write_image(system: &Embedded, options: &GuestOptions, output: &Path) -> Result<u8> {
     ensure!(options.sensor.is_none(), "--sensor does not go with an image, which runs without this command");
     ensure!(!output.is_dir(), "{}: this is a directory", output.display());
-    let machine = Machine::prepare(system, options, Host::Quoll, Task::Phone, Attachment::None, false)?;
+    let machine = Machine::prepare(system, options, Host::Quoll, Task::Phone, Attachment::None, Needs::default())?;
     let machine = machine.save(output).with_context(|| output.display().to_string())?;
     let words: Vec<OsString> = qemu::standalone_command(machine, options, Display::best());
     print(&[qemu::shell_line(&words), b"\n".into()].concat())

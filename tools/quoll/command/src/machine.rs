@@ -12,14 +12,22 @@ use crate::cli::{GuestOptions, Host, KernelChoice};
 use crate::embedded::Embedded;
 use crate::job::{self, Attachment, Task};
 use crate::progress::Progress;
+use crate::symbols::{self, ElfFile};
 use crate::{contents, linux, phone};
 
 pub struct Machine {
     /// Holds the files that QEMU loads, and those that a debugger reads.
     pub directory: TempDir,
     boot: Boot,
-    /// The ELF files with symbols, by name.
-    symbols: Vec<(String, Vec<u8>)>,
+    /// Empty unless symbols are needed.
+    elf_files: Vec<ElfFile>,
+}
+
+#[derive(Clone, Copy, Default)]
+pub struct Needs {
+    /// Whether Linux must drive the display, which Quoll always does.
+    pub screen: bool,
+    pub symbols: bool,
 }
 
 enum Boot {
@@ -28,14 +36,13 @@ enum Boot {
 }
 
 impl Machine {
-    /// `needs_screen` says whether Linux must drive the display, which Quoll always does.
     pub fn prepare(
         system: &Embedded,
         options: &GuestOptions,
         host: Host,
         task: Task<'_>,
         attachment: Attachment,
-        needs_screen: bool,
+        needs: Needs,
     ) -> Result<Self> {
         check_options(options, host)?;
         let progress = Progress::default();
@@ -46,10 +53,11 @@ impl Machine {
         }
         let job = job::encode(task, attachment, options, &root)?;
         let directory = tempfile::Builder::new().prefix("quoll-").tempdir().context("a temporary directory")?;
+        let mut elf_files = if needs.symbols { symbols::of_root(&root) } else { Vec::new() };
         if host != Host::Quoll {
-            let guest = linux::Guest { root, job, init: system.file("linux-init.elf")?, needs_screen };
+            let guest = linux::Guest { root, job, init: system.file("linux-init.elf")?, needs_screen: needs.screen };
             let arguments = linux::prepare(host, options.board, guest, directory.path(), &progress)?;
-            return Ok(Self { directory, boot: Boot::Linux(arguments), symbols: Vec::new() });
+            return Ok(Self { directory, boot: Boot::Linux(arguments), elf_files });
         }
 
         let (system_path, description) = match &options.system {
@@ -62,9 +70,10 @@ impl Machine {
         progress.show("Making the image");
         let inputs = Inputs { system: &description, system_path, files: &files };
         let image = quoll_image::assemble(options.board, &kernel(options), &inputs, directory.path())?;
-        let programs = files.iter().filter(|(name, _)| name.ends_with(".elf"));
-        let symbols = programs.map(|&(name, bytes)| (name.into(), bytes.into())).collect();
-        Ok(Self { directory, boot: Boot::Quoll(image), symbols })
+        if needs.symbols {
+            elf_files.extend(symbols::of_image(&image, &files, options.system.as_deref())?);
+        }
+        Ok(Self { directory, boot: Boot::Quoll(image), elf_files })
     }
 
     pub fn is_linux(&self) -> bool {
@@ -81,13 +90,14 @@ impl Machine {
 
     /// Writes the kernel's and each component's ELF file into the directory.
     pub fn write_symbols(&self) -> Result<()> {
-        for (name, bytes) in &self.symbols {
-            fs::write(self.directory.path().join(name), bytes)?;
-        }
-        if let Boot::Quoll(Image { kernel_elf: Some(kernel), .. }) = &self.boot {
-            fs::write(self.directory.path().join("kernel.elf"), fs::read(kernel)?)?;
+        for file in self.elf_files.iter().filter(|file| file.is_bare) {
+            fs::write(self.directory.path().join(format!("{}.elf", file.name)), &file.bytes)?;
         }
         Ok(())
+    }
+
+    pub fn elf_files(&self) -> &[ElfFile] {
+        &self.elf_files
     }
 
     /// Copies the image to `output`, from where QEMU will then load it.

@@ -4,6 +4,6 @@ mod arguments;
 mod monitor;
 mod process;
 
-pub use arguments::{Display, shell_line, standalone_command};
+pub use arguments::{Display, option_value, shell_line, standalone_command};
 pub use monitor::Monitor;
 pub use process::{Ports, Qemu};

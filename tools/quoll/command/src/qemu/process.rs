@@ -10,16 +10,21 @@ use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
+use std::thread;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use rustix::io::{FdFlags, fcntl_setfd};
-use rustix::process::{self, Signal};
+use rustix::process::{self, Pid, Signal};
 
 use super::Monitor;
 use super::arguments::{self, Display, PROGRAM};
 use crate::cli::GuestOptions;
 use crate::failure;
 use crate::machine::Machine;
+use crate::profile::Profiler;
+
+const SHUTDOWN_GRACE: Duration = Duration::from_secs(10);
 
 pub struct Qemu {
     child: Child,
@@ -43,6 +48,7 @@ impl Qemu {
         options: &GuestOptions,
         display: Display,
         gdb: Option<&Path>,
+        profiler: Option<&Profiler>,
     ) -> Result<(Self, Ports)> {
         let mut command = Command::new(PROGRAM);
         command.args(arguments::board(machine, options, display)).args(["-S", "-mon", "chardev=monitor,mode=control"]);
@@ -60,6 +66,10 @@ impl Qemu {
             chardev.push(arguments::option_value(socket.as_os_str()));
             command.arg("-chardev").arg(chardev).args(["-gdb", "chardev:gdb"]);
         }
+        if let Some((arguments, counts)) = profiler.map(Profiler::plugin).transpose()? {
+            command.args(arguments);
+            inherited.push(counts);
+        }
 
         let messages = tempfile::tempfile()?;
         command.stdin(Stdio::null()).stdout(messages.try_clone()?).stderr(messages.try_clone()?);
@@ -68,6 +78,16 @@ impl Qemu {
         let mut qemu = Self { child, messages };
         let monitor = Monitor::connect(monitor).map_err(|error| qemu.exit_error().unwrap_or(error))?;
         Ok((qemu, Ports { console, link, sensor, monitor }))
+    }
+
+    /// Lets QEMU end in good order, as a plugin needs.
+    pub fn shut_down(&mut self) {
+        let deadline = Instant::now() + SHUTDOWN_GRACE;
+        let mut signal = Some(Signal::TERM);
+        while matches!(self.child.try_wait(), Ok(None)) && Instant::now() < deadline {
+            _ = signal.take().map(|signal| process::kill_process(Pid::from_child(&self.child), signal));
+            thread::sleep(Duration::from_millis(5));
+        }
     }
 
     /// Waits for a QEMU that has closed its sockets. `None` if it ended well, as when its window is closed.

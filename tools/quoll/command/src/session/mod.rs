@@ -23,6 +23,7 @@ use crate::cli::RunOptions;
 use crate::failure::{self, TIMED_OUT, with_status};
 use crate::job::Attachment;
 use crate::machine::Machine;
+use crate::profile::Profiler;
 use crate::qemu::{Display, Ports, Qemu};
 use crate::recording::Recording;
 use crate::script::{Outcome, Script, Transcript};
@@ -36,6 +37,7 @@ pub struct Plan<'a> {
     pub display: Display,
     /// The job's name in messages.
     pub name: String,
+    pub profiler: Option<&'a Profiler>,
 }
 
 enum Event {
@@ -74,7 +76,7 @@ pub fn run(machine: Machine, plan: &Plan<'_>, script: Option<Script>, recording:
     watch_signals(shared.clone())?;
 
     let socket = options.gdb.then(|| debugger::socket(&machine));
-    let (mut qemu, ports) = Qemu::start(&machine, &options.guest, plan.display, socket.as_deref())?;
+    let (mut qemu, ports) = Qemu::start(&machine, &options.guest, plan.display, socket.as_deref(), plan.profiler)?;
     let Ports { console, link, sensor, mut monitor } = ports;
     // The port stays open to the end of the run: QEMU may drop what it has not read from one that is closed.
     if let Some((recording, port)) = recording.zip(sensor.as_ref().map(UnixStream::try_clone).transpose()?) {
@@ -100,6 +102,9 @@ pub fn run(machine: Machine, plan: &Plan<'_>, script: Option<Script>, recording:
 
     let waiter = Waiter { plan, events, guest, console: &console, transcript: &shared.transcript };
     let status = waiter.wait(&mut qemu, has_script);
+    if plan.profiler.is_some() {
+        qemu.shut_down();
+    }
     drop(qemu);
     console.finish();
     drop(raw_terminal);
