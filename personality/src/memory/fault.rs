@@ -92,7 +92,9 @@ impl Map {
                 copy => (copy, granted),
             },
             None => {
-                let wanted = access == Access::WRITE && suits_large_page(address, range, region);
+                let wanted = access == Access::WRITE
+                    && suits_large_page(address, range, region)
+                    && !self.limits.shuns_large_pages;
                 match (wanted && self.tables.is_vacant(address)).then(LargeFrame::zeroed).flatten() {
                     None => return Ok(false),
                     frame => (frame, granted),

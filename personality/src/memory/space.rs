@@ -32,6 +32,7 @@ pub struct Limits {
     pub stack_bytes: u64,
     pub total_bytes: u64,
     pub data_bytes: u64,
+    pub shuns_large_pages: bool,
 }
 
 /// The places of a program's parts, as `brk` and `/proc` know them.
@@ -60,7 +61,8 @@ pub struct AddressSpace {
 
 impl AddressSpace {
     pub fn new() -> Result<Rc<Self>> {
-        let limits = Limits { stack_bytes: u64::MAX, total_bytes: u64::MAX, data_bytes: u64::MAX };
+        let limits =
+            Limits { stack_bytes: u64::MAX, total_bytes: u64::MAX, data_bytes: u64::MAX, shuns_large_pages: false };
         let map = RefCell::new(Map { tables: PageTable::new()?, regions: RangeMap::default(), limits });
         Ok(Rc::new_cyclic(|this| Self {
             this: this.clone(),
@@ -101,7 +103,16 @@ impl AddressSpace {
     }
 
     pub fn set_limits(&self, stack_bytes: u64, total_bytes: u64, data_bytes: u64) {
-        self.map.borrow_mut().limits = Limits { stack_bytes, total_bytes, data_bytes };
+        let limits = &mut self.map.borrow_mut().limits;
+        *limits = Limits { stack_bytes, total_bytes, data_bytes, ..*limits };
+    }
+
+    pub fn shuns_large_pages(&self) -> bool {
+        self.map.borrow().limits.shuns_large_pages
+    }
+
+    pub fn shun_large_pages(&self, shuns: bool) {
+        self.map.borrow_mut().limits.shuns_large_pages = shuns;
     }
 
     /// Handles a program's own fault.

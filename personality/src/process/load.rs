@@ -98,6 +98,7 @@ pub fn load(
     let program = parse(executable)?;
     let space = AddressSpace::new()?;
     thread.process.limit_space(&space);
+    space.shun_large_pages(thread.space().shuns_large_pages());
     gate::map_into(&space);
     let bias = map_program(&space, executable, &program, Placement::Exactly(MOVABLE_BASE))?;
     let heap_start = program.span().end.wrapping_add(bias);

@@ -31,6 +31,10 @@ pub fn prctl(thread: &Thread, option: u32, argument: u64, third: u64, fourth: u6
         PR_GET_TID_ADDRESS => thread.write(at, &thread.clear_on_exit.get())?,
         PR_SET_TIMERSLACK => thread.schedule.asked_slack_ns.set(core::num::NonZero::new(argument)),
         PR_GET_TIMERSLACK => return Ok(thread.schedule.timer_slack_ns()),
+        PR_SET_THP_DISABLE if third | fourth | fifth == 0 => thread.space().shun_large_pages(argument != 0),
+        PR_GET_THP_DISABLE if argument | third | fourth | fifth == 0 => {
+            return Ok(thread.space().shuns_large_pages().into());
+        }
         PR_GET_SECCOMP => {}
         PR_GET_KEEPCAPS => return Ok(who.keeps_capabilities.into()),
         PR_CAPBSET_READ => return Ok((who.capabilities.bounding & capability()? != 0).into()),

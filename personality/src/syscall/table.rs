@@ -240,7 +240,7 @@ system_calls! {
     __NR_capget => identity::capget;
     __NR_capset => identity::capset;
 
-    __NR_prctl => control::prctl, "names, death signal, dumpable, subreaper, timer slack, capabilities and no-new-privileges only";
+    __NR_prctl => control::prctl, "names, death signal, dumpable, subreaper, timer slack, huge pages, capabilities and no-new-privileges only";
     __NR_personality => control::personality, "Linux's own only";
     __NR_prlimit64 => control::prlimit64;
     __NR_getrlimit => control::getrlimit;

@@ -220,6 +220,20 @@ CASE(hints_keep_data) {
     EQ(*(volatile char *)p, 2);
 }
 
+CASE(huge_pages_can_be_turned_off) {
+    EQ(prctl(PR_GET_THP_DISABLE, 0, 0, 0, 0), 0);
+    ERR(prctl(PR_SET_THP_DISABLE, 1, 1, 0, 0), EINVAL);
+    OK(prctl(PR_SET_THP_DISABLE, 1, 0, 0, 0));
+    IN_CHILD(EQ(prctl(PR_GET_THP_DISABLE, 0, 0, 0, 0), 1));
+    long size = 8 << 20;
+    char *p = OK(mmap(NULL, size, RW, ANON, -1, 0));
+    unsigned char resident;
+    OK(madvise(p, size, MADV_HUGEPAGE));
+    p[size / 2] = 1;
+    OK(mincore(p + size / 2 + PAGE, PAGE, &resident));
+    EQ(resident & 1, 0);
+}
+
 CASE(madvise_errors) {
     char *p = map_pages(2, MAP_PRIVATE);
     ERR(madvise(p + 1, PAGE, MADV_NORMAL), EINVAL);
