@@ -13,7 +13,7 @@ QUOLL_BUILT := target/release/quoll
 KERNEL := bundled
 ARGS :=
 
-.PHONY: build run test lint test-host test-system test-conformance conformance bench profile dist setup setup-lint
+.PHONY: build run test lint test-host test-system test-conformance conformance bench bench-docs profile dist setup setup-lint
 .NOTPARALLEL:
 
 build: setup
@@ -56,6 +56,9 @@ conformance: build
 
 bench: build
 	cargo run --package quoll-bench -- $(ARGS)
+
+bench-docs:
+	@cargo run --quiet --package quoll-bench -- --docs $(ARGS)
 
 profile: build
 	@cargo run --quiet --package quoll-bench -- --profile $(ARGS)

@@ -26,53 +26,74 @@ enum Phase {
     Over(Ending),
 }
 
-struct Game {
+pub struct Game {
     window: Window,
     scenery: Pixmap,
     flight: Flight,
     phase: Phase,
     finger_x: Option<f32>,
     last_step: Instant,
+    reported: &'static str,
 }
 
 pub fn run() -> io::Result<()> {
-    let mut window = Window::open()?;
-    let (scenery, flight) = (window.canvas().clone(), Flight::new(1, Painter::new(window.canvas()).height()));
-    let mut game = Game { window, scenery, flight, phase: Phase::Ready, finger_x: None, last_step: Instant::now() };
-    game.prepare(1, Phase::Ready)?;
-    let mut reported = "";
+    let mut game = Game::open()?;
     loop {
-        match (game.window.next_event()?, game.phase) {
-            (Event::Down(point), phase) => {
-                game.finger_x = Some(Painter::new(game.window.canvas()).to_units(point).x);
-                match phase {
-                    Phase::Flying => {}
-                    Phase::Ready | Phase::Paused => game.enter(Phase::Flying)?,
-                    Phase::Over(Ending::Landed) => game.prepare(game.flight.level + 1, Phase::Flying)?,
-                    Phase::Over(_) => game.prepare(game.flight.level, Phase::Flying)?,
-                }
-            }
-            (Event::Move(point), _) => game.finger_x = Some(Painter::new(game.window.canvas()).to_units(point).x),
-            (Event::Up(_) | Event::Cancel, _) => game.finger_x = None,
-            (Event::Pause | Event::Back, Phase::Flying) => game.enter(Phase::Paused)?,
-            (Event::Resume, _) => {
-                reported = "";
-                game.window.damage(art::gauges_area());
-            }
-            (Event::Shown, phase) => {
-                if std::mem::replace(&mut reported, game.news()) != reported {
-                    writeln!(io::stdout(), "lander: {reported}")?;
-                }
-                if phase == Phase::Flying {
-                    game.step()?;
-                }
-            }
-            _ => {}
-        }
+        game.take_turn()?;
     }
 }
 
 impl Game {
+    pub fn open() -> io::Result<Self> {
+        let mut window = Window::open()?;
+        let (scenery, flight) = (window.new_picture(), Flight::new(1, Painter::new(window.canvas()).height()));
+        let (phase, last_step) = (Phase::Ready, Instant::now());
+        let mut game = Self { window, scenery, flight, phase, finger_x: None, last_step, reported: "" };
+        game.prepare(1, phase).map(|()| game)
+    }
+
+    /// Waits for the window's next event, handles it and returns it.
+    pub fn take_turn(&mut self) -> io::Result<Event> {
+        let event = self.window.next_event()?;
+        self.handle(event).map(|()| event)
+    }
+
+    pub fn handle(&mut self, event: Event) -> io::Result<()> {
+        match (event, self.phase) {
+            (Event::Down(point), phase) => {
+                self.finger_x = Some(Painter::new(self.window.canvas()).to_units(point).x);
+                match phase {
+                    Phase::Flying => {}
+                    Phase::Ready | Phase::Paused => self.enter(Phase::Flying)?,
+                    Phase::Over(Ending::Landed) => self.prepare(self.flight.level + 1, Phase::Flying)?,
+                    Phase::Over(_) => self.prepare(self.flight.level, Phase::Flying)?,
+                }
+            }
+            (Event::Move(point), _) => self.finger_x = Some(Painter::new(self.window.canvas()).to_units(point).x),
+            (Event::Up(_) | Event::Cancel, _) => self.finger_x = None,
+            (Event::Pause | Event::Back, Phase::Flying) => self.enter(Phase::Paused)?,
+            (Event::Resume, _) => {
+                self.reported = "";
+                self.window.damage(art::gauges_area());
+            }
+            (Event::Shown, _) => {
+                let news = self.news();
+                if std::mem::replace(&mut self.reported, news) != news {
+                    writeln!(io::stdout(), "lander: {news}")?;
+                }
+                if self.is_flying() {
+                    self.step()?;
+                }
+            }
+            _ => {}
+        }
+        Ok(())
+    }
+
+    pub fn is_flying(&self) -> bool {
+        self.phase == Phase::Flying
+    }
+
     fn news(&self) -> &'static str {
         match self.phase {
             Phase::Ready => "ready",

@@ -32,6 +32,19 @@ fn request<T: FromBytes + IntoBytes>(file: &File, request: u32, value: &mut T) -
     check(unsafe { libc::ioctl(file.as_raw_fd(), request as _, ptr::from_mut(value)) }).map(|result| result as usize)
 }
 
+/// Of the counter that stamps events. Only AArch64 has windows.
+pub(crate) fn counter_frequency_hz() -> u64 {
+    #[cfg(target_arch = "aarch64")]
+    {
+        let hz;
+        // SAFETY: reads a register.
+        unsafe { std::arch::asm!("mrs {}, cntfrq_el0", out(reg) hz, options(nomem, nostack, preserves_flags)) };
+        hz
+    }
+    #[cfg(not(target_arch = "aarch64"))]
+    unreachable!("there is no window on this processor")
+}
+
 impl Device {
     pub fn open(role: Role) -> io::Result<Self> {
         let path = format!("/dev/{}", role.device());

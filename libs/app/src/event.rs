@@ -39,12 +39,17 @@ pub(crate) struct Input {
     ready: VecDeque<Event>,
     is_touched: bool,
     pub state: State,
+    /// The counter when the last touch or key happened.
+    pub time_ticks: u64,
     held_keys: BTreeSet<u16>,
 }
 
 impl Input {
     pub fn push(&mut self, event: input::Event) {
         let point = Point::from_xy(f32::from(event.x) + 0.5, f32::from(event.y) + 0.5);
+        if matches!(event.kind, Kind::DOWN | Kind::MOVE | Kind::UP | Kind::KEY_DOWN | Kind::KEY_UP) {
+            self.time_ticks = event.time_ticks;
+        }
         match event.kind {
             Kind::DOWN | Kind::MOVE => {
                 self.is_touched = true;

@@ -1,11 +1,25 @@
-//! From the canvas's RGBA to the board's pixels.
+//! The canvas's memory, and the way from its RGBA to the board's pixels.
 
 use quoll_protocol::board::Screen;
 use quoll_protocol::framebuffer::Rect;
+use tiny_skia::{IntSize, Pixmap};
+
+const LARGE_PAGE_BYTES: usize = 2 << 20;
+/// Leaves room in a mapping for what the allocator keeps there.
+const HEADER_BYTES: usize = 64;
 
 /// Bayer's matrix, in eighths of RGB565's step for red and blue. It keeps gradients from showing bands, and leaves each
 /// colour that RGB565 has as it is.
 const DITHER: [[u8; 4]; 4] = [[0, 4, 1, 5], [6, 2, 7, 3], [1, 5, 0, 4], [7, 3, 6, 2]];
+
+/// One that nearly fills its large pages is given all of them. Then its mapping is aligned, and one fault fills each.
+pub(crate) fn new_picture(width: u32, height: u32) -> Option<Pixmap> {
+    let size_bytes = 4 * width as usize * height as usize;
+    let padded_bytes = (size_bytes + HEADER_BYTES).next_multiple_of(LARGE_PAGE_BYTES) - HEADER_BYTES;
+    let mut data = vec![0; if padded_bytes - size_bytes < size_bytes / 4 { padded_bytes } else { size_bytes }];
+    data.truncate(size_bytes);
+    Pixmap::from_vec(data, IntSize::from_wh(width, height)?)
+}
 
 /// Both buffers have the screen's size. Alpha is premultiplied, so dropping it puts the picture over black.
 pub(crate) fn convert(rgba: &[u8], pixels: &mut [u8], screen: &Screen, rect: Rect) {

@@ -5,11 +5,12 @@ use std::os::fd::{AsFd, BorrowedFd};
 use std::time::Instant;
 
 use quoll_protocol::framebuffer::Rect;
+use quoll_protocol::gate::{tick_ns_q32, ticks_to_ns};
 use quoll_protocol::input::{Kind, State};
 use quoll_protocol::window::{IOCTL_CLAIM_BACK, IOCTL_PRESENT, Role};
 use tiny_skia::Pixmap;
 
-use crate::device::Device;
+use crate::device::{self, Device};
 use crate::event::{Event, Input};
 use crate::pixels;
 
@@ -34,7 +35,7 @@ impl Window {
 
     pub(crate) fn open_as(role: Role) -> io::Result<Self> {
         let device = Device::open(role)?;
-        let canvas = Pixmap::new(device.screen().width, device.screen().height);
+        let canvas = pixels::new_picture(device.screen().width, device.screen().height);
         let canvas = canvas.ok_or_else(|| io::Error::other("the board has no screen"))?;
         let (input, damage) = (Input::default(), Rect::ALL);
         Ok(Self { device, canvas, input, damage, frame_in_flight: false, waits_for_start: false, role })
@@ -43,6 +44,11 @@ impl Window {
     /// What is drawn here reaches the screen once it has been passed to [`Self::damage`].
     pub fn canvas(&mut self) -> &mut Pixmap {
         &mut self.canvas
+    }
+
+    /// A transparent picture of the canvas's size, such as a background to restore from.
+    pub fn new_picture(&self) -> Pixmap {
+        pixels::new_picture(self.canvas.width(), self.canvas.height()).expect("the canvas has that size")
     }
 
     /// Says that this part of the canvas has changed. A pixel is added all round, for smoothed edges.
@@ -64,6 +70,11 @@ impl Window {
     /// How many strokes and key presses were lost because the app left hundreds of events unread.
     pub fn dropped_events(&self) -> u64 {
         self.device.dropped_events()
+    }
+
+    /// When the driver got the last touch or key that was returned, on `CLOCK_MONOTONIC`.
+    pub fn input_time_ns(&self) -> u64 {
+        ticks_to_ns(self.input.time_ticks, tick_ns_q32(device::counter_frequency_hz()))
     }
 
     /// Returns the next event. Once none is waiting, it first sends the damage to the screen.

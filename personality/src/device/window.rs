@@ -124,12 +124,16 @@ impl Window {
 
     /// If it has none, [`EVENTS`] is woken when it does.
     pub fn has_events(&self) -> Result<bool> {
-        call(window::POLL, [self.slot]).map(|ready| ready == 1)
+        Ok(!self.events().is_empty() || call(window::POLL, [self.slot])? == 1)
+    }
+
+    fn events(&self) -> Consumer<'_, Event> {
+        Consumer::new(self.frames[0].1.ring())
     }
 
     /// Takes the next event of a window whose control page no program can map.
     pub fn take_event(&self) -> Option<Event> {
-        let pop = || Consumer::new(self.frames[0].1.ring()).pop();
+        let pop = || self.events().pop();
         pop().or_else(|| self.has_events().ok()?.then(pop)?)
     }
 }

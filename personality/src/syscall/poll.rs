@@ -1,11 +1,16 @@
 //! Waiting for any of several files.
 
+use smallvec::{SmallVec, smallvec};
+
 use super::io::file_of_call;
 use super::prelude::*;
 use crate::call::Events;
 use crate::error::INTERRUPTED;
 use crate::fs::epoll::{Epoll, Event};
 use crate::signal::SignalSet;
+
+/// Most calls name few files, and then allocate nothing.
+type Few<T> = SmallVec<[T; 4]>;
 
 fn read_mask(thread: &Thread, from: UserAddr, bytes: usize) -> Result<Option<SignalSet>> {
     from.given().map(|from| read_signal_set(thread, from, bytes)).transpose()
@@ -16,11 +21,11 @@ fn await_any(
     thread: &Thread,
     timeout: UserAddr,
     mask: Option<SignalSet>,
-    scan: impl FnOnce(&mut Vec<(Rc<File>, Events)>) -> Result<usize>,
+    scan: impl FnOnce(&mut Few<(Rc<File>, Events)>) -> Result<usize>,
 ) -> Result<usize> {
     let deadline = read_timeout(thread, timeout)?;
     let result = thread.with_signal_mask(mask, || {
-        let mut files = Vec::new();
+        let mut files = Few::new();
         let ready = scan(&mut files)?;
         if ready > 0 || has_passed(&deadline) && !thread.has_signal() {
             return Ok(ready);
@@ -58,7 +63,8 @@ pub fn ppoll(
         "there are more files than RLIMIT_NOFILE"
     );
     await_any(thread, timeout, read_mask(thread, mask, mask_bytes)?, |files| {
-        let mut requests: Vec<Request> = thread.read_array(at, count as usize)?;
+        let mut requests: Few<_> = smallvec![Request { fd: Fd(0), wanted: 0, found: 0 }; count as usize];
+        thread.space().read_bytes(at, requests.as_mut_bytes())?;
         for request in &mut requests {
             let wanted = Events::from_bits_retain(request.wanted) | Events::ALWAYS;
             request.found = match thread.file(request.fd) {

@@ -19,6 +19,8 @@ const UNIT_WIDTH: u32 = 320;
 pub struct Desktop<'a> {
     pub(crate) screen: Screen,
     pub(crate) windows: [Option<Window<'a>>; SLOTS],
+    /// No window lies in this slot or a later one. Input, which looks at every window, stops here.
+    pub(crate) end_slot: usize,
     /// From the top: the two bars, and the window in front.
     pub(crate) visible: [Option<usize>; 3],
     /// What must be drawn again because other windows are visible there now.
@@ -35,6 +37,7 @@ impl<'a> Desktop<'a> {
         Self {
             screen,
             windows: [const { None }; SLOTS],
+            end_slot: 0,
             visible: [None; 3],
             exposed: Rect::EMPTY,
             frame_ticks,
@@ -63,12 +66,14 @@ impl<'a> Desktop<'a> {
         let area = self.area(role);
         let place = Placement { role, area, rank: 0, has_presented: false, paused: false, claims_back: false };
         self.windows[slot] = Some(Window::new(place, ring));
+        self.end_slot = self.end_slot.max(slot + 1);
     }
 
     /// Takes over the windows that were open before a restart, each with what [`Self::placement`] gave then.
     pub fn restore(&mut self, windows: impl Iterator<Item = (usize, Placement, Producer<'a, Event>)>, time_ticks: u64) {
         for (slot, place, ring) in windows {
             self.windows[slot].insert(Window::new(place, ring)).outbox.cancel(time_ticks);
+            self.end_slot = self.end_slot.max(slot + 1);
         }
         self.restack(time_ticks);
         for slot in 0..SLOTS {
@@ -142,7 +147,7 @@ impl<'a> Desktop<'a> {
     /// Whether any window whose last poll found nothing has events now. Each such poll is answered once.
     pub fn take_wake(&mut self) -> bool {
         let mut wake = false;
-        for window in self.windows.iter_mut().flatten() {
+        for window in self.windows[..self.end_slot].iter_mut().flatten() {
             if window.asleep && window.outbox.has_events() {
                 (window.asleep, wake) = (false, true);
             }

@@ -23,7 +23,7 @@ impl Desktop<'_> {
             _ => None,
         };
         let is_touch = matches!(event.kind, Kind::DOWN | Kind::MOVE | Kind::UP);
-        for (slot, window) in self.windows.iter_mut().enumerate() {
+        for (slot, window) in self.windows[..self.end_slot].iter_mut().enumerate() {
             if let Some(window) = window {
                 let y = if is_touch { event.y.saturating_sub_unsigned(window.place.area.y) } else { 0 };
                 window.outbox.offer(Event { y, ..event }, target == Some(slot));

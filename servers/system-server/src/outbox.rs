@@ -118,7 +118,14 @@ impl<'a> Outbox<'a> {
         self.backlog.push_back(event).expect("room was kept for it");
     }
 
+    #[inline]
     fn flush(&mut self) {
+        if !self.backlog.is_empty() || self.notices.iter().any(Option::is_some) {
+            self.write_waiting();
+        }
+    }
+
+    fn write_waiting(&mut self) {
         while let Some(&event) = self.backlog.front() {
             let may_merge = event.kind == Kind::MOVE && self.backlog.len() == 1 && self.ring.len() >= BEHIND_EVENTS;
             if may_merge || self.ring.write(&[event]) == 0 {

@@ -90,6 +90,10 @@ impl Server {
                 framebuffer_channel.channel().notify();
             }
         }
+        self.wake_apps();
+    }
+
+    fn wake_apps(&mut self) {
         if self.desktop.take_wake() {
             window_channel.channel().notify();
         }
@@ -147,8 +151,11 @@ impl Server {
 impl Handler for Server {
     fn notified(&mut self, channel: Channel) {
         if channel == touch_channel.channel() {
+            // Input changes nothing on the screen.
             self.dispatch_input();
-        } else if channel == timer_channel.channel() {
+            return self.wake_apps();
+        }
+        if channel == timer_channel.channel() {
             self.alarm_ticks = timer::NEVER;
         }
         self.update();

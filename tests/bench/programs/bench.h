@@ -8,6 +8,7 @@
 #include <sched.h>
 #include <stdint.h>
 #include <stdio.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/wait.h>
 #include <time.h>
@@ -64,6 +65,24 @@ static inline void report_part(const char *name, const char *suffix, int64_t val
 static inline void report(const char *name, int64_t value)
 {
     report_part(name, "", value);
+}
+
+static inline int compare_times(const void *one, const void *other)
+{
+    int64_t a = *(const int64_t *)one, b = *(const int64_t *)other;
+    return (a > b) - (a < b);
+}
+
+/* Prints NAME_avg, NAME_median and NAME_max. */
+static inline void report_times(const char *name, int64_t *times, int count)
+{
+    int64_t sum = 0;
+    for (int i = 0; i < count; i++)
+        sum += times[i];
+    qsort(times, count, sizeof *times, compare_times);
+    report_part(name, "_avg", sum / count);
+    report_part(name, "_median", times[count / 2]);
+    report_part(name, "_max", times[count - 1]);
 }
 
 static inline pid_t checked_fork(void)

@@ -15,7 +15,7 @@
 
 #include <linux/android/binder.h>
 
-enum { MAP_SIZE = 128 << 10, MAX_PAYLOAD = 124, MAX_CALLERS = 100 };
+enum { MAP_SIZE = 128 << 10, MAX_PAYLOAD = 124, MAX_CALLERS = 300 };
 enum { CODE_ECHO = 1, CODE_QUIT };
 
 /* A connection. As in libbinder, commands wait in `out` for the next ioctl. */
@@ -173,7 +173,7 @@ static void measure_fifo_call(const char *name, int callers, int server_priority
         CHECK(tries < 5000 && usleep(1000) == 0);
 
     struct binder b = binder_open();
-    int64_t sum = 0, max = 0;
+    int64_t delays[CALLS] = { 0 };
     set_priority(80);
     for (int i = -WARM_UP; i < CALLS; i++) {
         CHECK(usleep(PAUSE_US) == 0);
@@ -183,11 +183,8 @@ static void measure_fifo_call(const char *name, int callers, int server_priority
         call(&b, CODE_ECHO, i, 4);
         int64_t delay = now() - start;
         profile_stop();
-        if (i < 0)
-            continue;
-        sum += delay;
-        if (delay > max)
-            max = delay;
+        if (i >= 0)
+            delays[i] = delay;
     }
     profile_end(CALLS);
     load->stop = 1;
@@ -196,14 +193,15 @@ static void measure_fifo_call(const char *name, int callers, int server_priority
         expect_exit(pids[i], 0);
     stop_server(&b, server);
     CHECK(munmap(load, sizeof *load) == 0);
-    report_part(name, "_avg", sum / CALLS);
-    report_part(name, "_max", max);
+    report_times(name, delays, CALLS);
 }
 
 static void bench_4(void) { measure_round_trip("binder_4", 4); }
 static void bench_124(void) { measure_round_trip("binder_124", 124); }
 static void bench_fifo_0(void) { measure_fifo_call("binder_fifo_0", 0, 0); }
+static void bench_fifo_20(void) { measure_fifo_call("binder_fifo_20", 20, 0); }
 static void bench_fifo_100(void) { measure_fifo_call("binder_fifo_100", 100, 0); }
+static void bench_fifo_300(void) { measure_fifo_call("binder_fifo_300", 300, 0); }
 /* The same with the server at SCHED_FIFO 80 too: what one would do on a kernel that does not lend priority. */
 static void bench_fifo_100_rt_server(void) { measure_fifo_call("binder_fifo_100_rt_server", 100, 80); }
 
@@ -211,7 +209,9 @@ static const struct benchmark benchmarks[] = {
     { "4", bench_4 },
     { "124", bench_124 },
     { "fifo_0", bench_fifo_0 },
+    { "fifo_20", bench_fifo_20 },
     { "fifo_100", bench_fifo_100 },
+    { "fifo_300", bench_fifo_300 },
     { "fifo_100_rt_server", bench_fifo_100_rt_server },
     { 0 },
 };

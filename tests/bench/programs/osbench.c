@@ -10,12 +10,11 @@
 #include <pthread.h>
 #include <signal.h>
 #include <stdatomic.h>
-#include <stdlib.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 
-enum { FILE_SIZE = 64 << 10, CHILD_STATUS = 42 };
+enum { FILE_SIZE = 64 << 10, CHILD_STATUS = 42, WAKEUPS = 2000 };
 static const char FILE_PATH[] = "/tmp/osbench.dat";
 static const char *self;
 
@@ -225,34 +224,31 @@ static void bench_signal(void)
 }
 
 /* How late a SCHED_FIFO thread wakes from an absolute sleep. */
-static void measure_wakeup(const char *average_name, const char *max_name)
+static void measure_wakeup(const char *name, int samples)
 {
     /* 250 ns over 500 us, so that the wake-ups drift across the kernel's tick instead of locking to it. */
-    enum { PERIOD = 500250, WARM_UP = 10, SAMPLES = 2000 };
-    int64_t sum = 0, max = 0;
+    enum { PERIOD = 500250, WARM_UP = 10 };
+    int64_t times[samples];
+    memset(times, 0, sizeof times);
     set_priority(80);
     int64_t due = start_timing();
-    for (int i = -WARM_UP; i < SAMPLES; i++) {
+    for (int i = -WARM_UP; i < samples; i++) {
         due += PERIOD;
         struct timespec t = { due / SECOND, due % SECOND };
         CHECK(clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &t, NULL) == 0);
         int64_t late = now() - due;
         CHECK(late >= 0);
-        if (i < 0)
-            continue;
-        sum += late;
-        if (late > max)
-            max = late;
+        if (i >= 0)
+            times[i] = late;
     }
-    profile_end(WARM_UP + SAMPLES);
+    profile_end(WARM_UP + samples);
     set_priority(0);
-    report(average_name, sum / SAMPLES);
-    report(max_name, max);
+    report_times(name, times, samples);
 }
 
 static void bench_wakeup_idle(void)
 {
-    measure_wakeup("wakeup_idle_avg", "wakeup_idle_max");
+    measure_wakeup("wakeup_idle", WAKEUPS);
 }
 
 static void bench_wakeup_loaded(void)
@@ -275,7 +271,7 @@ static void bench_wakeup_loaded(void)
     }
     for (int tries = 0; load->running < PAIRS; tries++)
         CHECK(tries < 5000 && usleep(1000) == 0);
-    measure_wakeup("wakeup_loaded_avg", "wakeup_loaded_max");
+    measure_wakeup("wakeup_loaded", WAKEUPS);
     load->stop = 1;
     for (int i = 0; i < PAIRS; i++)
         expect_exit(pids[i], 0);
@@ -305,10 +301,45 @@ static void bench_wakeup_heavy(void)
         }
     }
     CHECK(mlockall(MCL_CURRENT | MCL_FUTURE) == 0);
-    measure_wakeup("wakeup_heavy_avg", "wakeup_heavy_max");
+    measure_wakeup("wakeup_heavy", WAKEUPS);
     CHECK(munlockall() == 0);
     for (int kind = 0; kind < 3; kind++)
         CHECK(kill(pids[kind], SIGKILL) == 0 && waitpid(pids[kind], NULL, 0) == pids[kind]);
+}
+
+static atomic_int crowd_running, crowd_stops;
+
+/* An ordinary thread that keeps the scheduler and the timers busy. */
+static void *yield_and_sleep(void *unused)
+{
+    crowd_running++;
+    while (!crowd_stops)
+        CHECK(sched_yield() == 0 && usleep(50) == 0);
+    return unused;
+}
+
+static void measure_wakeup_beside(const char *name, int crowd)
+{
+    pthread_t threads[crowd + 1];
+    pthread_attr_t attributes;
+    CHECK(pthread_attr_init(&attributes) == 0 && pthread_attr_setstacksize(&attributes, 128 << 10) == 0);
+    crowd_running = crowd_stops = 0;
+    for (int i = 0; i < crowd; i++)
+        CHECK(pthread_create(&threads[i], &attributes, yield_and_sleep, NULL) == 0);
+    for (int tries = 0; crowd_running < crowd; tries++)
+        CHECK(tries < 5000 && usleep(1000) == 0);
+    measure_wakeup(name, WAKEUPS / 4);
+    crowd_stops = 1;
+    for (int i = 0; i < crowd; i++)
+        CHECK(pthread_join(threads[i], NULL) == 0);
+}
+
+static void bench_wakeup_crowds(void)
+{
+    measure_wakeup_beside("wakeup_0", 0);
+    measure_wakeup_beside("wakeup_20", 20);
+    measure_wakeup_beside("wakeup_100", 100);
+    measure_wakeup_beside("wakeup_300", 300);
 }
 
 static const struct benchmark benchmarks[] = {
@@ -328,6 +359,7 @@ static const struct benchmark benchmarks[] = {
     { "wakeup_idle", bench_wakeup_idle },
     { "wakeup_loaded", bench_wakeup_loaded },
     { "wakeup_heavy", bench_wakeup_heavy },
+    { "wakeup_crowds", bench_wakeup_crowds },
     { 0 },
 };
 

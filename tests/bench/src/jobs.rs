@@ -22,7 +22,39 @@ pub struct Job {
     pub on: Vec<System>,
     #[serde(default)]
     pub host: bool,
+    #[serde(default)]
+    pub counted: bool,
+    pub crowds: Option<Crowds>,
+    #[serde(default)]
     pub rows: Vec<Row>,
+}
+
+/// How many ordinary threads a real-time one is measured beside.
+pub const CROWDS: [u32; 4] = [0, 20, 100, 300];
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Crowds {
+    key: String,
+    pub title: String,
+    pub members: String,
+    worst: Option<String>,
+}
+
+impl Crowds {
+    /// Those of the median and of the worst.
+    pub fn keys(&self, count: u32) -> [String; 2] {
+        ["median", self.worst.as_deref().unwrap_or("worst")].map(|figure| format!("{}_{count}_{figure}", self.key))
+    }
+
+    fn rows(&self) -> impl Iterator<Item = Row> {
+        CROWDS.into_iter().flat_map(move |count| {
+            self.keys(count).into_iter().zip(["median", "worst"]).map(move |(key, figure)| {
+                let title = format!("{}, beside {count} {}: {figure}", self.title, self.members);
+                Row { key, title, ..Row::default() }
+            })
+        })
+    }
 }
 
 #[derive(Default, Deserialize)]
@@ -33,6 +65,7 @@ pub struct Row {
     unit: Option<String>,
     pub share: Option<f64>,
     pub at_most: Option<u64>,
+    pub quotient: Option<[(String, String); 2]>,
 }
 
 impl Row {
@@ -48,7 +81,15 @@ pub fn directory() -> &'static Path {
 
 pub fn load() -> Result<Vec<Job>> {
     let text = fs::read_to_string(directory().join("jobs.toml"))?;
-    Ok(toml::from_str::<File>(&text).context("tests/bench/jobs.toml")?.job)
+    let mut jobs = toml::from_str::<File>(&text).context("tests/bench/jobs.toml")?.job;
+    for job in &mut jobs {
+        let mut given = std::mem::take(&mut job.rows);
+        let or_given =
+            |row: Row| given.iter().position(|other| other.key == row.key).map_or(row, |at| given.remove(at));
+        job.rows.extend(job.crowds.iter().flat_map(Crowds::rows).map(or_given));
+        job.rows.append(&mut given);
+    }
+    Ok(jobs)
 }
 
 pub fn system_named(name: &str) -> Result<System, String> {
@@ -69,7 +110,7 @@ fn every_job_has_its_own_name_and_its_files() {
     for job in &jobs {
         assert_eq!(jobs.iter().filter(|other| other.name == job.name).count(), 1, "{}", job.name);
         for file in job.quoll.iter().filter(|word| word.starts_with("programs/")) {
-            assert!(directory().join(file).is_file(), "{file}");
+            assert!(directory().join(file.split(':').next().unwrap()).is_file(), "{file}");
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Runs one job on one system.
 
-use std::ffi::OsString;
+use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
@@ -11,52 +11,41 @@ use quoll_harness::System;
 
 use crate::jobs::{self, Job};
 
-const TIMEOUT_S: &str = "300";
+const TIMEOUT_S: &str = "900";
 const HOST_RUNS: usize = 5;
 
 pub struct Runner {
-    programs: PathBuf,
+    directory: PathBuf,
+    /// The files that the jobs' words stand for.
+    built: HashMap<String, PathBuf>,
 }
 
 impl Runner {
-    /// Programs are compiled into `directory`.
-    pub fn new(directory: &Path) -> Result<Self> {
+    /// Builds the programs of `jobs` into `directory`.
+    pub fn new<'a>(directory: &Path, jobs: impl Iterator<Item = &'a Job>) -> Result<Self> {
         quoll_harness::quoll()?;
         fs::create_dir_all(directory)?;
-        Ok(Self { programs: directory.into() })
-    }
-
-    /// The job's arguments, with its programs built.
-    pub fn prepare(&self, job: &Job) -> Result<Vec<OsString>> {
-        let prepare = |word: &String| match word.strip_prefix("cargo:").and_then(|path| path.rsplit_once('/')) {
-            Some((package, binary)) => Ok(quoll_harness::build_rust(package, binary)?.into()),
-            None if word.ends_with(".c") => {
-                Ok(quoll_harness::compile(&jobs::directory().join(word), &self.programs, &["-static"])?.into())
+        let mut built = HashMap::new();
+        for word in jobs.flat_map(|job| &job.quoll) {
+            if !built.contains_key(word) {
+                built.extend(build(word, directory)?.map(|file| (word.clone(), file)));
             }
-            None if word.ends_with(".awk") => {
-                let file = self.programs.join(Path::new(word).file_stem().unwrap_or_default());
-                fs::write(&file, output(Command::new("awk").arg("-f").arg(jobs::directory().join(word)))?)?;
-                Ok(file.into())
-            }
-            None => Ok(word.into()),
-        };
-        job.quoll.iter().map(prepare).collect()
+        }
+        Ok(Self { directory: directory.into(), built })
     }
 
     /// What the job printed, and then its profiles.
     pub fn profile(&self, job: &Job, system: System) -> Result<String> {
-        let path = self.programs.join(format!("{}.{}.profile", job.name, system.name()));
-        let mut arguments = self.prepare(job)?;
-        arguments.splice(1..1, ["--profile".into(), path.clone().into()]);
-        Ok(self.run(job, &arguments, system)? + "\n" + &fs::read_to_string(path)?)
+        let path = self.directory.join(format!("{}.{}.profile", job.name, system.name()));
+        Ok(output(&mut self.command(job, system, Some(&path))?)? + "\n" + &fs::read_to_string(path)?)
     }
 
-    /// What the job printed, or why it failed.
-    pub fn run(&self, job: &Job, arguments: &[OsString], system: System) -> Result<String> {
-        let (subcommand, arguments) = arguments.split_first().context("the job has no command")?;
-        let mut command = system.quoll(&subcommand.to_string_lossy())?;
-        command.args(["--timeout", TIMEOUT_S]).args((!job.host).then_some("--icount")).args(arguments);
-        command.current_dir(jobs::directory()).stdin(Stdio::null());
+    /// The lines that hold the job's figures, or why it failed.
+    pub fn run(&self, job: &Job, system: System) -> Result<String> {
+        if job.counted {
+            return self.profile(job, system).map(|text| text.lines().map(figure_of_profile).collect());
+        }
+        let mut command = self.command(job, system, None)?;
         if !job.host {
             return output(&mut command);
         }
@@ -68,11 +57,50 @@ impl Runner {
         times.sort();
         Ok(format!("elapsed {}", times[HOST_RUNS / 2].as_millis()))
     }
+
+    fn command(&self, job: &Job, system: System, profile: Option<&Path>) -> Result<Command> {
+        let (subcommand, words) = job.quoll.split_first().context("the job has no command")?;
+        let mut command = system.quoll(subcommand)?;
+        command.args(["--timeout", TIMEOUT_S]).args((!job.host).then_some("--icount"));
+        command.args(profile.into_iter().flat_map(|path| [Path::new("--profile"), path]));
+        command.args(words.iter().map(|word| self.built.get(word).map_or(Path::new(word), PathBuf::as_path)));
+        command.current_dir(jobs::directory()).stdin(Stdio::null());
+        Ok(command)
+    }
+}
+
+/// The file that a job's word stands for, if it is such a word.
+fn build(word: &str, directory: &Path) -> Result<Option<PathBuf>> {
+    let source = jobs::directory().join(word);
+    match word.strip_prefix("cargo:").and_then(|path| path.rsplit_once('/')) {
+        Some((package, binary)) => quoll_harness::build_rust(package, binary).map(Some),
+        None if word.ends_with(".c") => quoll_harness::compile(&source, directory, &["-static"]).map(Some),
+        None if word.ends_with(".awk") => {
+            let file = directory.join(source.file_stem().unwrap_or_default());
+            fs::write(&file, output(Command::new("awk").arg("-f").arg(source))?)?;
+            Ok(Some(file))
+        }
+        None => Ok(None),
+    }
+}
+
+/// Makes `profile_N FIGURE` of a profile's heading, and keeps any other line.
+fn figure_of_profile(line: &str) -> String {
+    let heading = line.strip_prefix("Profile ").and_then(|rest| rest.split_once(':'));
+    let figure = line.rsplit(' ').next().and_then(|word| word.parse::<f64>().ok());
+    heading.zip(figure).map_or(format!("{line}\n"), |((number, _), figure)| format!("profile_{number} {figure:.0}\n"))
 }
 
 fn output(command: &mut Command) -> Result<String> {
     let output = command.output()?;
     let complaint = String::from_utf8_lossy(&output.stderr);
-    ensure!(output.status.success(), "{} ({})", complaint.lines().next().unwrap_or("no message"), output.status);
+    let first = complaint.lines().find(|line| !line.is_empty()).unwrap_or("no message");
+    ensure!(output.status.success(), "{first} ({})", output.status);
     Ok(String::from_utf8_lossy(&output.stdout).into())
+}
+
+#[test]
+fn a_profiles_heading_gives_a_figure() {
+    assert_eq!(figure_of_profile("Profile 2: 1269 instructions / 10 operations = 126.9"), "profile_2 127\n");
+    assert_eq!(figure_of_profile("first_faults 12"), "first_faults 12\n");
 }

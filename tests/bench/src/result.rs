@@ -4,16 +4,14 @@ use std::collections::BTreeMap;
 
 use anyhow::Result;
 use quoll_harness::System;
-use serde_json::{Value, json};
 
 use crate::jobs::Row;
 
-#[derive(Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Figure {
     Measured(u64),
     Failed(String),
 }
-
 impl Figure {
     /// The number after `key` in a job's output. Nothing that a failed job printed counts.
     pub fn find(key: &str, output: &Result<String>) -> Self {
@@ -34,18 +32,11 @@ pub struct RowResult<'a> {
 }
 
 impl RowResult<'_> {
-    fn value(&self, system: System) -> Option<u64> {
+    pub fn value(&self, system: System) -> Option<u64> {
         match self.figures.get(&system)? {
             Figure::Measured(value) => Some(*value),
             Figure::Failed(_) => None,
         }
-    }
-
-    pub fn failures(&self) -> impl Iterator<Item = (System, &str)> {
-        self.figures.iter().filter_map(|(system, figure)| match figure {
-            Figure::Failed(why) => Some((*system, why.as_str())),
-            Figure::Measured(_) => None,
-        })
     }
 
     /// A kernel's figure over that of the better Linux. There is none if a Linux failed, since it might have been better.
@@ -63,21 +54,6 @@ impl RowResult<'_> {
             (Some(false), _) | (_, Some(false)) => Some(false),
             _ => one.and(other),
         })?
-    }
-
-    pub fn to_json(&self) -> Value {
-        let systems = self.figures.iter().map(|(&system, figure)| match figure {
-            Figure::Measured(value) => (system.name(), json!({"value": value, "ratio": self.ratio(system)})),
-            Figure::Failed(why) => (system.name(), json!({"failed": why})),
-        });
-        json!({
-            "job": self.job,
-            "key": self.row.key,
-            "title": self.row.title,
-            "unit": self.row.unit(),
-            "systems": systems.collect::<Value>(),
-            "target": {"share": self.row.share, "at_most": self.row.at_most, "met": self.meets_target()},
-        })
     }
 }
 

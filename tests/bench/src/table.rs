@@ -28,17 +28,7 @@ impl<'a> Table<'a> {
     }
 
     pub fn line(&self, result: &RowResult<'_>) -> String {
-        let figure_and_ratio = |system| {
-            let figure = result.figures.get(&system).map(|figure| match figure {
-                Figure::Measured(value) => grouped(*value),
-                Figure::Failed(_) => "failed".into(),
-            });
-            (figure.unwrap_or_default(), result.ratio(system).map(|ratio| format!("{ratio:.3}")).unwrap_or_default())
-        };
-        let limits = [result.row.share.map(|share| format!("{share}x")), result.row.at_most.map(grouped)];
-        let limits = limits.into_iter().flatten().collect::<Vec<_>>().join(", ");
-        let verdict = result.meets_target().map_or("", |met| if met { ": met" } else { ": MISSED" });
-        self.cells(&title(result.row), figure_and_ratio, &(limits + verdict))
+        self.cells(&title(result.row), |system| (figure(result, system), ratio(result, system)), &target(result))
     }
 
     fn cells(&self, title: &str, figure_and_ratio: impl Fn(System) -> (String, String), target: &str) -> String {
@@ -54,12 +44,34 @@ impl<'a> Table<'a> {
     }
 }
 
-fn title(row: &Row) -> String {
-    if row.unit() == Row::default().unit() { row.title.clone() } else { format!("{} ({})", row.title, row.unit()) }
+pub fn figure(result: &RowResult<'_>, system: System) -> String {
+    match result.figures.get(&system) {
+        Some(Figure::Measured(value)) => grouped(*value),
+        Some(Figure::Failed(_)) => "failed".into(),
+        None => String::new(),
+    }
+}
+
+pub fn ratio(result: &RowResult<'_>, system: System) -> String {
+    result.ratio(system).map(|ratio| format!("{ratio:.3}")).unwrap_or_default()
+}
+
+pub fn target(result: &RowResult<'_>) -> String {
+    let limits = [result.row.share.map(|share| format!("{share}x")), result.row.at_most.map(grouped)];
+    let verdict = result.meets_target().map_or("", |met| if met { ": met" } else { ": MISSED" });
+    limits.into_iter().flatten().collect::<Vec<_>>().join(", ") + verdict
+}
+
+pub fn title(row: &Row) -> String {
+    if row.unit() == Row::default().unit() || row.title.contains(row.unit()) {
+        row.title.clone()
+    } else {
+        format!("{} ({})", row.title, row.unit())
+    }
 }
 
 /// With a comma between the thousands.
-fn grouped(value: u64) -> String {
+pub fn grouped(value: u64) -> String {
     if value < 1000 { value.to_string() } else { format!("{},{:03}", grouped(value / 1000), value % 1000) }
 }
 

@@ -1,0 +1,128 @@
+//! The manual's tables and charts, which are made from the figures in `docs/figures/results.json`.
+//!
+//! In a page, all between `<!-- bench: KIND NAME... -->` and `<!-- /bench -->` is generated. A name is a job's, or
+//! `JOB.KEY` for one row.
+//!
+//! | Kind | Gives |
+//! |---|---|
+//! | `table` | A table of those rows. |
+//! | `brief` | The same, with only the bundled kernel and Linux. |
+//! | `crowds` | For each job, a plot and a table of its median and worst beside each crowd. |
+//! | `ratios` | With no name: a chart of every row whose target is a share of Linux's figure. |
+
+mod charts;
+mod tables;
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+
+use crate::jobs::Job;
+use crate::result::RowResult;
+use crate::store::Store;
+
+const START: &str = "<!-- bench: ";
+const END: &str = "<!-- /bench -->";
+const FIGURES: &str = "docs/figures";
+
+/// Writes the pages and the charts below `top`, with the figures in `json` in place of the manual's own.
+pub fn write(jobs: &[Job], json: &Path, top: &Path) -> Result<()> {
+    fs::create_dir_all(top.join(FIGURES))?;
+    for (path, text) in generate(jobs, Some(json))? {
+        fs::write(top.join(&path), text).with_context(|| path.display().to_string())?;
+    }
+    Ok(())
+}
+
+/// Each file, by its path from the top of the checkout.
+fn generate(jobs: &[Job], json: Option<&Path>) -> Result<BTreeMap<PathBuf, String>> {
+    let (checkout, own_json) = (quoll_harness::workspace(), Path::new(FIGURES).join("results.json"));
+    let mut store = Store::default();
+    [checkout.join(&own_json).as_path()].into_iter().chain(json).try_for_each(|path| store.read(path))?;
+    let mut manual = Manual { jobs, files: BTreeMap::from([(own_json, store.to_json(jobs))]), store };
+    let pages = fs::read_dir(checkout.join("docs"))?.flatten().map(|entry| Path::new("docs").join(entry.file_name()));
+    for page in pages.filter(|path| path.extension().is_some_and(|ending| ending == "md")).chain(["README.md".into()]) {
+        let text = fs::read_to_string(checkout.join(&page))?;
+        if text.contains(START) {
+            let text = manual.fill(&text).with_context(|| page.display().to_string())?;
+            manual.files.insert(page, text);
+        }
+    }
+    Ok(manual.files)
+}
+
+struct Manual<'a> {
+    jobs: &'a [Job],
+    store: Store,
+    files: BTreeMap<PathBuf, String>,
+}
+
+impl<'a> Manual<'a> {
+    fn fill(&mut self, page: &str) -> Result<String> {
+        let mut pieces = page.split(START);
+        let mut filled = String::from(pieces.next().unwrap_or_default());
+        for piece in pieces {
+            let (request, rest) = piece.split_once(" -->").context("a comment does not end")?;
+            let (_, rest) = rest.split_once(END).with_context(|| format!("'{request}' lacks its {END}"))?;
+            let words: Vec<_> = request.split_whitespace().collect();
+            filled += &format!("{START}{request} -->\n{}{END}{rest}", self.section(&words)?);
+        }
+        Ok(filled)
+    }
+
+    fn section(&mut self, request: &[&str]) -> Result<String> {
+        match request {
+            ["table", names @ ..] => Ok(tables::rows(&self.results(names)?)),
+            ["brief", names @ ..] => Ok(tables::brief(&self.results(names)?)),
+            ["crowds", names @ ..] => {
+                Ok(names.iter().map(|name| self.crowds(name)).collect::<Result<Vec<_>>>()?.join("\n"))
+            }
+            ["ratios"] => {
+                let mut results = self.results(&self.jobs.iter().map(|job| job.name.as_str()).collect::<Vec<_>>())?;
+                results.retain(|result| result.row.share.is_some());
+                Ok(self.picture("ratios", "Each figure as a share of Linux's", charts::ratios(&results)?))
+            }
+            _ => bail!("'{}' is no kind of section", request.join(" ")),
+        }
+    }
+
+    fn crowds(&mut self, name: &str) -> Result<String> {
+        let job = self.jobs.iter().find(|job| job.name == name);
+        let crowds = job.and_then(|job| job.crowds.as_ref()).with_context(|| format!("no job {name} has crowds"))?;
+        let results = self.results(&[name])?;
+        let picture = self.picture(name, &crowds.title, charts::crowds(crowds, &results)?);
+        Ok(picture + "\n" + &tables::crowds(crowds, &results))
+    }
+
+    fn picture(&mut self, name: &str, title: &str, svg: String) -> String {
+        self.files.insert(Path::new(FIGURES).join(format!("{name}.svg")), svg);
+        format!("![{title}](figures/{name}.svg)\n")
+    }
+
+    fn results(&self, names: &[&str]) -> Result<Vec<RowResult<'a>>> {
+        let mut results = Vec::new();
+        for name in names {
+            let (job, key) = name.split_once('.').map_or((*name, None), |(job, key)| (job, Some(key)));
+            let job = self.jobs.iter().find(|other| other.name == job).with_context(|| format!("no job {job}"))?;
+            let rows: Vec<_> = job.rows.iter().filter(|row| key.is_none_or(|key| row.key == key)).collect();
+            ensure!(!rows.is_empty(), "no row {name}");
+            results.extend(rows.into_iter().map(|row| self.store.result(job, row)));
+        }
+        Ok(results)
+    }
+}
+
+#[test]
+fn the_manual_shows_every_job_as_its_json_has_it() {
+    let jobs = crate::jobs::load().unwrap();
+    let files = generate(&jobs, None).unwrap();
+    for (path, text) in &files {
+        let is_current = fs::read_to_string(quoll_harness::workspace().join(path)).is_ok_and(|old| old == *text);
+        assert!(is_current, "{} is out of date; 'make bench-docs' writes it", path.display());
+    }
+    let requests = files.values().flat_map(|text| text.split(START).skip(1)).filter_map(|rest| rest.split_once(" -->"));
+    let shown: Vec<_> = requests.flat_map(|(request, _)| request.split_whitespace()).collect();
+    jobs.iter().for_each(|job| assert!(shown.contains(&job.name.as_str()), "no page shows the job {}", job.name));
+}
