@@ -76,6 +76,11 @@ impl<'a, T: Item> Producer<'a, T> {
         self.ring.slots.len()
     }
 
+    /// How many items have ever been added.
+    pub fn position(&self) -> u64 {
+        self.produced
+    }
+
     /// How many items the consumer has yet to take. A consumer with an impossible index has taken none of a full ring.
     pub fn len(&self) -> usize {
         self.ring.filled(self.produced, self.ring.header.consumed.load(Acquire)).unwrap_or(self.capacity())
@@ -145,6 +150,11 @@ impl<'a, T: Item> Consumer<'a, T> {
 
     pub fn capacity(&self) -> usize {
         self.ring.slots.len()
+    }
+
+    /// How many items have ever been removed.
+    pub fn position(&self) -> u64 {
+        self.consumed
     }
 
     /// How many items wait. A producer with an impossible index has sent none.

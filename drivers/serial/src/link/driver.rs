@@ -1,38 +1,24 @@
-//! Moves bytes between the port's queues and the rings.
+//! Moves bytes between the port's queues and the rings. A byte has the same position in both, so a restart at any
+//! instruction loses none and repeats none.
 
-use quoll_driver::virtio::console::{self, Control};
-use quoll_driver::virtio::{Bus, Device, DeviceType, Queue, Receiver};
+use quoll_driver::virtio::Outflow;
+use quoll_driver::virtio::console::{PORT_TRANSMIT_QUEUE, Port};
 use quoll_pd::{Channel, Handler};
-use quoll_ring::{Consumer, Producer};
 use quoll_serial::Client;
 
 quoll_pd::protection_domain!(init);
 
-/// QEMU fills no more of a buffer than this.
-const RECEIVE_BYTES: usize = 0x1000;
 /// Half the ring, so that the client can fill one half while the other is on its way.
 const TRANSMIT_BYTES: usize = 0x8000;
 
 struct Link {
-    port: Option<Port>,
+    port: Option<(Port<8>, Outflow)>,
     client: Client,
 }
 
-struct Port {
-    device: Device,
-    control: Control,
-    receiver: Receiver<8>,
-    sender: Queue<1>,
-}
-
 fn init() -> Link {
-    let port = Bus::take().open_next(DeviceType::Console, console::MULTIPORT_FEATURE).map(|mut device| {
-        let control = Control::new(&mut device);
-        let receiver = Receiver::new(&mut device, console::PORT_RECEIVE_QUEUE, RECEIVE_BYTES);
-        let sender = Queue::new(&mut device, console::PORT_TRANSMIT_QUEUE, TRANSMIT_BYTES, 0);
-        device.start();
-        Port { device, control, receiver, sender }
-    });
+    let mut port = Port::open(|device| Outflow::new(device, PORT_TRANSMIT_QUEUE, TRANSMIT_BYTES));
+    port.iter_mut().for_each(|(port, sender)| sender.kick(&mut port.device));
     let mut link = Link { port, client: Client::connect() };
     link.pump();
     link
@@ -40,50 +26,33 @@ fn init() -> Link {
 
 impl Link {
     fn pump(&mut self) {
-        if let Some(port) = &mut self.port {
-            port.control.pump(&mut port.device);
-            port.receive(&mut self.client.input);
-            port.transmit(&mut self.client.output);
+        let Client { input, output } = &mut self.client;
+        if let Some((port, sender)) = &mut self.port {
+            while let Some(bytes) = port.input.at(input.position()).filter(|bytes| !input.wait_for_room(bytes.len())) {
+                input.write(bytes);
+            }
+            port.input.kick(&mut port.device);
+            // Bytes stay in the ring until the device has done with them, so that an empty ring means that they have left.
+            while let Some(sent) = sender.sent() {
+                output.consume((sent - output.position()) as usize);
+                if output.wait_for_items() {
+                    break;
+                }
+                sender.send(&mut port.device, |buffer| output.peek(buffer));
+            }
         } else {
-            while !self.client.output.wait_for_items() {
-                self.client.output.consume(usize::MAX);
+            while !output.wait_for_items() {
+                output.consume(usize::MAX);
             }
         }
         self.client.signal();
     }
 }
 
-impl Port {
-    fn receive(&mut self, input: &mut Producer<'_, u8>) {
-        while let Some(bytes) = self.receiver.peek() {
-            if input.wait_for_room(bytes.len()) {
-                break;
-            }
-            let count = input.write(bytes);
-            self.receiver.consume(count);
-        }
-        self.receiver.kick(&mut self.device);
-    }
-
-    /// Bytes stay in the ring until the device has done with them, so that an empty ring means that they have left.
-    fn transmit(&mut self, output: &mut Consumer<'_, u8>) {
-        loop {
-            self.sender.collect(|sent, _| output.consume(sent.len()));
-            if !self.sender.is_idle() || output.wait_for_items() {
-                return;
-            }
-            self.sender.submit(|buffer| output.peek(buffer));
-            self.sender.kick(&mut self.device);
-        }
-    }
-}
-
 impl Handler for Link {
     fn notified(&mut self, channel: Channel) {
         if channel.is_irq() {
-            if let Some(port) = &mut self.port {
-                port.device.acknowledge();
-            }
+            self.port.iter_mut().for_each(|(port, _)| port.serve());
             channel.irq_ack();
         }
         self.pump();

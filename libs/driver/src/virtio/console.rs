@@ -1,15 +1,17 @@
-//! The control queues of a multiport console, which open its port 1 (virtio 1.2, section 5.3.6.2).
+//! Port 1 of a multiport console (virtio 1.2, section 5.3.6.2). A restarted driver finds it as it was left.
+
+use core::sync::atomic::{AtomicBool, Ordering::SeqCst};
 
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use super::{Device, Queue, Receiver};
+use super::{Bus, Device, DeviceType, Inflow, Outflow};
 
-pub const MULTIPORT_FEATURE: u64 = 1 << 1;
+const MULTIPORT_FEATURE: u64 = 1 << 1;
 
 const PORT: u32 = 1;
 const CONTROL_RECEIVE_QUEUE: u16 = 2;
 const CONTROL_TRANSMIT_QUEUE: u16 = 3;
-pub const PORT_RECEIVE_QUEUE: u16 = 4;
+const PORT_RECEIVE_QUEUE: u16 = 4;
 pub const PORT_TRANSMIT_QUEUE: u16 = 5;
 
 const DEVICE_READY: u16 = 0;
@@ -25,40 +27,62 @@ struct Notice {
     value: u16,
 }
 
-pub struct Control {
+/// QEMU fills no more of a buffer than this.
+const RECEIVE_BYTES: usize = 0x1000;
+
+/// Whether the device has said that it has the port.
+static ADDED: AtomicBool = AtomicBool::new(false);
+
+/// It receives into `N` buffers.
+pub struct Port<const N: usize> {
+    pub device: Device,
+    pub input: Inflow<N>,
     /// QEMU drops a notice that finds no buffer, and may announce 31 ports at once.
-    receiver: Receiver<32>,
-    sender: Queue<4>,
+    notices: Inflow<32>,
+    answers: Outflow,
 }
 
-impl Control {
-    pub fn new(device: &mut Device) -> Self {
+impl<const N: usize> Port<N> {
+    /// The port on the first transport, with what `more` makes of its other queues.
+    pub fn open<T>(more: impl FnOnce(&mut Device) -> T) -> Option<(Self, T)> {
+        let mut device = Bus::take().resume_next(DeviceType::Console, MULTIPORT_FEATURE)?;
         // A notice may be followed by the port's name.
-        let receiver = Receiver::new(device, CONTROL_RECEIVE_QUEUE, 128);
-        let sender = Queue::new(device, CONTROL_TRANSMIT_QUEUE, size_of::<Notice>(), 0);
-        let mut control = Self { receiver, sender };
-        control.send(DEVICE_READY);
-        control
+        let notices = Inflow::new(&mut device, CONTROL_RECEIVE_QUEUE, 128);
+        let answers = Outflow::new(&mut device, CONTROL_TRANSMIT_QUEUE, size_of::<Notice>());
+        let input = Inflow::new(&mut device, PORT_RECEIVE_QUEUE, RECEIVE_BYTES);
+        let more = more(&mut device);
+        if !device.is_running() {
+            device.start();
+        }
+        let mut port = Self { device, input, notices, answers };
+        port.answers.kick(&mut port.device);
+        port.serve();
+        Some((port, more))
     }
 
-    fn send(&mut self, event: u16) {
-        self.sender.submit_bytes(Notice { port: PORT, event, value: 1 }.as_bytes());
-    }
-
-    pub fn pump(&mut self, device: &mut Device) {
-        self.sender.collect(|_, _| {});
-        while self.sender.is_idle()
-            && let Some(notice) = self.receiver.pop::<Notice>()
-        {
-            match (notice.event, notice.port) {
-                (DEVICE_ADD, PORT) => [PORT_READY, PORT_OPEN].into_iter().for_each(|event| self.send(event)),
-                (DEVICE_ADD, port) => {
+    /// Lowers the interrupt, and takes the steps that open the port.
+    pub fn serve(&mut self) {
+        self.device.acknowledge();
+        let mut position = self.notices.start();
+        while let Some(bytes) = self.notices.at(position) {
+            position += bytes.len() as u64;
+            match Notice::read_from_prefix(bytes).map(|(notice, _)| (notice.event, notice.port)) {
+                Ok((DEVICE_ADD, PORT)) => ADDED.store(true, SeqCst),
+                Ok((DEVICE_ADD, port)) => {
                     quoll_pd::log!("ignoring port {port}: the driver takes a virtserialport with nr=1")
                 }
                 _ => {}
             }
         }
-        self.receiver.kick(device);
-        self.sender.kick(device);
+        self.notices.kick(&mut self.device);
+
+        let events = if ADDED.load(SeqCst) { &[DEVICE_READY, PORT_READY, PORT_OPEN][..] } else { &[DEVICE_READY] };
+        while let Some(&event) = self.answers.sent().and_then(|sent| events.get(sent as usize / size_of::<Notice>())) {
+            self.answers.send(&mut self.device, |buffer| {
+                buffer.copy_from_slice(Notice { port: PORT, event, value: 1 }.as_bytes());
+                buffer.len()
+            });
+        }
+        self.input.kick(&mut self.device);
     }
 }

@@ -14,18 +14,23 @@ pub(super) fn reset() {
     USED_BYTES.store(0, Relaxed);
 }
 
-/// Zeroed pages, which are never given back.
-pub(super) fn allocate(size_bytes: usize) -> &'static mut [u8] {
+/// Pages that are never given back. The same requests after a restart get the same pages, with what they held.
+pub(super) fn reserve(size_bytes: usize) -> *mut u8 {
     let offset = USED_BYTES.fetch_add(size_bytes.next_multiple_of(PAGE_SIZE), Relaxed);
     assert!(offset + size_bytes <= dma_size.get() as usize, "the region for DMA is too small");
+    dma_vaddr.address().wrapping_add(offset)
+}
+
+/// The same, zeroed.
+pub(super) fn allocate(size_bytes: usize) -> &'static mut [u8] {
     // SAFETY: inside the mapped region, and handed out once.
-    let memory = unsafe { core::slice::from_raw_parts_mut(dma_vaddr.address().add(offset), size_bytes) };
+    let memory = unsafe { core::slice::from_raw_parts_mut(reserve(size_bytes), size_bytes) };
     memory.fill(0);
     memory
 }
 
-fn physical_address(memory: NonNull<[u8]>) -> PhysAddr {
-    let offset = (memory.addr().get() as u64).wrapping_sub(dma_vaddr.get());
+pub(super) fn physical_address(memory: *const u8) -> PhysAddr {
+    let offset = (memory.addr() as u64).wrapping_sub(dma_vaddr.get());
     assert!(offset < dma_size.get(), "a device is given only memory of the region for DMA");
     dma_paddr.get() + offset
 }
@@ -36,7 +41,7 @@ pub(super) struct Dma;
 unsafe impl Hal for Dma {
     fn dma_alloc(pages: usize, _: BufferDirection) -> (PhysAddr, NonNull<u8>) {
         let memory = NonNull::from(allocate(pages * PAGE_SIZE));
-        (physical_address(memory), memory.cast())
+        (physical_address(memory.as_ptr().cast()), memory.cast())
     }
 
     unsafe fn dma_dealloc(_: PhysAddr, _: NonNull<u8>, _: usize) -> i32 {
@@ -48,7 +53,7 @@ unsafe impl Hal for Dma {
     }
 
     unsafe fn share(buffer: NonNull<[u8]>, _: BufferDirection) -> PhysAddr {
-        physical_address(buffer)
+        physical_address(buffer.as_ptr().cast())
     }
 
     unsafe fn unshare(_: PhysAddr, _: NonNull<[u8]>, _: BufferDirection) {}

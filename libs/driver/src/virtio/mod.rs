@@ -6,13 +6,15 @@
 pub mod console;
 mod dma;
 mod queue;
+mod stream;
 
 use core::ptr::NonNull;
 
 pub use queue::{Queue, Receiver};
+pub use stream::{Inflow, Outflow};
 pub use virtio_drivers::transport::DeviceType;
-use virtio_drivers::transport::Transport;
 use virtio_drivers::transport::mmio::MmioTransport;
+use virtio_drivers::transport::{DeviceStatus, Transport};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
 quoll_pd::setvar!(virtio_vaddr);
@@ -45,17 +47,34 @@ impl Bus {
     /// Resets the device on the next transport, if it is of that type and has those features. Make its queues, then
     /// [`Device::start`] it.
     pub fn open_next(&mut self, device_type: DeviceType, features: u64) -> Option<Device> {
+        self.next_device().and_then(|device| self.reset(device, device_type, features))
+    }
+
+    /// The same, but a device that this driver started before its restart is left running. That suits one whose queues
+    /// are all an [`Inflow`] or an [`Outflow`], if they are made in the same order.
+    pub fn resume_next(&mut self, device_type: DeviceType, features: u64) -> Option<Device> {
+        let device = self.next_device()?;
+        if quoll_pd::was_restarted() && device.is_running() {
+            return Some(device);
+        }
+        self.reset(device, device_type, features)
+    }
+
+    fn next_device(&mut self) -> Option<Device> {
         assert!(self.next < TRANSPORTS);
         let header = NonNull::new(virtio_vaddr.address().wrapping_add(self.next * TRANSPORT_BYTES).cast())?;
         self.next += 1;
         // SAFETY: a transport's registers, mapped uncached for good, and handed out once.
-        let mut transport = unsafe { MmioTransport::new(header, TRANSPORT_BYTES) }.ok()?;
+        unsafe { MmioTransport::new(header, TRANSPORT_BYTES) }.ok().map(Device)
+    }
+
+    fn reset(&self, mut device: Device, device_type: DeviceType, features: u64) -> Option<Device> {
         let wanted = Features::VERSION_1 | Features::from_bits_retain(features);
-        if transport.device_type() != device_type || !transport.begin_init(wanted).contains(wanted) {
+        if device.0.device_type() != device_type || !device.0.begin_init(wanted).contains(wanted) {
             quoll_pd::log!("transport {} has no virtio 1 {device_type:?} device that will do", self.next - 1);
             return None;
         }
-        Some(Device(transport))
+        Some(device)
     }
 }
 
@@ -64,6 +83,10 @@ pub struct Device(MmioTransport<'static>);
 impl Device {
     pub fn start(&mut self) {
         self.0.finish_init();
+    }
+
+    fn is_running(&self) -> bool {
+        self.0.get_status().contains(DeviceStatus::DRIVER_OK)
     }
 
     /// Lowers the interrupt. Do so before looking at the queues, so that nothing finishes unnoticed.
