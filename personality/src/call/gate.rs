@@ -204,5 +204,5 @@ pub fn start_copy(parent: &Thread, child: &Thread, stack: Option<UserAddr>, tls:
     registers.pc = place(|layout| layout.start);
     to.sp.set(registers.sp);
     child.context.set_registers(registers, false);
-    super::birth::start(child);
+    super::birth::start(parent, child);
 }

@@ -43,7 +43,7 @@ pub fn serve(index: usize, message: &Message) -> Message {
     let Some(thread) = process::thread_at(index) else { return Message::new(Action::Wait as u64, []) };
     CALLER.set(index);
     process::urgency::work_for(&thread);
-    birth::heard_from(index);
+    birth::heard_from(&thread);
     let start_ticks = counter::roughly_now();
     let reply = match message.label() {
         CALL_LABEL if thread.call.state() == State::Running => {

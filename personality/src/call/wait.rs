@@ -78,6 +78,7 @@ pub struct Call {
     pub(super) attention: Cell<bool>,
     /// How much more the personality may work for it before it has to give way.
     turn_left_ticks: Cell<i64>,
+    pub(super) birth: super::birth::Birth,
     /// How the thread must leave the gate before anything else is done to it.
     pub action: Cell<Option<Action>>,
     /// Set while a signal has interrupted the call and it is not yet known whether a handler runs.
