@@ -47,7 +47,8 @@
             <map mr="root" vaddr="0x40_0000_0000" perms="r" setvar_vaddr="root_vaddr" setvar_size="root_size" />
         </protection_domain>
 
-        <protection_domain name="timer" id="1" priority="252" passive="true" stack_size="0x4000" fpu="false">
+        <!-- Not passive: programs can send to it, and one that did so without calling would leave it with no time. -->
+        <protection_domain name="timer" id="1" priority="252" stack_size="0x4000" fpu="false">
             <program_image path="timer.elf" />
             <map mr="rtc" vaddr="0x200_0000" perms="r" cached="false" setvar_vaddr="rtc_vaddr" />
             <irq irq="30" id="60" setvar_id="timer_irq" />
@@ -102,7 +103,7 @@
             <map mr="screen" vaddr="0x220_0000" perms="rw" setvar_vaddr="screen_vaddr" setvar_size="screen_size" />
         </protection_domain>
 
-        <protection_domain name="sensor" id="7" priority="244" stack_size="0x8000" fpu="false">
+        <protection_domain name="sensor" id="7" priority="244" passive="true" stack_size="0x8000" fpu="false">
             <program_image path="sensor.elf" />
             <map mr="virtio-sensor" vaddr="0x200_0000" perms="rw" cached="false" setvar_vaddr="virtio_vaddr" />
             <map mr="sensor-dma" vaddr="0x202_0000" perms="rw" setvar_vaddr="dma_vaddr" setvar_size="dma_size" />
@@ -151,6 +152,10 @@
     <channel>
         <end pd="supervisor" id="60" setvar_id="timer_channel" />
         <end pd="timer" id="1" />
+    </channel>
+    <channel>
+        <end pd="personality" id="60" pp="true" notify="false" />
+        <end pd="supervisor" id="61" notify="false" setvar_id="control_channel" />
     </channel>
 
     <!-- Channel 61 carries a component's log lines to the supervisor, whose end has the same id as that child. -->

@@ -1,8 +1,11 @@
 //! The service manager, which knows objects by name.
 
+use std::collections::BTreeMap;
+use std::sync::Mutex;
 use std::time::{Duration, Instant};
 
-use crate::{Binder, Decode, Encode, Error, Interface, Result, aidl};
+use crate::device::lock;
+use crate::{Binder, DeathWatch, Decode, Encode, Error, Interface, Result, aidl};
 
 pub const DESCRIPTOR: &str = "android.os.IServiceManager";
 
@@ -48,13 +51,25 @@ fn call<T: Decode>(method: u32, arguments: &impl Encode) -> Result<T> {
     patiently(MANAGER_PATIENCE, || aidl::call(&manager, DESCRIPTOR, method, arguments))
 }
 
-/// The name stays until the process ends. Only the same user, or root, can give it to another object before that.
+/// The name stays until the process ends. Only the same user, or root, can give it to another object before that. A
+/// manager that has been restarted is given the name again.
 pub fn add(name: &str, service: &impl Interface) -> Result {
     add_object(name, service.binder())
 }
 
 pub fn add_object(name: &str, object: &Binder) -> Result {
-    call(method::ADD_SERVICE, &(name, object, false, DEFAULT_DUMP_PRIORITY))
+    /// For each name, the watch on the manager that has it.
+    static WATCHES: Mutex<BTreeMap<String, DeathWatch>> = Mutex::new(BTreeMap::new());
+
+    call::<()>(method::ADD_SERVICE, &(name, object, false, DEFAULT_DUMP_PRIORITY))?;
+    let (own_name, object) = (name.to_owned(), object.clone());
+    let watch = Binder::context_manager()?.on_death(move || {
+        // Handle 0 can name the new manager only when no watch holds the old one, and this thread has let go of it too.
+        drop(lock(&WATCHES).remove(&own_name));
+        _ = std::thread::Builder::new().spawn(move || patiently(MANAGER_PATIENCE, || add_object(&own_name, &object)));
+    })?;
+    let _replaced = lock(&WATCHES).insert(name.into(), watch);
+    Ok(())
 }
 
 pub fn find<T: Interface>(name: &str) -> Result<T> {

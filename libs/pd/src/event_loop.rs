@@ -3,7 +3,6 @@
 use quoll_sel4::kind::{Endpoint, Reply};
 use quoll_sel4::{Cap, Fault, Message};
 
-use crate::setvar::microkit_passive;
 use crate::{Channel, Child};
 
 const INPUT: Cap<Endpoint> = Cap::from_bits(1);
@@ -51,6 +50,13 @@ pub trait Handler {
     }
 }
 
+/// What is left of a PD that the supervisor has given up: nobody must wait for it.
+pub(crate) fn refuse_calls() -> ! {
+    loop {
+        INPUT.reply_recv(REPLY, Message::new(quoll_protocol::reply::RESTARTED, []));
+    }
+}
+
 #[inline(always)]
 pub fn run(handler: &mut impl Handler) -> ! {
     // An interrupt that came before its notification was bound stays masked (seL4 issue 1536).
@@ -59,7 +65,7 @@ pub fn run(handler: &mut impl Handler) -> ! {
     let (mut badge, mut message) = if crate::was_restarted() {
         // Frees the caller, if there is one, that this PD was serving when it faulted.
         INPUT.reply_recv(REPLY, Message::new(quoll_protocol::reply::RESTARTED, []))
-    } else if microkit_passive.get() != 0 {
+    } else if crate::is_passive() {
         INPUT.recv_as_passive(REPLY, MONITOR)
     } else {
         INPUT.recv(REPLY)

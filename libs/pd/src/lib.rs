@@ -30,6 +30,7 @@ mod event_loop;
 mod log;
 mod memory;
 mod setvar;
+mod stack;
 mod start;
 
 pub use channel::{Channel, Child};
@@ -37,4 +38,4 @@ pub use event_loop::{CLIENT_BADGE, Handler, run};
 pub use log::write_log;
 pub use quoll_sel4::{self as sel4, Fault, Message};
 pub use setvar::Setvar;
-pub use start::{announce, was_restarted};
+pub use start::{announce, is_passive, was_restarted};

@@ -35,6 +35,7 @@ pub fn write_log(line: fmt::Arguments<'_>) {
 
 #[panic_handler]
 fn panic(info: &PanicInfo<'_>) -> ! {
+    crate::stack::log();
     match info.location() {
         Some(place) => log!("panicked at {place}: {}", info.message()),
         None => log!("panicked: {}", info.message()),

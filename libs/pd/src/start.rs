@@ -4,7 +4,7 @@
 
 use core::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use quoll_protocol::supervisor::{NAME_BYTES, START};
+use quoll_protocol::supervisor::{NAME_BYTES, START, start};
 use quoll_sel4::Message;
 
 use crate::log::log_channel;
@@ -17,16 +17,26 @@ pub fn was_restarted() -> bool {
     RESTARTED.load(Relaxed)
 }
 
+/// Whether it runs on its callers' time, where the kernel has scheduling contexts.
+pub fn is_passive() -> bool {
+    microkit_passive.get() != 0
+}
+
 #[doc(hidden)]
 pub extern "C" fn announce(entry: u64, stack_top: u64) {
     if !log_channel.channel().can_call() {
         return;
     }
+    crate::stack::TOP.store(stack_top, Relaxed);
     let mut words = [0; 3 + NAME_BYTES / 8];
-    words[..3].copy_from_slice(&[entry, stack_top, microkit_passive.get().into()]);
+    words[..3].copy_from_slice(&[entry, stack_top, is_passive().into()]);
     for (word, bytes) in words[3..].iter_mut().zip(microkit_name.get().as_chunks().0) {
         *word = u64::from_le_bytes(*bytes);
     }
     let reply = log_channel.channel().call(Message::long(START, &words));
-    RESTARTED.store(reply.length() == 1 && reply.words[0] == 1, Relaxed);
+    match (reply.length(), reply.words[0]) {
+        (1, start::AGAIN) => RESTARTED.store(true, Relaxed),
+        (1, start::GIVEN_UP) => crate::event_loop::refuse_calls(),
+        _ => {}
+    }
 }

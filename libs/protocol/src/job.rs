@@ -3,7 +3,7 @@
 use zerocopy::little_endian::{U16, U32};
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout, Unaligned};
 
-pub const VERSION: u32 = 1;
+pub const VERSION: u32 = 2;
 
 /// The first program, which runs as root, and its surroundings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,6 +22,8 @@ pub struct Job<'a> {
     /// Absolute paths of programs to start beside it, in order, with the same environment and no arguments. Their
     /// output goes to the console, and their end does not end the job.
     pub apps: Strings<'a>,
+    /// The same for programs that start before those, and again whenever they fail or are killed.
+    pub services: Strings<'a>,
     /// Whether to report every system call: over the link if a host is attached, otherwise on the console.
     pub trace: bool,
     /// The seed for the guest's random numbers.
@@ -64,14 +66,14 @@ struct Header {
     rows: U16,
     columns: U16,
     seed: [u8; 32],
-    lengths: [U32; 5],
+    lengths: [U32; 6],
 }
 
 impl<'a> Job<'a> {
     /// `None` if `bytes` are malformed or of another version.
     pub fn decode(bytes: &'a [u8]) -> Option<Self> {
         let (header, mut rest) = Header::ref_from_prefix(bytes).ok().filter(|(header, _)| header.version == VERSION)?;
-        let [program, arguments, environment, working_directory, apps] =
+        let [program, arguments, environment, working_directory, apps, services] =
             header.lengths.map(|length| rest.split_off(..length.get() as usize));
         Some(Self {
             program: program?,
@@ -84,6 +86,7 @@ impl<'a> Job<'a> {
             },
             host_attached: header.host_attached != 0,
             apps: Strings::new(apps?)?,
+            services: Strings::new(services?)?,
             trace: header.trace != 0,
             seed: header.seed,
         })
@@ -109,7 +112,7 @@ impl<'a> Job<'a> {
         self.fields().into_iter().for_each(emit);
     }
 
-    fn fields(&self) -> [&'a [u8]; 5] {
-        [self.program, self.arguments.0, self.environment.0, self.working_directory, self.apps.0]
+    fn fields(&self) -> [&'a [u8]; 6] {
+        [self.program, self.arguments.0, self.environment.0, self.working_directory, self.apps.0, self.services.0]
     }
 }

@@ -12,8 +12,8 @@
 //! and may be spurious.
 //!
 //! The driver takes bytes out of `output` only once the device has sent them, so an empty ring means that output has
-//! *drained*. It leaves input in the device while `input` is full, so nothing is lost. Bytes are never translated. With
-//! no device, or nobody at its other end, output is discarded and no input comes.
+//! *drained*. It leaves input in the device while `input` is full, so nothing is lost. Bytes are never translated, but
+//! for [`crate::supervisor::FATAL`] on the console. With no device, or nobody at its other end, output is discarded and no input comes.
 
 /// How much room a writer that has filled a ring should ask for: waking for less costs more than it moves.
 pub const fn refill_room(capacity: usize) -> usize {

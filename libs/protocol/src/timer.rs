@@ -13,7 +13,7 @@ pub const BOOT_DATE: u64 = 1;
 pub const NEVER: u64 = u64::MAX;
 
 /// A client above the driver's priority cannot call it. It notifies instead, which sets its deadline this far ahead.
-pub const NOTIFIED_DELAY_MS: u64 = 50;
+pub const NOTIFIED_DELAY_MS: u64 = 10;
 
 // What follows lets real-time threads sleep without the personality, and keeps them from waiting for it while it is
 // preempted. The personality puts capabilities in the driver's CNode, and gives each such thread the driver's endpoint
@@ -25,6 +25,15 @@ pub const SET_URGENT_DEADLINE: u64 = 2;
 pub const SLEEP: u64 = 3;
 /// From a thread, or from a driver that has news for one, `[]` → `[]`. Raises the personality.
 pub const HURRY: u64 = 4;
+
+/// `[]` → `[]`. Starts the guard of a passive personality, on a kernel with scheduling contexts.
+///
+/// The right to call includes the right to send, which lends no time. Such a message leaves a passive server unable to
+/// run, and nobody is told. So the driver looks every [`GUARD_PERIOD_MS`], and binds a personality that it finds so to
+/// the scheduling context in [`SPARE_TIME_SLOT`], for good.
+pub const GUARD: u64 = 5;
+pub const GUARD_PERIOD_MS: u64 = 250;
+pub const SPARE_TIME_SLOT: u64 = PERSONALITY_SLOT - 1;
 
 /// Above every Linux thread.
 pub const RAISED_PRIORITY: u8 = 230;

@@ -59,6 +59,7 @@ fn a_job_reads_back_as_written_and_not_when_cut_short() {
         streams: Streams::Console { rows: 24, columns: 300 },
         host_attached: true,
         apps: Strings::new(b"/system/bin/paint\0").unwrap(),
+        services: Strings::new(b"/system/bin/zygote\0").unwrap(),
         trace: false,
         seed: [7; 32],
     };
@@ -90,6 +91,8 @@ fn every_message_reads_back_as_written() {
 }
 
 proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+
     #[test]
     fn a_damaged_archive_is_refused_or_wholly_readable(at: prop::sample::Index, byte: u8, cut in 0..20usize) {
         let mut bytes = pack(&tree());

@@ -56,6 +56,7 @@ labels! {
     SetBudget = 13, "SchedControlConfigureFlags";
     Consumed = 14, "SchedContextConsumed";
     SchedContextBind = 0, "SchedContextBind";
+    SchedContextUnbindObject = 0, "SchedContextUnbindObject";
     CNodeRevoke = 16, "CNodeRevoke";
     CNodeDelete = 17, "CNodeDelete";
     CNodeCancelBadgedSends = 18, "CNodeCancelBadgedSends";

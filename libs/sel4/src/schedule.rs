@@ -48,6 +48,14 @@ impl Scheduler {
         Ok(())
     }
 
+    /// Whether a stopped thread still has `time`.
+    pub fn is_bound(&self, thread: Cap<Tcb>, time: Cap<SchedContext>) -> bool {
+        // The kernel answers no such question, but unbinds only what is bound.
+        !abi::MCS
+            || invoke(time.bits(), Label::SchedContextUnbindObject, &[thread.bits()], &[]).is_ok()
+                && self.bind(thread, time).is_ok()
+    }
+
     /// The time used since this was last asked, with what passive servers spent on the thread's calls.
     pub fn take_consumed_us(&self, thread: Cap<Tcb>, time: Cap<SchedContext>) -> Result<u64> {
         let object = if abi::MCS { time.bits() } else { thread.bits() };

@@ -1,7 +1,8 @@
-//! The job: the first program, whose end is reported to the `quoll` command, and the apps that start beside it.
+//! The job: the first program, whose end is reported to the `quoll` command, and the services and apps that start beside it.
 
 pub mod link;
 pub mod names;
+mod services;
 
 use quoll_protocol::job::{Job, Streams};
 use quoll_protocol::link::ToHost;
@@ -35,16 +36,18 @@ pub fn start(job: &Job<'static>) {
             return link::end_job(ToHost::CannotRun { status, reason: error.0.sentence.as_bytes() });
         }
     }
-    for app in job.apps.iter() {
-        let started = process::spawn(|thread| {
-            let output = fs::open(thread, None, b"/dev/console", linux::O_WRONLY, 0)?;
-            let files = [fs::open(thread, None, b"/dev/null", linux::O_RDONLY, 0)?, output.clone(), output];
-            prepare(thread, job, app, [app].into_iter(), files)
-        });
-        if let Err(error) = started {
-            quoll_pd::log!("{}: {}", app.escape_ascii(), error.0.sentence);
-        }
-    }
+    services::start(job);
+    job.apps.iter().for_each(|app| _ = start_app(job, app));
+}
+
+/// Says why, if it cannot.
+fn start_app(job: &Job<'_>, path: &[u8]) -> Option<Rc<Process>> {
+    let started = process::spawn(|thread| {
+        let output = fs::open(thread, None, b"/dev/console", linux::O_WRONLY, 0)?;
+        let files = [fs::open(thread, None, b"/dev/null", linux::O_RDONLY, 0)?, output.clone(), output];
+        prepare(thread, job, path, [path].into_iter(), files)
+    });
+    started.inspect_err(|error| quoll_pd::log!("{}: {}", path.escape_ascii(), error.0.sentence)).ok()
 }
 
 fn prepare<'a>(
@@ -76,6 +79,7 @@ fn job() -> Option<Rc<Process>> {
 }
 
 pub fn process_ended(process: &Rc<Process>, status: Status) {
+    services::process_ended(process, status);
     if job().is_some_and(|job| Rc::ptr_eq(&job, process)) {
         link::end_job(match status {
             Status::Exited(status) => ToHost::Exited(status),

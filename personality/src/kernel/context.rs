@@ -59,7 +59,12 @@ pub fn free_bytes() -> u64 {
     (FREE.borrow().len() * PARTS_BYTES) as u64
 }
 
-fn scheduler() -> Scheduler {
+/// The slots of the parts that wait for a thread: five each, and one for their memory.
+pub fn idle_slots() -> usize {
+    6 * FREE.borrow().len()
+}
+
+pub(super) fn scheduler() -> Scheduler {
     Scheduler { authority: Place::at(handover().tcb).cap(), control: Place::at(handover().sched_control).cap() }
 }
 
@@ -220,6 +225,10 @@ impl Context {
 impl Drop for Context {
     fn drop(&mut self) {
         self.stop();
-        FREE.borrow_mut().push(self.parts.get());
+        // A thread that goes around the gate can give its time to a passive personality, which then needs it for good.
+        // That can happen only once.
+        if scheduler().is_bound(self.tcb, self.parts.get().time.cap()) {
+            FREE.borrow_mut().push(self.parts.get());
+        }
     }
 }

@@ -1,12 +1,12 @@
 //! Gives real-time threads their line to the timer driver, as `quoll_protocol::timer` describes it.
 
-use quoll_pd::CLIENT_BADGE;
-use quoll_protocol::timer::{PERSONALITY_SLOT, SLEEPER_SLOTS, SLEEPERS};
+use quoll_pd::{CLIENT_BADGE, Message};
+use quoll_protocol::timer::{GUARD, PERSONALITY_SLOT, SLEEPER_SLOTS, SLEEPERS, SPARE_TIME_SLOT};
 use quoll_sel4::kind::CNode;
-use quoll_sel4::{Rights, Slot};
+use quoll_sel4::{Blueprint, Rights, Slot, abi};
 
-use super::handover;
 use super::slots::Place;
+use super::{handover, spare};
 use crate::prelude::*;
 
 const DOMAIN_CNODE_BITS: u32 = 9;
@@ -22,6 +22,19 @@ fn in_driver(index: u64) -> Slot {
 pub(super) fn init() {
     let own = Place::at(handover().tcb).path();
     in_driver(PERSONALITY_SLOT).copy_from(own, Rights::READ_WRITE).expect("system.xml must have a `timer`");
+    if abi::MCS && quoll_pd::is_passive() {
+        start_guard();
+    }
+}
+
+/// Has the timer driver guard the personality against a message that comes with no time.
+fn start_guard() {
+    const TIMESLICE_US: u64 = 100_000;
+    let time = spare::make_kept(Blueprint::SchedContext).expect("there is memory at start-up");
+    let scheduler = super::context::scheduler();
+    scheduler.set_timeslice(scheduler.authority, time.cap(), TIMESLICE_US).expect("the timeslice is valid");
+    in_driver(SPARE_TIME_SLOT).copy_from(time.path(), Rights::READ_WRITE).expect("the slot is empty");
+    crate::timer_channel.channel().call(Message::new(GUARD, []));
 }
 
 pub(super) struct Line {

@@ -53,6 +53,11 @@ pub fn free_count() -> u64 {
     FRAMES.free.get()
 }
 
+/// Each has a slot, and is kept for the next time that its chunk is cut up.
+pub fn window_tables() -> usize {
+    FRAMES.chunks.iter().filter(|state| state.has_table.get()).count()
+}
+
 impl Frames {
     fn chunk_of(&self, number: u32) -> &ChunkState {
         &self.chunks[(number / LEAF_SLOTS) as usize]

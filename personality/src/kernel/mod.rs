@@ -55,6 +55,11 @@ pub fn free_bytes() -> u64 {
     free_frame_bytes() + spare::free_bytes() + objects::free_bytes() + context::free_bytes() + heap::free_bytes()
 }
 
+/// The capability slots that are in use, and not just kept for the next object of a kind.
+pub fn used_slots() -> usize {
+    slots::taken() - objects::idle_slots() - context::idle_slots() - frames::window_tables()
+}
+
 /// Fails when the heap is nearly full. Whatever lets a program make the heap grow asks this first.
 #[inline]
 pub fn ensure_heap_room() -> crate::error::Result {

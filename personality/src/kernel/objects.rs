@@ -35,6 +35,11 @@ pub fn free_bytes() -> u64 {
     POOLS.iter().map(|pool| pool.borrow().free_bytes()).sum()
 }
 
+/// The slots that go with pieces which wait to be used again.
+pub fn idle_slots() -> usize {
+    POOLS.iter().map(|pool| 2 * pool.borrow().free.len()).sum()
+}
+
 impl Pool {
     const fn new(size_bits: u32) -> RefCell<Self> {
         RefCell::new(Self { size_bits, free: Vec::new(), used: BTreeMap::new(), newest: None })

@@ -21,6 +21,10 @@ pub fn init() {
     NEXT.set(handover().leaves * LEAF_SLOTS);
 }
 
+pub fn taken() -> usize {
+    NEXT.get() as usize - FREE.borrow().len()
+}
+
 #[inline(always)]
 pub fn root() -> Cap<CNode> {
     Cap::from_bits(cptr(handover().root_cnode))

@@ -159,9 +159,10 @@ pub fn expire() {
             Target::Listener(listener) => listener.upgrade().into_iter().for_each(Listener::expired),
         }
     }
-    // A notification with no deadline due may come from a driver that has been restarted, and has forgotten both.
-    if PROGRAMMED_NS.replace(u64::MAX) > now_ns {
-        PROGRAMMED_URGENT_NS.set(u64::MAX);
+    // The notification may come from a driver that has been restarted, and has forgotten both deadlines.
+    PROGRAMMED_NS.set(u64::MAX);
+    if PROGRAMMED_URGENT_NS.get() != u64::MAX {
+        set_driver(timer::SET_URGENT_DEADLINE, &PROGRAMMED_URGENT_NS, PROGRAMMED_URGENT_NS.get());
     }
     program();
 }

@@ -4,6 +4,8 @@
 #![cfg_attr(target_os = "none", no_std, no_main)]
 
 #[cfg(target_os = "none")]
+mod component;
+#[cfg(target_os = "none")]
 mod report;
 #[cfg(target_os = "none")]
 mod supervisor;

@@ -37,12 +37,17 @@ pub struct Cause<'a> {
     pub fault: Fault,
     /// What the component logged before it trapped, if it panicked.
     pub panic: Option<&'a str>,
+    /// Where it was, if the fault is one that root asked for.
+    pub struck_at: Option<u64>,
 }
 
 impl Display for Cause<'_> {
     fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
         /// `WnR` in the syndrome of a data abort.
         const WRITE: u64 = 1 << 6;
+        if let Some(pc) = self.struck_at {
+            return write!(out, "was crashed on request at pc {pc:#x}");
+        }
         match (self.fault, self.panic) {
             (Fault::UserException { pc, .. }, Some(panic)) => write!(out, "{panic} (pc {pc:#x})"),
             (Fault::UserException { pc, syndrome }, None) => {
@@ -56,6 +61,25 @@ impl Display for Cause<'_> {
             (Fault::Cap { pc, cptr }, _) => write!(out, "used the missing capability {cptr:#x} at pc {pc:#x}"),
             (Fault::UnknownSyscall { pc }, _) => write!(out, "made an unknown system call at pc {pc:#x}"),
             (Fault::Other { label }, _) => write!(out, "had a fault of kind {label}"),
+        }
+    }
+}
+
+/// What becomes of a component that has faulted.
+pub enum Fate {
+    Restart { delay_ms: u64 },
+    GivenUp,
+    Stopped,
+    Fatal,
+}
+
+impl Display for Fate {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Restart { delay_ms: 0 } => out.write_str("restarting it"),
+            Self::Restart { delay_ms } => write!(out, "restarting it in {delay_ms} ms"),
+            Self::GivenUp => out.write_str("giving it up, so calls to it fail"),
+            Self::Stopped | Self::Fatal => out.write_str("it stays stopped"),
         }
     }
 }

@@ -3,16 +3,15 @@
 use core::fmt::{self, Display};
 
 use heapless::{String, format};
-use quoll_pd::sel4::counter;
 use quoll_pd::{Channel, Child, Fault, Handler, Message};
 use quoll_protocol::reply;
-use quoll_protocol::supervisor::{LOG, MAX_LINE_BYTES, NAME_BYTES, START};
-use quoll_supervisor::Backoff;
+use quoll_protocol::supervisor::{CRASH, FATAL, FAULTS, LOG, MAX_LINE_BYTES, NAME_BYTES, START};
 use zerocopy::IntoBytes;
 
-use crate::report::{Cause, Console};
+use crate::component::Component;
+use crate::report::{Cause, Console, Fate};
 
-quoll_pd::setvar!(timer_channel);
+quoll_pd::setvar!(timer_channel, control_channel);
 quoll_pd::protection_domain!(init);
 
 const CHILDREN: usize = 62;
@@ -27,16 +26,8 @@ struct Supervisor {
     children: [Option<Component>; CHILDREN],
     /// The last log line, and whose it is, if it tells of a panic.
     panic: Option<(u8, String<MAX_LINE_BYTES>)>,
-}
-
-struct Component {
-    name: String<NAME_BYTES>,
-    entry: u64,
-    stack_top: u64,
-    /// Others call it, and wait for as long as it is down.
-    passive: bool,
-    backoff: Backoff,
-    restart_at_ms: Option<u64>,
+    /// Whether the timer owes a notification. Asking again would put it off.
+    awaits_timer: bool,
 }
 
 struct Name<'a>(u8, Option<&'a Component>);
@@ -51,11 +42,8 @@ impl Display for Name<'_> {
 }
 
 fn init() -> Supervisor {
-    Supervisor { console: Console(quoll_driver::uart()), children: [const { None }; CHILDREN], panic: None }
-}
-
-fn now_ms() -> u64 {
-    counter::now() / (counter::frequency_hz() / 1000)
+    let console = Console(quoll_driver::uart());
+    Supervisor { console, children: [const { None }; CHILDREN], panic: None, awaits_timer: false }
 }
 
 /// The text in the message's words from `first` on, as far as it is UTF-8, has no NUL and fits.
@@ -73,36 +61,38 @@ impl Supervisor {
         self.panic = line.starts_with("panicked").then_some((id, line));
     }
 
-    /// Returns whether the child has run before.
-    fn started(&mut self, id: u8, message: &Message) -> bool {
-        let slot = &mut self.children[usize::from(id)];
-        let restarted = slot.is_some();
+    fn started(&mut self, id: u8, message: &Message) -> u64 {
         let [entry, stack_top, passive, _] = message.words;
-        let component = slot.get_or_insert_with(|| Component {
-            name: text(message, 3, NAME_BYTES),
-            entry,
-            stack_top,
-            passive: passive != 0,
-            backoff: Backoff::default(),
-            restart_at_ms: None,
-        });
-        component.backoff.started(now_ms());
-        restarted
+        let new = || Component::new(Child::new(id), text(message, 3, NAME_BYTES), entry, stack_top, passive != 0);
+        self.children[usize::from(id)].get_or_insert_with(new).started()
+    }
+
+    /// Answers a program. `None` if the call is invalid.
+    fn control(&mut self, message: &Message) -> Option<u64> {
+        let name: String<NAME_BYTES> = text(message, 0, NAME_BYTES);
+        let component = self.children.iter_mut().flatten().find(|component| component.name == name)?;
+        match message.label() {
+            FAULTS => {}
+            CRASH if timer_channel.is_set() => component.ask_for_crash(),
+            _ => return None,
+        }
+        let faults = component.faults;
+        self.restart_those_due();
+        Some(faults)
+    }
+
+    fn for_each_child(&mut self, what: &str, act: fn(&mut Component) -> quoll_pd::sel4::Result) {
+        for component in self.children.iter_mut().flatten() {
+            if let Err(error) = act(component) {
+                self.console.line(format_args!("supervisor: cannot {what} {}: {error:?}", component.name));
+            }
+        }
     }
 
     fn restart_those_due(&mut self) {
-        let now_ms = now_ms();
-        for (id, component) in (0..).zip(&mut self.children) {
-            let Some(component) = component else { continue };
-            if component.restart_at_ms.take_if(|at_ms| *at_ms <= now_ms).is_some() {
-                // Also here, in case it faults again before it announces itself.
-                component.backoff.started(now_ms);
-                if let Err(error) = Child::new(id).tcb().jump(true, component.entry, component.stack_top) {
-                    self.console.line(format_args!("supervisor: cannot restart {}: {error:?}", component.name));
-                }
-            }
-        }
-        if self.children.iter().flatten().any(|component| component.restart_at_ms.is_some()) {
+        self.for_each_child("restart", Component::restart_if_due);
+        if !self.awaits_timer && self.children.iter().flatten().any(Component::waits_for_timer) {
+            self.awaits_timer = true;
             timer_channel.channel().notify();
         }
     }
@@ -110,39 +100,47 @@ impl Supervisor {
 
 impl Handler for Supervisor {
     fn notified(&mut self, _: Channel) {
+        self.awaits_timer = false;
+        self.for_each_child("crash", Component::strike);
         self.restart_those_due();
     }
 
     fn protected(&mut self, channel: Channel, message: Message) -> Message {
-        match (message.label(), message.length()) {
-            (LOG, 1..) => self.log(channel.id(), text(&message, 1, message.words[0] as usize)),
-            (START, 3..) => return Message::new(reply::OK, [self.started(channel.id(), &message).into()]),
-            _ => return Message::new(reply::INVALID, []),
-        }
-        Message::EMPTY
+        let answer = match (message.label(), message.length()) {
+            _ if channel == control_channel.channel() => self.control(&message),
+            (LOG, 1..) => {
+                self.log(channel.id(), text(&message, 1, message.words[0] as usize));
+                return Message::EMPTY;
+            }
+            (START, 3..) => Some(self.started(channel.id(), &message)),
+            _ => None,
+        };
+        answer.map_or(Message::new(reply::INVALID, []), |word| Message::new(reply::OK, [word]))
     }
 
     fn fault(&mut self, child: Child, fault: Fault) -> bool {
-        let (id, now_ms) = (child.id(), now_ms());
+        let id = child.id();
         let panic = self.panic.take_if(|(whose, _)| *whose == id);
-        let cause = Cause { fault, panic: panic.as_ref().map(|(_, line)| line.as_str()) };
-        let mut fatal = id == PERSONALITY;
-        let mut delay_ms = None;
-        if let Some(component) = self.children[usize::from(id)].as_mut().filter(|_| !fatal) {
-            let backoff_ms = component.backoff.faulted(now_ms);
-            fatal = component.passive && component.backoff.is_hopeless();
-            delay_ms = (!fatal).then_some(if id != TIMER && timer_channel.is_set() { backoff_ms } else { 0 });
-            component.restart_at_ms = delay_ms.map(|delay_ms| now_ms + delay_ms);
+        let mut cause = Cause { fault, panic: panic.as_ref().map(|(_, line)| line.as_str()), struck_at: None };
+        let mut fate = if id == PERSONALITY { Fate::Fatal } else { Fate::Stopped };
+        if let Some(component) = &mut self.children[usize::from(id)] {
+            cause.struck_at = component.faulted(fault);
+            let backoff_ms = if cause.struck_at.is_some() { 0 } else { component.back_off() };
+            let delay_ms = if id != TIMER && timer_channel.is_set() { backoff_ms } else { 0 };
+            if id == PERSONALITY || id == TIMER && component.is_hopeless() {
+                fate = Fate::Fatal;
+            } else {
+                component.restart_in(delay_ms);
+                fate = if component.is_given_up() { Fate::GivenUp } else { Fate::Restart { delay_ms } };
+            }
         }
 
         let name = Name(id, self.children[usize::from(id)].as_ref());
         // The console driver may be in the middle of a line.
         self.console.end_line();
-        match delay_ms {
-            None if fatal => self.console.line(format_args!("quoll: fatal: {name} {cause}")),
-            None => self.console.line(format_args!("supervisor: {name} {cause}; it stays stopped")),
-            Some(0) => self.console.line(format_args!("supervisor: {name} {cause}; restarting it")),
-            Some(ms) => self.console.line(format_args!("supervisor: {name} {cause}; restarting it in {ms} ms")),
+        match fate {
+            Fate::Fatal => self.console.line(format_args!("{FATAL} {name} {cause}")),
+            fate => self.console.line(format_args!("supervisor: {name} {cause}; {fate}")),
         }
         self.restart_those_due();
         false

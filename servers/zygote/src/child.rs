@@ -1,7 +1,7 @@
 //! What a forked process does before it is the activity service or an app.
 
 use std::ffi::{CString, OsStr};
-use std::os::unix::fs::DirBuilderExt;
+use std::os::unix::fs::{DirBuilderExt, MetadataExt};
 use std::os::unix::net::UnixDatagram;
 use std::os::unix::process::CommandExt;
 use std::path::Path;
@@ -46,12 +46,24 @@ pub fn kill_all(uid: u32) {
     }
 }
 
+/// Kills what is left of the apps that an earlier zygote started.
+pub fn kill_earlier_apps() {
+    let homes = fs::read_dir(DATA).into_iter().flatten().flatten().filter_map(|home| home.metadata().ok());
+    homes.map(|home| home.uid()).filter(|&uid| uid >= FIRST_APP_UID).for_each(kill_all);
+}
+
+/// A new zygote would know nothing of this process. A change of user undoes this.
+fn end_with_zygote() -> io::Result<()> {
+    Ok(prctl::set_pdeathsig(Signal::SIGKILL)?)
+}
+
 fn rename(name: &str) -> io::Result<()> {
     Ok(prctl::set_name(&CString::new(name)?)?)
 }
 
 pub fn become_service(zygote: UnixDatagram) -> ! {
-    let result = rename("activity").and_then(|()| quoll_activity::serve(zygote).map(drop));
+    let prepared = end_with_zygote().and_then(|()| rename("activity"));
+    let result = prepared.and_then(|()| quoll_activity::serve(zygote).map(drop));
     process::exit(conclude("activity", result).into())
 }
 
@@ -63,6 +75,7 @@ pub fn become_app(service: UnixDatagram, ticket: Ticket, program: &OsStr, identi
         unistd::setsid()?;
         set_oom_score(0)?;
         identity.map(assume).transpose()?;
+        end_with_zygote()?;
         zygote::send(&service, &Report::Started { ticket, pid: unistd::getpid().as_raw() })?;
         drop(service);
         match entry {

@@ -1,9 +1,10 @@
 //! The zygote: forks the activity service, and then each app that it asks for.
 //!
-//! The services, `am` and the system's own apps are linked into this one file, and share its code and its font. The
+//! The services, `am`, `crash` and the system's own apps are linked into this one file, and share its code and its font. The
 //! programs among them have symbolic links to it, by whose names they can be run like any other.
 
 mod child;
+mod crash;
 mod parent;
 
 use std::ffi::OsStr;
@@ -15,6 +16,7 @@ type Entry = fn() -> io::Result<()>;
 
 const LINKED_IN: &[(&str, Entry)] = &[
     ("am", quoll_activity::command::run),
+    ("crash", crash::run),
     ("fall", quoll_fall::run),
     ("frequency", || run_service(quoll_frequency::run)),
     ("lander", quoll_lander::run),

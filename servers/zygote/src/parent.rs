@@ -38,6 +38,7 @@ pub fn run() -> io::Result<()> {
         result => drop(result?),
     }
     child::set_oom_score(-1000)?;
+    child::kill_earlier_apps();
     system::preload();
     SigSet::from(Signal::SIGCHLD).thread_block()?;
     loop {

@@ -1,10 +1,16 @@
 //! Moves bytes between the UART and the rings, and enables only the interrupts that it could act on.
 
+use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+
 use arm_pl011_uart::{Interrupts, Uart};
 use quoll_pd::{Channel, Handler};
+use quoll_protocol::supervisor::FATAL;
 use quoll_serial::Client;
 
 quoll_pd::protection_domain!(init);
+
+/// How much of [`FATAL`] the last bytes sent spell.
+static SPELT: AtomicUsize = AtomicUsize::new(0);
 
 struct Console {
     uart: Uart<'static>,
@@ -48,11 +54,23 @@ impl Console {
                     self.client.output.consume(sent);
                     return Interrupts::TXI;
                 }
-                self.uart.write_word(byte);
+                self.put(byte);
             }
             self.client.output.consume(count);
         }
         Interrupts::empty()
+    }
+
+    /// A NUL, which no terminal shows, keeps the client from spelling what ends the run.
+    fn put(&mut self, byte: u8) {
+        let (mark, spelt) = (FATAL.as_bytes(), SPELT.load(Relaxed));
+        let spelt = if byte == mark[spelt] { spelt + 1 } else { (byte == mark[0]).into() };
+        if spelt == mark.len() {
+            self.uart.write_word(0);
+            while self.uart.is_tx_fifo_full() {}
+        }
+        SPELT.store(spelt % mark.len(), Relaxed);
+        self.uart.write_word(byte);
     }
 }
 

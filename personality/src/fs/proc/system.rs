@@ -38,6 +38,7 @@ const SETTINGS: Node = Directory(&[
     ("fs", Directory(&[("nr_open", Fixed("1048576\n")), ("pipe-max-size", Fixed("1048576\n"))])),
     ("kernel", KERNEL),
     ("net", Directory(&[("core", Directory(&[("somaxconn", Fixed("4096\n"))]))])),
+    ("sel4", Directory(&[("slots", Computed(|| format!("{}\n", kernel::used_slots())))])),
     (
         "vm",
         Directory(&[

@@ -70,10 +70,12 @@ pub fn encode(task: Task<'_>, attachment: Attachment, options: &GuestOptions, ro
         _ => (&["servicemanager"], &options.app),
     };
     let sensors = options.sensor.is_some().then_some(&"sensors");
-    let apps = services.iter().chain(sensors).map(Path::new).chain(apps.iter().map(AsRef::as_ref));
-    let apps = apps.map(|name| contents::find_app(root, name)).collect::<Result<Vec<_>>>()?;
-    let lists = [terminated(&arguments), terminated(&environment(attachment, options)?), terminated(&apps)];
-    let [arguments, environment, apps] = lists.each_ref().map(|list| Strings::new(list).unwrap_or_default());
+    let services = services.iter().chain(sensors).map(|name| contents::find_app(root, Path::new(name)));
+    let services = services.collect::<Result<Vec<_>>>()?;
+    let apps = apps.iter().map(|name| contents::find_app(root, name)).collect::<Result<Vec<_>>>()?;
+    let environment = environment(attachment, options)?;
+    let lists = [terminated(&arguments), terminated(&environment), terminated(&apps), terminated(&services)];
+    let [arguments, environment, apps, services] = lists.each_ref().map(|list| Strings::new(list).unwrap_or_default());
     let mut seed = [0; 32];
     if !options.icount {
         rustix::rand::getrandom(&mut seed, rustix::rand::GetRandomFlags::empty())?;
@@ -87,6 +89,7 @@ pub fn encode(task: Task<'_>, attachment: Attachment, options: &GuestOptions, ro
         streams: if attachment == Attachment::Streams { Streams::Link } else { Streams::Console { rows, columns } },
         host_attached: attachment != Attachment::None,
         apps,
+        services,
         trace: options.trace,
         seed,
     };

@@ -86,7 +86,7 @@ fn run(system: &Embedded, options: &RunOptions, task: Task<'_>, attachment: Atta
     let needs = Needs { screen: needs_screen, symbols: options.gdb || options.profile.profile.is_some() };
     let machine = Machine::prepare(system, &options.guest, options.on, task, attachment, needs)?;
     let profiler = Profiler::new(&options.profile, system.counter()?, &machine)?;
-    let plan = session::Plan { options, attachment, display, name: task.name(), profiler: profiler.as_ref() };
+    let plan = session::Plan { system, options, attachment, display, name: task.name(), profiler: profiler.as_ref() };
     let status = session::run(machine, &plan, script, recording);
     // A run that timed out has a profile too, but its own error comes first.
     let written = profiler.map_or(Ok(()), Profiler::write_report);

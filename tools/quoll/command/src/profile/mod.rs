@@ -10,7 +10,7 @@ use std::io::{Read, Seek, Write};
 use std::os::fd::{AsRawFd, OwnedFd};
 
 use anyhow::{Context, Result, ensure};
-use program::Program;
+pub use program::Program;
 
 use crate::cli::ProfileOptions;
 use crate::machine::Machine;

@@ -33,6 +33,13 @@ pub struct Function<'a> {
     symbol: &'a str,
 }
 
+pub struct Place {
+    pub function: String,
+    /// The end of its path.
+    pub file: String,
+    pub line: u32,
+}
+
 impl Function<'_> {
     pub fn name(&self) -> String {
         addr2line::demangle_auto(self.symbol.into(), None).into()
@@ -102,28 +109,37 @@ impl<'a> Program<'a> {
 
     /// The functions that were inlined at `address`, from the outermost, each with its file.
     pub fn inlined(&self, address: u64) -> Vec<String> {
-        let mut names = Vec::new();
+        self.places(address).iter().rev().skip(1).map(|place| format!("{}  {}", place.function, place.file)).collect()
+    }
+
+    /// Where `address` is in each function that it is in, from the innermost.
+    pub fn places(&self, address: u64) -> Vec<Place> {
+        let mut places = Vec::new();
         let context = self.debugging.get_or_init(|| self.read_debugging().ok());
         let mut frames = context.as_ref().and_then(|context| context.find_frames(address).skip_all_loads().ok());
         while let Some(frame) = frames.as_mut().and_then(|frames| frames.next().ok().flatten()) {
             let name = frame.function.as_ref().and_then(|function| function.demangle().ok()).unwrap_or_default();
-            let path = frame.location.and_then(|location| location.file).unwrap_or_default();
+            let path = frame.location.as_ref().and_then(|location| location.file).unwrap_or_default();
             let start = path.rmatch_indices('/').nth(1).map_or(0, |(index, _)| index + 1);
-            names.push(format!(
-                "{}  {}",
-                name.split_once('<').filter(|it| !it.0.is_empty()).map_or(&*name, |it| it.0),
-                &path[start..]
-            ));
+            places.push(Place {
+                function: name.split_once('<').filter(|it| !it.0.is_empty()).map_or(&*name, |it| it.0).into(),
+                file: path[start..].into(),
+                line: frame.location.and_then(|location| location.line).unwrap_or(0),
+            });
         }
-        names.into_iter().rev().skip(1).collect()
+        places
+    }
+
+    /// Its address and contents.
+    pub fn section(&self, name: &str) -> Option<(u64, &'a [u8])> {
+        let header =
+            self.elf.section_headers.iter().find(|it| self.elf.shdr_strtab.get_at(it.sh_name) == Some(name))?;
+        Some((header.sh_addr, self.file.bytes.get(header.file_range()?)?))
     }
 
     fn read_debugging(&self) -> gimli::Result<Context<EndianSlice<'a, LittleEndian>>> {
         let section = |id: gimli::SectionId| {
-            let mut sections = self.elf.section_headers.iter();
-            let header = sections.find(|header| self.elf.shdr_strtab.get_at(header.sh_name) == Some(id.name()));
-            let bytes = header.and_then(|header| self.file.bytes.get(header.file_range()?));
-            gimli::Result::Ok(EndianSlice::new(bytes.unwrap_or_default(), LittleEndian))
+            gimli::Result::Ok(EndianSlice::new(self.section(id.name()).unwrap_or_default().1, LittleEndian))
         };
         Context::from_dwarf(gimli::Dwarf::load(section)?)
     }

@@ -1,3 +1,4 @@
+use proptest::test_runner::{Config, RngSeed};
 use quoll_protocol::sensor::{Sample, Sensor};
 
 use super::parse::parse;
@@ -51,6 +52,8 @@ fn a_mistake_is_named_by_its_line() {
 }
 
 proptest::proptest! {
+    #![proptest_config(Config { rng_seed: RngSeed::Fixed(1), ..Config::default() })]
+
     #[test]
     fn no_text_makes_it_panic(text in "(time|sensor|[xyz]|accelerometer|1e30|[-0-9.,,,;;\"\t\n#é]){0,40}") {
         _ = parse(text.as_bytes());

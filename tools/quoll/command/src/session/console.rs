@@ -8,16 +8,15 @@ use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use anyhow::{Result, anyhow};
+use anyhow::Result;
+use quoll_protocol::supervisor::FATAL;
 
 use super::{Event, Shared, terminal};
 use crate::script::Source;
 
-/// A line that starts so ends the run.
-const FATAL: &str = "quoll: fatal:";
 /// Ctrl-].
 const ESCAPE: u8 = 0x1d;
-const KEPT_LINES: usize = 10;
+const KEPT_LINES: usize = 16;
 const MAX_LINE_BYTES: usize = 1024;
 /// The console has caught up with the link when it has been silent for this long.
 const SILENCE: Duration = Duration::from_millis(50);
@@ -53,7 +52,7 @@ pub fn serve(mut socket: UnixStream, attached: bool, log: Option<File>, shared: 
             copies.retain_mut(|copy| terminal::write_all(copy, bytes).is_ok());
             shared.transcript.append(Source::Console, bytes);
             if let Some(cause) = kept.lock().ok().and_then(|mut lines| lines.append(bytes)) {
-                shared.send(Event::Failed(anyhow!("fatal:{cause}")));
+                shared.send(Event::Fatal(cause));
             }
         }
     });

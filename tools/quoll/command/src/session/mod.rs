@@ -1,5 +1,6 @@
 //! One run of a machine. A thread serves each of its ports, and the main thread waits for whatever ends the run.
 
+mod backtrace;
 mod console;
 mod debugger;
 mod link;
@@ -20,6 +21,7 @@ use signal_hook::iterator::Signals;
 pub use terminal::size as terminal_size;
 
 use crate::cli::RunOptions;
+use crate::embedded::Embedded;
 use crate::failure::{self, TIMED_OUT, with_status};
 use crate::job::Attachment;
 use crate::machine::Machine;
@@ -32,6 +34,7 @@ use crate::script::{Outcome, Script, Transcript};
 const SIGNAL_GRACE: Duration = Duration::from_secs(2);
 
 pub struct Plan<'a> {
+    pub system: &'a Embedded,
     pub options: &'a RunOptions,
     pub attachment: Attachment,
     pub display: Display,
@@ -45,6 +48,8 @@ enum Event {
     JobEnded(Result<u8>),
     ScriptEnded(Result<Outcome>),
     Failed(anyhow::Error),
+    /// The guest cannot go on, and has said why.
+    Fatal(String),
     /// QEMU has closed the link.
     Disconnected,
     Signal(i32),
@@ -150,6 +155,10 @@ impl Waiter<'_> {
                     (Err(error), _) => return Err(error),
                 },
                 Ok(Event::Failed(error)) => return Err(error),
+                Ok(Event::Fatal(cause)) => {
+                    let calls = backtrace::describe(self.plan, &cause, &self.console.last_lines());
+                    return Err(failure::with_details(format!("fatal:{cause}"), calls.unwrap_or_default()));
+                }
                 Ok(Event::Escape) => return Ok(0),
                 Ok(Event::Disconnected) | Err(RecvTimeoutError::Disconnected) => return self.explain_exit(qemu),
                 Ok(Event::Signal(SIGWINCH)) => self.resize(),
