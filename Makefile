@@ -12,8 +12,9 @@ SCRIPTS = $(shell grep -rlIE '^.!.*[/ ](ba)?sh$$' .ci tools tests)
 QUOLL_BUILT := target/release/quoll
 KERNEL := bundled
 ARGS :=
+SEED := $(shell date +%j%H%M)
 
-.PHONY: build run test lint test-host test-system test-conformance conformance bench bench-docs profile dist setup setup-lint
+.PHONY: build run test lint test-host test-system test-conformance conformance fuzz bench bench-docs profile dist setup setup-lint
 .NOTPARALLEL:
 
 build: setup
@@ -53,6 +54,12 @@ endif
 
 conformance: build
 	cargo run --release --package quoll-conformance -- --quoll $(QUOLL_BUILT) --kernel $(KERNEL) $(ARGS)
+
+# The property tests and the guest's random tests, for much longer and with another seed.
+fuzz: build
+	PROPTEST_RNG_SEED=$(SEED) PROPTEST_CASES=20000 cargo test $(HOST) --exclude quoll
+	QUOLL_FUZZ_SEED=$(SEED) cargo run --package quoll-system-tests -- fuzz::
+	QUOLL_FUZZ_SEED=$(SEED) cargo run --package quoll-system-tests -- greed::filling_the_large
 
 bench: build
 	cargo run --package quoll-bench -- $(ARGS)

@@ -22,6 +22,8 @@ fn ends(memory: &Memory) -> (Producer<'_, u64>, Consumer<'_, u64>) {
 }
 
 proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+
     #[test]
     fn it_is_a_bounded_queue_even_if_its_ends_are_made_anew(
         steps in vec((vec(any::<u64>(), 0..10), 0..10usize, any::<bool>()), 0..40),

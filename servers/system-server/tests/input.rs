@@ -124,6 +124,8 @@ fn a_swipe_up_from_the_edge_leaves_a_full_screen_window() {
 }
 
 proptest! {
+    #![proptest_config(ProptestConfig { rng_seed: prop::test_runner::RngSeed::Fixed(1), ..Default::default() })]
+
     #[test]
     fn whatever_the_driver_sends_an_app_sees_whole_strokes(
         steps in vec((0..8u16, 0..40u16, prop::bool::weighted(0.05)), 0..2000),

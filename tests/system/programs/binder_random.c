@@ -12,11 +12,9 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include <linux/android/binder.h>
+#include "binder_calls.h"
 
 enum { PARTIES = 3, THREADS = 4, MAP_BYTES = 16 << 10 };
-#define BECOME_SERVER _IOWR('b', 64, uint64_t)
-#define CONNECT _IOWR('b', 65, uint32_t[6])
 #define ONE_OF(...) ((uint32_t[]){__VA_ARGS__})[below(sizeof (uint32_t[]){__VA_ARGS__} / 4)]
 
 static struct { int fd; void *map; uint64_t buffers[8]; } parties[PARTIES];

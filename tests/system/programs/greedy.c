@@ -16,6 +16,8 @@
 #include <time.h>
 #include <unistd.h>
 
+#include "binder_calls.h"
+
 enum { PAGE = 4096, MIB = 1 << 20, USER = 1000 };
 
 static char *map(size_t bytes, int protection)
@@ -48,7 +50,7 @@ static void run_and_kill(void (*body)(void), long us)
         body();
     usleep(us);
     assert(kill(-group, SIGKILL) == 0);
-    while (wait(NULL) > 0)
+    while (waitpid(-group, NULL, 0) > 0)
         continue;
 }
 
@@ -65,6 +67,11 @@ static void busy(void)
         pthread_t thread;
         assert(pipe(ends) == 0 && write(ends[1], "x", 1) == 1 && pthread_create(&thread, NULL, rest, NULL) == 0);
         touch(4 * MIB, MIB / 2);
+        int binder = binder_open();
+        struct connection connection = binder_connect(binder);
+        for (int i = 0; i < 20; i++)
+            connection.call(FIRST_LINK_SLOT);
+        binder_become_server(binder);
         if (fork() == 0)
             execl("/proc/self/exe", "greedy", "nothing", NULL);
         wait(NULL);
@@ -73,13 +80,45 @@ static void busy(void)
     }
 }
 
-static long free_after_cycles(int count)
+struct use { long bytes, slots; };
+
+static struct use use_after_cycles(int count)
 {
     for (int i = 0; i < count; i++)
-        run_and_kill(busy, rand() % 8000);
+        run_and_kill(busy, rand() % 10000);
+    /* The service may have a dead client's call to finish. */
+    usleep(50000);
     struct sysinfo system;
-    assert(sysinfo(&system) == 0);
-    return system.freeram;
+    char slots[32] = "";
+    int file = open("/proc/sys/sel4/slots", O_RDONLY);
+    assert(read(file, slots, sizeof slots) > 0 && close(file) == 0 && sysinfo(&system) == 0);
+    return (struct use){ system.totalram - system.freeram, atol(slots) };
+}
+
+/* Starts a context manager that answers direct calls, and reads no other. */
+static void start_service(void)
+{
+    int ends[2];
+    assert(pipe(ends) == 0);
+    if (fork() == 0 && prctl(PR_SET_PDEATHSIG, SIGKILL) == 0) {
+        int binder = binder_manage();
+        long (*serve)(void) = binder_become_server(binder);
+        close(ends[1]);
+        binder_serve(binder, serve);
+    }
+    assert(close(ends[1]) == 0 && read(ends[0], ends + 1, 1) == 0);
+}
+
+static void fill_binder_buffer(void)
+{
+    static char bytes[PAGE];
+    int binder = binder_open(), count = 0;
+    uint32_t answer = BR_TRANSACTION_COMPLETE;
+    for (; answer == BR_TRANSACTION_COMPLETE; count++) {
+        struct binder_transaction_data call = { .flags = TF_ONE_WAY, .data_size = PAGE, .data.ptr.buffer = (long)bytes };
+        answer = binder_command(binder, BC_TRANSACTION, &call, 1);
+    }
+    puts(answer == BR_FAILED_REPLY && count > 1 ? "BR_FAILED_REPLY" : "another answer");
 }
 
 /* Returns the error that ended it. */
@@ -116,7 +155,8 @@ static int exhaust(const char *kind)
             break;
     while (IS("names") && sprintf(name, "/tmp/%d", count) && symlink("nowhere", name) == 0)
         count++;
-    error = errno;
+    /* Linux too gives either, by which limit comes first. */
+    error = IS("processes") && errno == ENOMEM ? EAGAIN : errno;
     assert(close_range(3, ~0U, 0) == 0);
     while (IS("names") && count > 0 && sprintf(name, "/tmp/%d", --count))
         assert(unlink(name) == 0);
@@ -130,10 +170,17 @@ int main(int count, char **arguments)
     if (IS("bomb")) {
         run_and_kill(bomb, 1000000);
         puts("killed");
+    } else if (IS("binder")) {
+        start_service();
+        fill_binder_buffer();
     } else if (IS("cycles")) {
-        /* The first cycles make the tables and slots that later ones use again. Small changes are the heap's lists. */
-        long before = free_after_cycles(200), lost = before - free_after_cycles(600);
-        printf("%ld bytes lost\n", lost < 16 * PAGE ? 0 : lost);
+        start_service();
+        srand(atoi(arguments[1]));
+        /* The first cycles make the tables that later ones use again. Small changes are the heap's lists. */
+        use_after_cycles(0);
+        struct use before = use_after_cycles(200), after = use_after_cycles(atoi(arguments[2]));
+        long bytes = after.bytes - before.bytes;
+        printf("%ld bytes and %ld slots lost\n", bytes < 16 * PAGE ? 0 : bytes, after.slots - before.slots);
     } else if (!IS("nothing")) {
         puts(strerrorname_np(exhaust(kind)));
     }

@@ -13,24 +13,18 @@
 #include <string.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
+#include <sys/ioctl.h>
 #include <sys/mman.h>
-#include <sys/prctl.h>
 #include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/time.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
-enum { PAGE = 4096, ARENA = 16 * PAGE, CALLS = 400, USER = 1000 };
+#include "rounds.h"
 
-static unsigned long state;
+enum { ARENA = 16 * PAGE, CALLS = 400 };
+
 static char *arena;
-
-static unsigned long below(unsigned long bound)
-{
-    state = state * 6364136223846793005 + 1442695040888963407;
-    return (state >> 24) % bound;
-}
 
 static long argument(void)
 {
@@ -48,9 +42,16 @@ static long argument(void)
     }
 }
 
-static void nothing(int signal)
+/* One of a terminal, the framebuffer, an input device, a window or ashmem. */
+static long request(void)
 {
-    (void)signal;
+    long sizes[] = { 0, 4, 8, 12, 24, 200, 256, 384 }, size = sizes[below(8)], direction = size ? 1 + below(3) : 0;
+    switch (below(5)) {
+    case 0: return 0x5401 + below(0x60);
+    case 1: return 0x4600 + below(0x21);
+    case 2: return _IOC(direction, 'E', below(0xa1), size);
+    default: return _IOC(direction, below(2) ? 'Q' : 0x77, below(12), size);
+    }
 }
 
 static _Noreturn void play(void)
@@ -63,13 +64,16 @@ static _Noreturn void play(void)
     assert(pipe(ends) == 0 && socketpair(AF_UNIX, SOCK_STREAM + below(2), 0, ends) == 0);
     open(".", O_TMPFILE | O_RDWR, 0700), open(".", O_RDONLY), open("/dev/ptmx", O_RDWR), open("/dev/binder", O_RDWR);
     memfd_create("", MFD_ALLOW_SEALING), epoll_create1(0), epoll_create1(0), eventfd(0, 0);
+    open((char *[]){ "/dev/window", "/dev/fb0", "/dev/input/event0" }[below(3)], O_RDWR), open("/dev/ashmem", O_RDWR);
     /* A call that waits is interrupted. */
-    sigaction(SIGALRM, &(struct sigaction){ .sa_handler = nothing }, NULL);
+    sigaction(SIGALRM, &(struct sigaction){ .sa_handler = ignore }, NULL);
     setitimer(ITIMER_REAL, &(struct itimerval){ { 0, 2000 }, { 0, 2000 } }, NULL);
     for (int i = 0; i < CALLS; i++) {
         long number = below(8) ? below(295) : 424 + below(27), given[6];
         for (int j = 0; j < 6; j++)
             given[j] = argument();
+        if (below(10) == 0)
+            number = SYS_ioctl, given[0] = below(14), given[1] = request();
         if (number != SYS_exit && number != SYS_exit_group && number != SYS_rt_sigreturn)
             syscall(number, given[0], given[1], given[2], given[3], given[4], given[5]);
     }
@@ -78,21 +82,11 @@ static _Noreturn void play(void)
 
 int main(int count, char **arguments)
 {
-    assert(count == 3 && prctl(PR_SET_CHILD_SUBREAPER, 1) == 0);
-    sigset_t child;
-    sigemptyset(&child), sigaddset(&child, SIGCHLD), sigprocmask(SIG_BLOCK, &child, NULL);
+    assert(count == 3);
     int round = 0;
     for (; round < atoi(arguments[2]); round++) {
         state = (atol(arguments[1]) << 32) + round;
-        if (fork() == 0)
-            play();
-        sigtimedwait(&child, NULL, &(struct timespec){ 0, 200000000 });
-        /* Only the user's own processes can be reached from here. */
-        if (fork() == 0)
-            _exit(setuid(USER) == 0 && kill(-1, SIGKILL));
-        while (waitpid(-1, NULL, __WALL) > 0)
-            continue;
-        sigtimedwait(&child, NULL, &(struct timespec){ 0 });
+        play_round(play, &(int){ 1 }, 200000);
     }
     printf("%d rounds\n", round);
 }

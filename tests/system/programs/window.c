@@ -1,6 +1,6 @@
 /* An app with no library. Its window is green, and it prints each state and touch. At the key C it crashes, leaving a
- * child that holds the window; at H it hangs; at F it presents frames as fast as it may; at T it tries what no app may;
- * and after W it tries to get back to the front when it is stopped. */
+ * child that holds the window; at H it hangs; at S it scribbles on its ring; at F it presents frames as fast as it may; at T
+ * it tries what no app may; and after W it tries to get back to the front when it is stopped. */
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/input.h>
@@ -49,14 +49,24 @@ static void trespass(int fd)
     while (count > 0) close(more[--count]);
 }
 
+static _Noreturn void scribble(int fd, struct window *window)
+{
+    for (puts("window: scribbling");; poll(&(struct pollfd){fd, POLLIN, 0}, 1, 1)) {
+        uint64_t values[] = {rand() % 300, window->produced + rand() % 600 - 300, (uint64_t)rand() << rand() % 64, -1};
+        (&window->produced)[rand() % 2 ? rand() % 5 : rand() % 512] = values[rand() % 4];
+        ioctl(fd, _IOW('Q', 2, uint16_t[4]), &values[rand() % 4]);
+    }
+}
+
 int main(void)
 {
     int fd = open("/dev/window", O_RDWR), intrudes = 0, frames_left = 0;
     long start_ms = 0;
     uint32_t info[3];
-    if (ioctl(fd, _IOR('Q', 1, info), info) || info[2] != 16) return 1;
-    struct window *window = mmap(NULL, 4096 + 2 * info[0] * info[1], PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
-    for (uint32_t at = 0; at < info[0] * info[1]; at++) window->pixels[at] = 0x07e0;
+    if (ioctl(fd, _IOR('Q', 1, info), info)) return 1;
+    uint32_t halves = info[0] * info[1] * info[2] / 16;
+    struct window *window = mmap(NULL, 4096 + 2 * halves, PROT_READ | PROT_WRITE, MAP_SHARED, fd, 0);
+    for (uint32_t at = 0; at < halves; at++) window->pixels[at] = info[2] == 16 ? 0x07e0 : at % 2 ? 0 : 0xff00;
     uint16_t all[4] = {0, 0, info[0], info[1]};
     ioctl(fd, _IOW('Q', 2, all), all);
     setvbuf(stdout, NULL, _IOLBF, 0);
@@ -79,6 +89,7 @@ int main(void)
         if ((key == KEY_F || event.kind == SHOWN) && frames_left > 0)
             ioctl(fd, _IOW('Q', 2, all), (uint16_t[4]){0, 0, 1, 1});
         intrudes |= key == KEY_W;
+        if (key == KEY_S) scribble(fd, window);
         if (key == KEY_T) trespass(fd);
         if (key == KEY_C && fork() != 0 && creat("crashed", 0600) >= 0) abort();
         if (key == KEY_H) puts("window: hanging");

@@ -18,21 +18,24 @@ pub const TIMEOUT: Duration = Duration::from_secs(120);
 
 pub struct Guest {
     pub system: System,
+    /// The board, unless the test leaves it to the command or chooses itself.
+    pub board: Option<&'static str>,
     directory: TempDir,
     /// The command's `TMPDIR`. Its name is one that needs quoting in a shell, in XML and for QEMU.
     temporary: TempDir,
 }
 
 impl Guest {
-    pub fn new(system: System) -> Self {
+    pub fn new(system: System, board: Option<&'static str>) -> Self {
         let [directory, temporary] =
             ["quoll-test-", "quoll, 'é' \"&\" "].map(|name| TempDir::with_prefix(name).unwrap());
-        Self { system, directory, temporary }
+        Self { system, board, directory, temporary }
     }
 
     /// `quoll SUBCOMMAND` on the test's system, with no input, and with its output captured.
     pub fn quoll(&self, subcommand: &str) -> Command {
         let mut command = self.confine(self.system.quoll(subcommand).unwrap());
+        command.args(self.board.into_iter().flat_map(|board| ["--board", board]));
         if subcommand != "image" {
             command.args(["--timeout", &TIMEOUT.as_secs().to_string()]);
         }

@@ -27,9 +27,16 @@ impl Suite {
         self.on(&[System::Bundled, System::Microkit], test);
     }
 
+    /// The same, once for each board, whose name ends the test's.
+    fn on_each_board(&mut self, test: impl Fn(&Guest) + Copy + Send + 'static) {
+        for system in [System::Bundled, System::Microkit] {
+            ["adp1", "qemu-virt"].into_iter().for_each(|board| self.add(system.name(), system, Some(board), test));
+        }
+    }
+
     /// A test that boots nothing.
     fn on_host(&mut self, test: impl Fn(&Guest) + Copy + Send + 'static) {
-        self.add("host", System::Bundled, test);
+        self.add("host", System::Bundled, None, test);
     }
 
     /// Tests that are reported as ignored if the machine lacks a tool.
@@ -43,19 +50,26 @@ impl Suite {
     }
 
     fn on(&mut self, systems: &[System], test: impl Fn(&Guest) + Copy + Send + 'static) {
-        systems.iter().for_each(|&system| self.add(system.name(), system, test));
+        systems.iter().for_each(|&system| self.add(system.name(), system, None, test));
     }
 
-    fn add(&mut self, group: &str, system: System, test: impl Fn(&Guest) + Send + 'static) {
+    fn add(
+        &mut self,
+        group: &str,
+        system: System,
+        board: Option<&'static str>,
+        test: impl Fn(&Guest) + Send + 'static,
+    ) {
         let path = std::any::type_name_of_val(&test);
         let name = path.split_once("::cases::").map_or(path, |(_, name)| name);
         let run = move || {
-            let guest = Guest::new(system);
+            let guest = Guest::new(system, board);
             test(&guest);
             guest.assert_nothing_is_left();
             Ok(())
         };
-        self.0.push(Trial::test(format!("{group}::{name}"), run).with_ignored_flag(!system.is_available()));
+        let name = [group, name].into_iter().chain(board).collect::<Vec<_>>().join("::");
+        self.0.push(Trial::test(name, run).with_ignored_flag(!system.is_available()));
     }
 }
 

@@ -7,7 +7,8 @@ const WINDOW_RGB: u32 = 0x00ff00;
 const NOTICE_RGB: u32 = 0xf8b418;
 
 pub fn register(suite: &mut Suite) {
-    suite.on_quoll(an_app_is_confined_to_its_window_its_files_and_its_turn);
+    suite.on_each_board(an_app_that_scribbles_on_its_ring_harms_only_itself);
+    suite.on_each_board(an_app_is_confined_to_its_window_its_files_and_its_turn);
     suite.on_quoll(a_crashed_apps_window_goes_away_with_all_its_processes);
     suite.on_quoll(a_hung_app_delays_nobody_and_back_closes_it);
     suite.on_quoll(frames_come_no_faster_than_sixty_a_second);
@@ -17,14 +18,23 @@ pub fn register(suite: &mut Suite) {
     suite.on_host(a_mistake_in_a_manifest_is_refused_before_boot);
 }
 
-/// Boots `adp1` with these apps, and returns the console. `./script` is a program that runs `script` as root.
+/// Boots `adp1`, unless the test has a board, with these apps, and returns the console. `./script` is a program that runs `script` as root.
 fn play(guest: &Guest, apps: &[&str], script: &str, steps: &str) -> String {
     let manifest = "\u{feff}Label: \"Green\"\r\n\r\nCOLOR = lime\r\n".encode_utf16().flat_map(u16::to_le_bytes);
     guest.write("window.manifest", manifest.collect::<Vec<_>>());
     guest.write("steps", steps);
     guest.write_program("script", format!("#!/bin/sh\n{script}\n"));
     let mut command = guest.quoll("boot");
-    command.args(["--board", "adp1", "--input", "steps", "--add", "script", "--add", "window.manifest:/system/apps/"]);
+    command.args([
+        "--board",
+        guest.board.unwrap_or("adp1"),
+        "--input",
+        "steps",
+        "--add",
+        "script",
+        "--add",
+        "window.manifest:/system/apps/",
+    ]);
     command.arg("--add").arg(format!("{}:/system/bin/window", guest.build("window").display()));
     command.args(apps.iter().flat_map(|app| ["--app", app])).finish().text().replace('\r', "")
 }
@@ -39,11 +49,13 @@ fn an_app_is_confined_to_its_window_its_files_and_its_turn(guest: &Guest) {
     let console = play(guest, &["paint", "window"], "", steps);
     let mut said = lines_of(&console, "window: ");
     said.retain(|&line| line != "paused");
+    // The rows at which the window begins and ends.
+    let (width, top, bottom) = if guest.board == Some("adp1") { (320, 22, 446) } else { (540, 37, 903) };
     let expected = [
-        "320x424 as 10003",
+        &format!("{width}x{} as 10003", bottom - top),
         "resumed",
-        "down 30 18",
-        "up 35 -17",
+        &format!("down 30 {}", 40 - top),
+        &format!("up 35 -{}", top - 5),
         "manager: Permission denied",
         "bar: Permission denied",
         "list: Operation not permitted",
@@ -59,7 +71,7 @@ fn an_app_is_confined_to_its_window_its_files_and_its_turn(guest: &Guest) {
     ];
     assert_eq!(said, expected, "{console}");
     let [app, home] = ["app.png", "home.png"].map(|name| Screenshot::open(&guest.path(name)));
-    assert_eq!([21, 22, 445, 446].map(|y| app.rgb(2, y) == WINDOW_RGB), [false, true, true, false]);
+    assert_eq!([top - 1, top, bottom - 1, bottom].map(|y| app.rgb(2, y) == WINDOW_RGB), [false, true, true, false]);
     assert!(![0, WINDOW_RGB].contains(&home.rgb(2, 240)), "the app came back by itself");
 }
 
@@ -81,6 +93,16 @@ fn a_hung_app_delays_nobody_and_back_closes_it(guest: &Guest) {
     );
     let console = play(guest, &["paint", "window"], "", &steps);
     assert_eq!(lines_of(&console, "paint: stroke").len(), 1, "{console}");
+}
+
+fn an_app_that_scribbles_on_its_ring_harms_only_itself(guest: &Guest) {
+    let input = "tap 50 100\nkey a\n".repeat(40);
+    let steps = format!(
+        "expect window: resumed\nkey s\nexpect scribbling\n{input}key back\nexpect paint: ready\ntap 160 240\n\
+        expect paint: stroke\n"
+    );
+    let console = play(guest, &["paint", "window"], "", &steps);
+    assert!(lines_of(&console, "paint: stroke").len() == 1 && !console.contains("supervisor"), "{console}");
 }
 
 fn frames_come_no_faster_than_sixty_a_second(guest: &Guest) {

@@ -7,7 +7,6 @@ use super::*;
 pub fn register(suite: &mut Suite) {
     suite.everywhere(library_passes_its_cases);
     suite.everywhere(serves_rsbinder_and_aidl);
-    suite.on_quoll(random_commands_leave_it_working);
     suite.on_quoll(ashmem_is_purged_before_anyone_is_killed);
 }
 
@@ -26,12 +25,6 @@ fn serves_rsbinder_and_aidl(guest: &Guest) {
         "services: [\"test.vault\"]\ndebug names: [\"test.vault\"]\nknows its caller: true\nsurvey: 30\n\
          stored 7 bytes: grüße\ncrash: Err(DeadObject)\nthe service died\n3\n",
     );
-}
-
-fn random_commands_leave_it_working(guest: &Guest) {
-    let command = "for seed in 1 2; do ./binder_random $seed 10000; done";
-    let outcome = guest.quoll("sh").arg("--add").arg(guest.build("binder_random")).args(["-c", command]).finish();
-    outcome.assert_prints("some calls were answered\n".repeat(2));
 }
 
 fn ashmem_is_purged_before_anyone_is_killed(guest: &Guest) {

@@ -1,48 +1,65 @@
-//! Programs that take all there is of something, or ask for nonsense, on the small board. Each gets Linux's error or is
-//! killed, and then the shell can still start a program.
+//! Programs that take all there is of something. Each gets Linux's error or is killed, and then the shell can still start
+//! a program.
 
 use super::*;
 
 pub fn register(suite: &mut Suite) {
-    suite.on_quoll(ends_in_an_error_or_a_kill);
-    suite.on_quoll(a_fork_bomb_can_be_killed);
-    suite.on_quoll(random_calls_harm_only_the_caller);
-    suite.on_quoll(cycles_with_kills_give_all_memory_back);
+    suite.on_each_board(a_table_that_is_full_gives_an_error);
+    suite.on_quoll(filling_the_small_board_ends_in_an_error_or_a_kill);
+    suite.needing("the patience of `make fuzz`", super::fuzz::seed().is_some(), |suite| {
+        suite.on_quoll(filling_the_large_board_ends_in_an_error_or_a_kill)
+    });
+    suite.on_each_board(a_fork_bomb_can_be_killed);
 }
 
-fn run(guest: &Guest, program: &str, command: &str) -> Outcome {
+/// Each kind of resource, and how taking all of it ends.
+fn assert_ends(guest: &Guest, options: &[&str], ends: &[(&str, &str)]) {
+    let (kinds, mut ends): (Vec<_>, Vec<_>) = ends.iter().copied().unzip();
+    let script = format!(
+        "for kind in {}; do ./greedy $kind || echo $?; done 2> /dev/null; /usr/bin/echo alive",
+        kinds.join(" ")
+    );
+    ends.push("alive\n");
     let mut quoll = guest.quoll("sh");
-    quoll.args(["--board", "adp1", "--add"]).arg(guest.build(program));
-    quoll.args(["-c", &format!("{command}; /usr/bin/echo alive")]).finish()
+    quoll
+        .args(options)
+        .arg("--add")
+        .arg(guest.build("greedy"))
+        .args(["-c", &script])
+        .finish()
+        .assert_prints(ends.join("\n"));
 }
 
-fn ends_in_an_error_or_a_kill(guest: &Guest) {
+fn a_table_that_is_full_gives_an_error(guest: &Guest) {
     let ends = [
-        ("memory", "137"),
-        ("page-tables", "137"),
-        ("threads", "EAGAIN"),
-        ("processes", "EAGAIN"),
         ("descriptors", "EMFILE"),
-        ("pipes", "ENOMEM"),
         ("mappings", "ENOMEM"),
         ("timers", "EAGAIN"),
         ("signals", "EAGAIN"),
-        ("contents", "ENOSPC"),
-        ("names", "ENOSPC"),
+        ("binder", "BR_FAILED_REPLY"),
     ];
-    let command =
-        format!("for kind in {}; do ./greedy $kind || echo $?; done 2> /dev/null", ends.map(|end| end.0).join(" "));
-    run(guest, "greedy", &command).assert_prints(ends.map(|end| end.1).join("\n") + "\nalive\n");
+    assert_ends(guest, &[], &ends);
+}
+
+/// What is limited by the board's RAM.
+const FILLERS: &[(&str, &str)] = &[
+    ("memory", "137"),
+    ("page-tables", "137"),
+    ("threads", "EAGAIN"),
+    ("processes", "EAGAIN"),
+    ("pipes", "ENOMEM"),
+    ("contents", "ENOSPC"),
+    ("names", "ENOSPC"),
+];
+
+fn filling_the_small_board_ends_in_an_error_or_a_kill(guest: &Guest) {
+    assert_ends(guest, &["--board", "adp1"], FILLERS);
+}
+
+fn filling_the_large_board_ends_in_an_error_or_a_kill(guest: &Guest) {
+    assert_ends(guest, &["--timeout", "1800"], FILLERS);
 }
 
 fn a_fork_bomb_can_be_killed(guest: &Guest) {
-    run(guest, "greedy", "./greedy bomb").assert_prints("killed\nalive\n");
-}
-
-fn random_calls_harm_only_the_caller(guest: &Guest) {
-    run(guest, "random_calls", "./random_calls 1 150").assert_prints("150 rounds\nalive\n");
-}
-
-fn cycles_with_kills_give_all_memory_back(guest: &Guest) {
-    run(guest, "greedy", "./greedy cycles").assert_prints("0 bytes lost\nalive\n");
+    assert_ends(guest, &[], &[("bomb", "killed")]);
 }

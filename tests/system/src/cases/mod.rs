@@ -8,7 +8,10 @@ mod android;
 mod binder;
 #[path = "../../../boot/cases.rs"]
 mod boot;
+mod escapes;
+mod faults;
 mod files;
+mod fuzz;
 mod greed;
 mod help;
 mod inspection;
@@ -34,7 +37,10 @@ pub fn register(suite: &mut Suite) {
     android::register(suite);
     binder::register(suite);
     boot::register(suite);
+    escapes::register(suite);
+    faults::register(suite);
     files::register(suite);
+    fuzz::register(suite);
     greed::register(suite);
     help::register(suite);
     inspection::register(suite);

@@ -5,8 +5,8 @@ use std::fs;
 use super::*;
 use crate::screenshot::Screenshot;
 
-const PAPER_RGB: u32 = 0xffffff;
-const INK_RGB: u32 = 0x2870f0;
+pub const PAPER_RGB: u32 = 0xffffff;
+pub const INK_RGB: u32 = 0x2870f0;
 const BAR_RGB: u32 = 0x080c18;
 const FLAME_RGB: u32 = 0xf88820;
 const PAD_RGB: u32 = 0x58e0a0;

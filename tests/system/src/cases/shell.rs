@@ -44,7 +44,8 @@ fn suspends_a_job_and_edits_a_file(guest: &Guest) {
     terminal.press("echo first line > note; vi note\r");
     terminal.expect("note 1/1");
     terminal.press("cwsecond\x1b");
-    terminal.expect("Modified");
+    // Not before vi has left insert mode: it would take the next keys for the rest of an escape sequence.
+    terminal.expect("- note [Modified]");
     terminal.press("\x1a");
     terminal.expect("Stopped");
     terminal.expect(PROMPT);

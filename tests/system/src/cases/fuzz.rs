@@ -1,0 +1,65 @@
+//! Seeded random input for what only runs in the guest, on both boards. `make fuzz` sets `QUOLL_FUZZ_SEED`, which gives
+//! another seed and many more rounds.
+
+use std::env;
+use std::process::Command;
+
+use super::escapes::escape;
+use super::*;
+
+pub fn register(suite: &mut Suite) {
+    suite.on_each_board(system_calls_harm_only_the_caller);
+    suite.on_each_board(damaged_programs_are_refused_or_harm_only_themselves);
+    suite.on_each_board(binder_commands_leave_it_working);
+    suite.on_each_board(scribbling_on_a_threads_page_harms_only_its_process);
+    suite.on_each_board(cycles_with_kills_give_all_memory_and_slots_back);
+}
+
+/// `None` but in a long run.
+pub fn seed() -> Option<u32> {
+    env::var("QUOLL_FUZZ_SEED").ok().map(|seed| seed.parse().expect("QUOLL_FUZZ_SEED is a number"))
+}
+
+/// The seed, and the number of rounds.
+fn effort(quick_rounds: u32, long_rounds: u32) -> (u32, u32) {
+    seed().map_or((1, quick_rounds), |seed| (seed, long_rounds))
+}
+
+fn finish(command: &mut Command) -> Outcome {
+    command.args(["--timeout", &effort(120, 1800).1.to_string()]).finish()
+}
+
+/// The shell must still be able to start a program.
+fn assert_prints(guest: &Guest, program: &str, arguments: &str, output: &str) {
+    let mut command = guest.quoll("sh");
+    command.arg("--add").arg(guest.build(program));
+    command.arg("--add").arg(guest.build_with("tiny", &["-static-pie", "-nostdlib", "-Wl,-z,max-page-size=4096"]));
+    command.args(["-c", &format!("./{program} {arguments}; /usr/bin/echo alive")]);
+    finish(&mut command).assert_prints(format!("{output}\nalive\n"));
+}
+
+fn system_calls_harm_only_the_caller(guest: &Guest) {
+    let (seed, rounds) = effort(80, 2000);
+    assert_prints(guest, "random_calls", &format!("{seed} {rounds}"), &format!("{rounds} rounds"));
+}
+
+fn damaged_programs_are_refused_or_harm_only_themselves(guest: &Guest) {
+    let (seed, rounds) = effort(200, 5000);
+    assert_prints(guest, "random_programs", &format!("{seed} {rounds} tiny"), &format!("{rounds} rounds"));
+}
+
+fn binder_commands_leave_it_working(guest: &Guest) {
+    let (seed, steps) = effort(10_000, 200_000);
+    assert_prints(guest, "binder_random", &format!("{seed} {steps}"), "some calls were answered");
+}
+
+fn scribbling_on_a_threads_page_harms_only_its_process(guest: &Guest) {
+    let (seed, rounds) = effort(128, 3000);
+    finish(&mut escape(guest, &format!("page {seed} {rounds}"))).assert_prints(format!("{rounds}\n1\n"));
+}
+
+/// Each has threads, mappings, a Binder port and a connection, and forks and runs programs.
+fn cycles_with_kills_give_all_memory_and_slots_back(guest: &Guest) {
+    let (seed, cycles) = effort(300, 10_000);
+    assert_prints(guest, "greedy", &format!("{seed} {cycles} cycles"), "0 bytes and 0 slots lost");
+}
