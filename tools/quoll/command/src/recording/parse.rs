@@ -17,12 +17,18 @@ pub fn parse(bytes: &[u8]) -> Result<Vec<Sample>, (u32, String)> {
         line.split_whitespace().next() == Some("#")
             || line.get(..4).is_some_and(|start| start.eq_ignore_ascii_case("sep="))
     };
-    let mut lines = text.lines().zip(1..).filter(|(line, _)| !is_blank(line) && !is_remark(line)).peekable();
+    let lines: Vec<_> = text.lines().zip(1..).filter(|(line, _)| !is_blank(line) && !is_remark(line)).collect();
+    let mut lines = lines[titles(&lines)..].iter().copied().peekable();
     let empty = || (1, "the file has no samples".to_owned());
     let &(first, number) = lines.peek().ok_or_else(empty)?;
     let mut table = Table::new(first);
     if table.read_header(first).map_err(|cause| (number, cause))? {
         lines.next();
+        if let Some(&(line, number)) = lines.peek()
+            && table.read_units(line).map_err(|cause| (number, cause))?
+        {
+            lines.next();
+        }
     }
     let rows =
         lines.map(|(line, number)| table.read_row(line).map(|row| (number, row)).map_err(|cause| (number, cause)));
@@ -32,7 +38,7 @@ pub fn parse(bytes: &[u8]) -> Result<Vec<Sample>, (u32, String)> {
     let mut samples = Vec::new();
     let mut previous = [None; Sensor::ALL.len()];
     for (number, Row { time, sensor, values }) in rows {
-        let time_ns = ((time - start) * table.unit_ns).round();
+        let time_ns = ((time - start) * table.unit_ns.unwrap_or(1e9)).round();
         if time_ns > MAX_LENGTH_NS {
             let hint = "times are in seconds, unless the header says time_ms, time_us or time_ns";
             return Err((number, format!("this is more than a year after the first sample; {hint}")));
@@ -52,6 +58,33 @@ pub fn parse(bytes: &[u8]) -> Result<Vec<Sample>, (u32, String)> {
     Ok(samples)
 }
 
+/// How many lines stand above the header. Only lines with no number in a cell of its own can.
+fn titles(lines: &[(&str, u32)]) -> usize {
+    let mut headers =
+        lines.iter().map(|(line, _)| Table::new(line).read_header(line)).take_while(|it| *it != Ok(false));
+    headers.position(|header| header.is_ok()).unwrap_or(0)
+}
+
+fn is_number(cell: &str) -> bool {
+    cell.replace(',', ".").parse::<f64>().is_ok()
+}
+
+fn words(cell: &str) -> Vec<&str> {
+    cell.split(|letter: char| !letter.is_alphanumeric()).filter(|word| !word.is_empty()).collect()
+}
+
+/// `None` if there are no words.
+fn unit_ns(words: &[&str]) -> Result<Option<f64>, String> {
+    Ok(Some(match words.join(" ").as_str() {
+        "" => return Ok(None),
+        "s" | "sec" | "seconds" => 1e9,
+        "ms" => 1e6,
+        "us" | "µs" | "μs" => 1e3,
+        "ns" => 1.0,
+        unit => return Err(format!("'{unit}' is not a unit of time; use s, ms, us or ns")),
+    }))
+}
+
 struct Row {
     time: f64,
     sensor: Sensor,
@@ -63,7 +96,8 @@ struct Table {
     /// Where each of [`COLUMNS`] is.
     places: [usize; 5],
     width: usize,
-    unit_ns: f64,
+    /// If the file gives one.
+    unit_ns: Option<f64>,
     /// The first that was seen.
     decimal_mark: Option<char>,
 }
@@ -72,7 +106,7 @@ impl Table {
     fn new(first_line: &str) -> Self {
         let delimiter = [b';', b'\t', b'|'].into_iter().find(|&byte| first_line.matches(char::from(byte)).count() >= 2);
         let splitter = csv_core::ReaderBuilder::new().delimiter(delimiter.unwrap_or(b',')).build();
-        Self { splitter, places: [0, 1, 2, 3, 4], width: COLUMNS.len(), unit_ns: 1e9, decimal_mark: None }
+        Self { splitter, places: [0, 1, 2, 3, 4], width: COLUMNS.len(), unit_ns: None, decimal_mark: None }
     }
 
     /// In lower case, and without the empty ones at the end.
@@ -99,19 +133,13 @@ impl Table {
     /// False if the line is a sample.
     fn read_header(&mut self, line: &str) -> Result<bool, String> {
         let cells = self.cells(line);
-        if cells.iter().any(|cell| cell.replace(',', ".").parse::<f64>().is_ok()) {
+        if cells.iter().any(|cell| is_number(cell)) {
             return Ok(false);
         }
         // A name may have a unit after it.
-        let words = |cell: &String| -> Vec<String> {
-            cell.split(|letter: char| !letter.is_alphanumeric())
-                .filter(|word| !word.is_empty())
-                .map(Into::into)
-                .collect()
-        };
-        let names: Vec<_> = cells.iter().map(words).collect();
+        let names: Vec<_> = cells.iter().map(|cell| words(cell)).collect();
         for (place, column) in self.places.iter_mut().zip(COLUMNS) {
-            let mut found = (0..names.len()).filter(|&at| names[at].first().is_some_and(|name| name == column));
+            let mut found = (0..names.len()).filter(|&at| names[at].first().is_some_and(|&name| name == column));
             *place = match (found.next(), found.next()) {
                 (Some(at), None) => at,
                 (None, _) => return Err(format!("this header has no '{column}'; it needs {}", COLUMNS.join(", "))),
@@ -119,13 +147,20 @@ impl Table {
             };
         }
         self.width = cells.len();
-        self.unit_ns = match names[self.places[0]][1..].join(" ").as_str() {
-            "" | "s" | "sec" | "seconds" => 1e9,
-            "ms" => 1e6,
-            "us" | "µs" | "μs" => 1e3,
-            "ns" => 1.0,
-            unit => return Err(format!("'{unit}' is not a unit of time; use s, ms, us or ns")),
-        };
+        self.unit_ns = unit_ns(&names[self.places[0]][1..])?;
+        Ok(true)
+    }
+
+    /// Whether the line, which is below the header, gives the columns' units.
+    fn read_units(&mut self, line: &str) -> Result<bool, String> {
+        let cells = self.cells(line);
+        if cells.iter().any(|cell| is_number(cell)) {
+            return Ok(false);
+        }
+        match (self.unit_ns, unit_ns(&words(cells.get(self.places[0]).map_or("", String::as_str)))?) {
+            (Some(above), Some(here)) if above != here => return Err("the header has another unit of time".into()),
+            (above, here) => self.unit_ns = above.or(here),
+        }
         Ok(true)
     }
 

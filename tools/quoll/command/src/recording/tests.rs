@@ -1,3 +1,5 @@
+//! Recordings as people save them, and their mistakes.
+
 use proptest::test_runner::{Config, RngSeed};
 use quoll_protocol::sensor::{Sample, Sensor};
 
@@ -17,6 +19,8 @@ fn a_recording_is_read_however_it_was_saved() {
         PLAIN.to_uppercase().replace(',', " , "),
         PLAIN.replace(',', "\t"),
         format!("sep=;\n{};;;;\n", PLAIN.replace(',', ";").replace('.', ",")),
+        format!("A walk, in 2026\nValues,,,,\n{}", PLAIN.replace(',', ";")),
+        PLAIN.replace("z\n", "z\n[ms],,m/s²,m/s²,-\n").replace("0.02", "20"),
         "# no header\n7,accelerometer,\"0,5\",−1,\"9,81\",,\n\"7,02\",\"magnetometer\",0,2e1,-40".into(),
         "Sensor,Z,Y,X,note,Time (ms)\nmagnetometer,-40,20,0,\"a, b\",15\naccelerometer,9.81,-1,.5,,-5".into(),
     ] {
@@ -35,6 +39,9 @@ fn a_mistake_is_named_by_its_line() {
         ("\ntime,sensor,x,z".into(), 2, "no 'y'"),
         ("time,sensor,x,x,y,z".into(), 1, "'x' twice"),
         ("time_min,sensor,x,y,z".into(), 1, "'min' is not a unit"),
+        ("time_s,sensor,x,y,z\nms,,,,".into(), 2, "another unit"),
+        ("time,sensor,x,y,z\nmin,,,,".into(), 2, "'min' is not a unit"),
+        (format!("0,accelerometer,0,0,0\n{PLAIN}"), 2, "'sensor' is not"),
         (after("1,gyroscope,0,0,0"), 5, "'gyroscope' is not"),
         (after("1,accelerometer,0,0"), 5, "z is missing"),
         (after("1,accelerometer,0,0,9,81"), 5, "semicolons"),

@@ -15,7 +15,7 @@ pub fn parse(bytes: &[u8], screen: Screen) -> Result<Vec<(u32, Step)>, (u32, Str
     let mut steps = Vec::new();
     let mut is_down = false;
     for (line, number) in text.lines().map(str::trim).zip(1..) {
-        if line.is_empty() || line.starts_with('#') {
+        if line.trim_matches([',', ';']).is_empty() || line.starts_with('#') {
             continue;
         }
         for step in parse_line(line, screen).map_err(|cause| (number, cause))? {
@@ -32,9 +32,15 @@ pub fn parse(bytes: &[u8], screen: Screen) -> Result<Vec<(u32, Step)>, (u32, Str
 }
 
 fn parse_line(line: &str, screen: Screen) -> Result<Vec<Step>, String> {
-    let (word, rest) = line.split_once(char::is_whitespace).map_or((line, ""), |(word, rest)| (word, rest.trim()));
+    let is_separator = |letter: char| letter.is_whitespace() || ",;".contains(letter);
+    let (word, rest) = line.split_once(is_separator).map_or((line, ""), |(word, rest)| (word, rest.trim()));
+    // A spreadsheet fills its short rows with empty cells.
+    let delimiter = line[word.len()..].chars().next().filter(|letter| !letter.is_whitespace());
+    let rest = rest.trim_end_matches(|letter| Some(letter) == delimiter);
     let name = word.to_lowercase();
-    let words: Vec<_> = rest.split_whitespace().collect();
+    // In a time, a comma might be a decimal mark.
+    let splits = |letter| is_separator(letter) && (letter != ',' || name != "wait");
+    let words: Vec<_> = rest.split(splits).filter(|word| !word.is_empty()).collect();
     let takes = |what| Err(format!("'{name}' takes {what}"));
     Ok(match (name.as_str(), &words[..]) {
         ("down" | "move" | "tap", &[x, y]) => {
@@ -100,7 +106,10 @@ mod tests {
     fn the_way_of_saving_changes_nothing() {
         let windows = format!("\u{feff}{}", SAMPLE.replace('\n', "\r\n").replace("key ctrl-enter", "KEY Ctrl+Enter"));
         let utf16: Vec<u8> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
-        for saved in [windows.as_bytes(), &utf16] {
+        let cells =
+            "# a comment;;\n;;\nexpect;Ready, set;\ntap;319;479\nkey;ctrl-enter;\nwait;5;\nscreenshot;a b.png;\nquit;;";
+        let (commas, typed) = (cells.replace(';', ","), SAMPLE.replace("319\t479", "319, 479;"));
+        for saved in [windows.as_bytes(), &utf16, cells.as_bytes(), commas.as_bytes(), typed.as_bytes()] {
             assert_eq!(parse(saved, SCREEN), parse(SAMPLE.as_bytes(), SCREEN));
         }
     }
@@ -111,6 +120,7 @@ mod tests {
             ("swipe 1 2", "'swipe' is not a step"),
             ("tap 320 0", "outside the 320x480 screen"),
             ("tap 1", "takes X and Y"),
+            ("tap 1,5 2", "takes X and Y"),
             ("tap -1 2", "'-1' is not a whole number"),
             ("wait 1,5", "'1,5' is not a whole number"),
             ("move 1 2", "not down"),
