@@ -1,3 +1,5 @@
+//! Reports as QEMU's devices send them, and the events that they become.
+
 extern crate std;
 
 use std::vec::Vec;

@@ -5,12 +5,13 @@
 
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::fd::OwnedFd;
 use std::path::Path;
 use std::sync::atomic::{AtomicU16, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, PoisonError, Weak};
 use std::thread;
 
+use nix::fcntl::{FcntlArg, OFlag, fcntl};
 use quoll_protocol::sensor::{DIRECTORY, Sample, Sensor};
 use quoll_realtime::Priority;
 use zerocopy::{FromZeros, IntoBytes};
@@ -29,15 +30,10 @@ pub struct Outlet {
 
 impl Outlet {
     /// With the listener's end.
-    #[allow(unsafe_code)]
     pub fn new() -> io::Result<(File, Arc<Self>)> {
         let (reader, pipe) = io::pipe()?;
-        for (command, value) in [(libc::F_SETFL, libc::O_NONBLOCK), (libc::F_SETPIPE_SZ, PIPE_BYTES)] {
-            // SAFETY: both commands take a number.
-            if unsafe { libc::fcntl(pipe.as_raw_fd(), command, value) } < 0 {
-                return Err(io::Error::last_os_error());
-            }
-        }
+        fcntl(&pipe, FcntlArg::F_SETFL(OFlag::O_NONBLOCK))?;
+        fcntl(&pipe, FcntlArg::F_SETPIPE_SZ(PIPE_BYTES))?;
         Ok((OwnedFd::from(reader).into(), Arc::new(Self { pipe, missed: AtomicU16::new(0) })))
     }
 

@@ -48,7 +48,7 @@ impl SensorService for Service {
         let mut registry = self.0.lock().unwrap_or_else(PoisonError::into_inner);
         let user = registry.users.entry(caller().uid).or_default();
         if caller().uid != 0 && Arc::strong_count(user) > MAX_LISTENERS_PER_USER {
-            return Err(Error::of_errno(libc::EMFILE));
+            return Err(Error::of_errno(nix::libc::EMFILE));
         }
         let (_user, (pipe, outlet)) = (user.clone(), Outlet::new()?);
         if !registry.lanes.get(&(sensor, priority)).is_some_and(|lane| lane.join(&outlet)) {

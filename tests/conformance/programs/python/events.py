@@ -4,14 +4,14 @@ import os
 import signal
 
 
-async def serve(reader, writer):
+async def serve(reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
     while block := await reader.read(10_000):
         writer.write(block.upper())
         await writer.drain()
     writer.close()
 
 
-async def client(number):
+async def client(number: int) -> int:
     reader, writer = await asyncio.open_unix_connection("socket")
     writer.write(b"x" * 50_000 * number)
     writer.write_eof()
@@ -20,7 +20,7 @@ async def client(number):
     return answer.count(b"X")
 
 
-async def main():
+async def main() -> None:
     async with await asyncio.start_unix_server(serve, "socket"):
         print(await asyncio.gather(*map(client, range(8))))
 

@@ -1,16 +1,18 @@
 """Shares work and memory with multiprocessing, by each of its ways to start a process."""
 import multiprocessing
 from multiprocessing import shared_memory
+from multiprocessing.queues import Queue
+from multiprocessing.sharedctypes import Synchronized
 
 
-def steps(number):
+def steps(number: int) -> int:
     count = 0
     while number > 1:
         number, count = 3 * number + 1 if number % 2 else number // 2, count + 1
     return count
 
 
-def add(counter, results, name):
+def add(counter: Synchronized, results: Queue, name: str) -> None:
     for _ in range(200):
         with counter.get_lock():
             counter.value += 1

@@ -7,7 +7,7 @@ import threading
 import zlib
 
 
-def digest(seed):
+def digest(seed: int) -> str:
     data = hashlib.shake_128(bytes([seed])).hexdigest(50_000).encode()
     return hashlib.sha256(zlib.decompress(zlib.compress(data))).hexdigest()[:12]
 
@@ -18,7 +18,7 @@ with concurrent.futures.ThreadPoolExecutor(4) as pool:
 numbers, total, lock = queue.Queue(4), 0, threading.Lock()
 
 
-def consume():
+def consume() -> None:
     global total
     for number in iter(numbers.get, None):
         with lock:

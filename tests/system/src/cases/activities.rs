@@ -77,8 +77,9 @@ fn an_app_is_confined_to_its_window_its_files_and_its_turn(guest: &Guest) {
 
 fn a_crashed_apps_window_goes_away_with_all_its_processes(guest: &Guest) {
     let script = "while sleep 0.2; do [ -e /data/window/crashed ] && ! pidof window && echo gone; done";
+    // The bar is drawn in a frame of its own, for which the script's second line leaves time.
     let steps = "expect window: resumed\nkey c\nexpect window died of signal 6\nexpect paint: ready\n\
-        screenshot after.png\nexpect gone\n";
+        expect gone\nexpect gone\nscreenshot after.png\n";
     play(guest, &["./script", "paint", "window"], script, steps);
     let after = Screenshot::open(&guest.path("after.png"));
     after.assert_colour(160, 240, 0xffffff);
