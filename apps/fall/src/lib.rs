@@ -60,6 +60,7 @@ pub fn run() -> io::Result<()> {
         }
         match window.next_event_until(Some(Instant::now() + LOOK_EVERY))? {
             Some(Event::Down(_)) => alarm_ms.store(0, Relaxed),
+            Some(Event::Resume) => drawn_ms = None,
             Some(Event::Shown) => news.take().map_or(Ok(()), |news| writeln!(io::stdout(), "fall: {news}"))?,
             _ => {}
         }

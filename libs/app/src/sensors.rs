@@ -23,6 +23,10 @@ interface! {
     }
 }
 
+pub fn are_present() -> bool {
+    Path::new("/dev").join(DIRECTORY).exists()
+}
+
 /// Dropping it ends the listening. Its descriptor can be polled.
 pub struct Listener {
     pipe: File,
@@ -31,9 +35,8 @@ pub struct Listener {
 
 impl Listener {
     /// Samples are brought at the priority that the calling thread has now.
-    #[allow(unsafe_code)]
     pub fn new(sensor: Sensor) -> io::Result<Self> {
-        if !Path::new("/dev").join(DIRECTORY).exists() {
+        if !are_present() {
             return Err(io::Error::new(
                 io::ErrorKind::NotFound,
                 "there are no sensors; `quoll --sensor FILE` adds them",
@@ -41,8 +44,7 @@ impl Listener {
         }
         let service: SensorProxy = services::wait_for(SERVICE, PATIENCE)
             .map_err(|error| io::Error::other(format!("no sensor service: {error}")))?;
-        // SAFETY: it has no arguments.
-        let (pipe, _subscription) = service.listen(sensor as u16, unsafe { libc::gettid() })?;
+        let (pipe, _subscription) = service.listen(sensor as u16, nix::unistd::gettid().as_raw())?;
         Ok(Self { pipe, _subscription })
     }
 

@@ -8,11 +8,12 @@ pub const DIRECTORY: &str = "/system/apps";
 pub const BOOT_LIST: &str = "/system/apps/boot";
 
 const EXTENSION: &str = "manifest";
+const KEYS: [&str; 6] = ["label", "program", "colour", "icon", "needs", "priority"];
 const PROGRAMS: &str = "/system/bin";
 const DEFAULT_RGB: u32 = 0x607090;
 const MAX_BYTES: usize = 16 << 10;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Manifest {
     pub name: String,
     pub label: String,
@@ -20,6 +21,10 @@ pub struct Manifest {
     pub rgb: u32,
     /// Outlines in a square of 24, as SVG's path data, one a line.
     pub icon: String,
+    /// Without them it is not an app.
+    pub needs_sensors: bool,
+    /// The highest real-time priority that its threads may take, or 0.
+    pub priority: u8,
 }
 
 /// It prints as `LINE: CAUSE`, to follow the file's name and a colon.
@@ -51,8 +56,7 @@ impl Manifest {
         }
         let text = quoll_text::decode(bytes).map_err(|error| Error { line: error.line, cause: error.to_string() })?;
         let program = Path::new(PROGRAMS).join(name);
-        let mut manifest =
-            Self { name: name.into(), label: name.into(), program, rgb: DEFAULT_RGB, icon: String::new() };
+        let mut manifest = Self { name: name.into(), label: name.into(), program, rgb: DEFAULT_RGB, ..Self::default() };
         let mut seen = Vec::new();
         for (text, line) in text.lines().map(str::trim).zip(1..) {
             if !text.is_empty() && !text.starts_with(['#', ';']) {
@@ -69,12 +73,15 @@ impl Manifest {
             return Err(format!("'{key}' is given twice"));
         }
         match key.as_str() {
-            "label" | "program" | "colour" | "icon" if value.is_empty() => return Err(format!("'{key}' has no value")),
+            key if KEYS.contains(&key) && value.is_empty() => return Err(format!("'{key}' has no value")),
             "label" => self.label = value.into(),
             "program" => self.program = Path::new(PROGRAMS).join(value),
             "colour" => self.rgb = colour(value)?,
             "icon" => self.icon += &outline(value)?,
-            _ => return Err(format!("there is no key '{key}'; there are label, program, colour and icon")),
+            "needs" if value.eq_ignore_ascii_case("sensors") => self.needs_sensors = true,
+            "needs" => return Err(format!("an app can need 'sensors', but not '{value}'")),
+            "priority" => self.priority = priority(value)?,
+            _ => return Err(format!("there is no key '{key}'; there are {}", KEYS.join(", "))),
         }
         seen.push(key);
         Ok(())
@@ -92,6 +99,10 @@ fn colour(value: &str) -> Result<u32, String> {
     let colour = value.parse::<svgtypes::Color>().or_else(|_| format!("#{value}").parse());
     let colour = colour.map_err(|_| format!("'{value}' is no colour; write one as in CSS, such as #2870f0 or teal"))?;
     Ok(u32::from_be_bytes([0, colour.red, colour.green, colour.blue]))
+}
+
+fn priority(value: &str) -> Result<u8, String> {
+    value.parse().ok().filter(|&level| level <= 99).ok_or_else(|| format!("'{value}' is no priority from 0 to 99"))
 }
 
 fn outline(value: &str) -> Result<String, String> {

@@ -14,6 +14,8 @@ fn every_key_is_read_and_each_has_a_default() {
     assert_eq!((manifest.rgb, &*manifest.icon), (0x008080, "M1 2h3.5z\nm4,4h1v1z\n"));
     let empty = Manifest::parse("dots", b"").unwrap();
     assert_eq!((&*empty.label, &*empty.program), ("dots", Path::new("/system/bin/dots")));
+    let urgent = Manifest::parse("dots", b"needs = Sensors\npriority = 99").unwrap();
+    assert_eq!([urgent, empty].map(|app| (app.needs_sensors, app.priority)), [(true, 99), (false, 0)]);
 }
 
 #[test]
@@ -34,6 +36,8 @@ fn a_mistake_is_given_with_its_line_and_cause() {
         (b"color = red\nCOLOUR = blue", "2: 'colour' is given twice"),
         (b"label =", "1: 'label' has no value"),
         (b"colour = bright", "1: 'bright' is no colour"),
+        (b"priority = 100", "1: '100' is no priority"),
+        (b"needs = camera", "1: an app can need 'sensors'"),
         (b"icon = dots.png", "1: the icon is not the path data"),
         (b"\nlabel = Gr\xfc\xdfe", "2: this line is not valid UTF-8"),
         (&[b' '; 20_000], "1: the file has 20000 bytes"),

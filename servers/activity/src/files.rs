@@ -8,7 +8,7 @@ use std::path::Path;
 
 use quoll_manifest::Manifest;
 
-/// By name. One that cannot be read is reported and left out.
+/// By name. One that cannot be read is reported and left out. So, silently, is one that needs what the board lacks.
 pub fn manifests() -> Vec<Manifest> {
     let read = |path: &Path| {
         let name = quoll_manifest::app_name(path)?;
@@ -17,6 +17,7 @@ pub fn manifests() -> Vec<Manifest> {
     };
     let files = fs::read_dir(quoll_manifest::DIRECTORY).into_iter().flatten().flatten();
     let mut manifests: Vec<_> = files.filter_map(|file| read(&file.path())).collect();
+    manifests.retain(|manifest| !manifest.needs_sensors || quoll_app::sensors::are_present());
     manifests.sort_by(|one, other| one.name.cmp(&other.name));
     manifests.dedup_by(|one, other| one.name == other.name);
     manifests

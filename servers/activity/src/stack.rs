@@ -124,8 +124,9 @@ impl Stack {
             (Some(depth), _) => self.activities[..=depth].rotate_right(1),
             (None, Owner::App(app)) => {
                 self.kill_closing(|closing, _| closing == app);
-                let Manifest { name, program, .. } = self.apps[app].clone();
-                self.launch(owner, program.into(), Some(Identity { name, uid: uid_of(app) }), Some(now + START_TIME));
+                let Manifest { name, program, priority, .. } = self.apps[app].clone();
+                let identity = Identity { name, uid: uid_of(app), priority };
+                self.launch(owner, program.into(), Some(identity), Some(now + START_TIME));
             }
             (None, Owner::Program(_)) => {}
         }

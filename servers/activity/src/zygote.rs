@@ -17,6 +17,8 @@ pub type Ticket = u64;
 pub struct Identity {
     pub name: String,
     pub uid: u32,
+    /// Its `RLIMIT_RTPRIO`.
+    pub priority: u8,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]

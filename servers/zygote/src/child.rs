@@ -8,6 +8,7 @@ use std::path::Path;
 use std::process::{self, Command};
 use std::{env, fs, io};
 
+use nix::sys::resource::{Resource, setrlimit};
 use nix::sys::signal::{SigSet, Signal, kill};
 use nix::sys::{prctl, stat, wait};
 use nix::unistd::{self, ForkResult, Gid, Pid, Uid};
@@ -88,10 +89,11 @@ pub fn become_app(service: UnixDatagram, ticket: Ticket, program: &OsStr, identi
 
 /// Gives up root for the app's own user, group and home.
 #[allow(unsafe_code)]
-fn assume(Identity { name, uid }: Identity) -> io::Result<()> {
+fn assume(Identity { name, uid, priority }: Identity) -> io::Result<()> {
     let (home, user, group) = (Path::new(DATA).join(&name), Uid::from(uid), Gid::from(uid));
     fs::DirBuilder::new().recursive(true).mode(0o700).create(&home)?;
     unistd::chown(&home, Some(user), Some(group))?;
+    setrlimit(Resource::RLIMIT_RTPRIO, priority.into(), priority.into())?;
     unistd::setgroups(&[])?;
     unistd::setresgid(group, group, group)?;
     unistd::setresuid(user, user, user)?;

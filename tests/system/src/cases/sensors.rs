@@ -45,7 +45,8 @@ fn device_gives_the_recorded_values(guest: &Guest) {
 
 fn fall_detector_raises_the_alarm(guest: &Guest) {
     let steps = "expect fall: fall detected, weightless for 400 ms\nscreenshot alarm.png\n\
-        tap 160 120\nexpect fall: watching\nscreenshot calm.png\n";
+        tap 160 120\nexpect fall: watching\nscreenshot calm.png\n\
+        key home\nexpect launcher: ready\ntap 62 230\nexpect fall: watching\n";
     guest.write("steps", steps);
     let recording = quoll_harness::workspace().join("apps/fall/fall.csv");
     let mut command = guest.quoll("boot");

@@ -49,7 +49,7 @@ impl Machine {
         let mut root = system.root((host == Host::Quoll).then_some(options.kernel))?;
         contents::fill(&mut root, options, task.host_program(), &progress)?;
         if matches!(task, Task::Phone) {
-            phone::prepare(&mut root, &options.app)?;
+            phone::prepare(&mut root, &options.app, options.sensor.is_some())?;
         }
         let job = job::encode(task, attachment, options, &root)?;
         let directory = tempfile::Builder::new().prefix("quoll-").tempdir().context("a temporary directory")?;
