@@ -88,11 +88,17 @@ impl Manifest {
     }
 }
 
-/// Takes off the space and a closing semicolon, and then a pair of quotation marks.
+/// Takes off the space, a comment and a closing semicolon, and then a pair of quotation marks, which protect those.
 fn unquote(text: &str) -> &str {
-    let text = text.trim().trim_end_matches(';').trim_end();
-    let pairs = [('"', '"'), ('\'', '\''), ('“', '”'), ('‘', '’')];
-    pairs.into_iter().find_map(|(open, close)| text.strip_prefix(open)?.strip_suffix(close)).unwrap_or(text)
+    fn tidy(text: &str) -> &str {
+        quoll_text::before_comment(text, &['#', ';']).trim().trim_end_matches(';').trim_end()
+    }
+    let quoted = |(open, close): (char, char)| {
+        let inside = text.trim_start().strip_prefix(open)?;
+        let mut ends = inside.match_indices(close);
+        ends.find(|(at, mark)| tidy(&inside[at + mark.len()..]).is_empty()).map(|(at, _)| &inside[..at])
+    };
+    [('"', '"'), ('\'', '\''), ('“', '”'), ('‘', '’')].into_iter().find_map(quoted).unwrap_or(tidy(text))
 }
 
 fn colour(value: &str) -> Result<u32, String> {

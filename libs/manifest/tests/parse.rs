@@ -29,6 +29,13 @@ fn the_way_in_which_it_is_saved_changes_nothing() {
 }
 
 #[test]
+fn a_comment_may_follow_a_value_but_not_stand_in_its_quotes() {
+    for (line, label) in [("C# 1  # note", "C# 1"), ("No. #1 ; note", "No. #1"), ("'It's # 1' # 'note'", "It's # 1")] {
+        assert_eq!(Manifest::parse("dots", format!("label = {line}").as_bytes()).unwrap().label, label);
+    }
+}
+
+#[test]
 fn a_mistake_is_given_with_its_line_and_cause() {
     for (bytes, start) in [
         (&b"\n\nlabel Dots"[..], "3: a line has a key"),

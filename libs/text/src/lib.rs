@@ -46,6 +46,15 @@ pub fn decode(bytes: &[u8]) -> Result<String, Error> {
     }
 }
 
+/// The line up to a comment, which is one of `marks` with white space on both sides, or at the line's end.
+pub fn before_comment<'a>(line: &'a str, marks: &[char]) -> &'a str {
+    let is_alone = |&(at, mark): &(usize, &str)| {
+        line[..at].ends_with(char::is_whitespace)
+            && line[at + mark.len()..].chars().next().is_none_or(char::is_whitespace)
+    };
+    line.match_indices(marks).find(is_alone).map_or(line, |(at, _)| line[..at].trim_end())
+}
+
 fn utf8(bytes: &[u8]) -> Result<String, Error> {
     match bytes.utf8_chunks().next() {
         Some(chunk) if !chunk.invalid().is_empty() => Err(Error::after(chunk.valid(), "this line is not valid UTF-8")),

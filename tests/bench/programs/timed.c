@@ -26,5 +26,5 @@ int main(int argc, char **argv)
 {
     CHECK(argc >= 3);
     run(argv[1], argv + 2);
-    MEASURE("elapsed", 3, run(argv[1], argv + 2));
+    MEASURE("elapsed", 1, run(argv[1], argv + 2));
 }

@@ -32,6 +32,9 @@ pub fn parse(bytes: &[u8], screen: Screen) -> Result<Vec<(u32, Step)>, (u32, Str
 }
 
 fn parse_line(line: &str, screen: Screen) -> Result<Vec<Step>, String> {
+    // What is expected may be a shell's prompt.
+    let is_verbatim = line.to_lowercase().starts_with("expect");
+    let line = if is_verbatim { line } else { quoll_text::before_comment(line, &['#']) };
     let is_separator = |letter: char| letter.is_whitespace() || ",;".contains(letter);
     let (word, rest) = line.split_once(is_separator).map_or((line, ""), |(word, rest)| (word, rest.trim()));
     // A spreadsheet fills its short rows with empty cells.
@@ -108,7 +111,7 @@ mod tests {
         let utf16: Vec<u8> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
         let cells =
             "# a comment;;\n;;\nexpect;Ready, set;\ntap;319;479\nkey;ctrl-enter;\nwait;5;\nscreenshot;a b.png;\nquit;;";
-        let (commas, typed) = (cells.replace(';', ","), SAMPLE.replace("319\t479", "319, 479;"));
+        let (commas, typed) = (cells.replace(';', ","), SAMPLE.replace("319\t479", "319, 479; # a corner"));
         for saved in [windows.as_bytes(), &utf16, cells.as_bytes(), commas.as_bytes(), typed.as_bytes()] {
             assert_eq!(parse(saved, SCREEN), parse(SAMPLE.as_bytes(), SCREEN));
         }
