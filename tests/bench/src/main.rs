@@ -66,7 +66,9 @@ fn main() -> Result<ExitCode> {
     let mut store = Store::default();
     store.read(&json)?;
     let machines = options.machines.map_or_else(thread::available_parallelism, Ok)?;
-    let failures = measure(&runner, &runs, machines.get(), &mut store);
+    // An interrupted run keeps what it has measured.
+    let failures =
+        measure(&runner, &runs, machines.get(), &mut store, |store| _ = fs::write(&json, store.to_json(&all_jobs)));
     failures.iter().for_each(|failure| eprintln!("failed: {failure}"));
     fs::write(&json, store.to_json(&all_jobs))?;
     docs::write(&all_jobs, &json, &directory)?;
@@ -93,8 +95,14 @@ fn choose<'a>(options: &Options, jobs: &'a [Job]) -> Result<Vec<(&'a Job, System
     Ok(runs)
 }
 
-/// Prints each job's rows when it has run everywhere. Returns what failed.
-fn measure(runner: &Runner, runs: &[(&Job, System)], machines: usize, store: &mut Store) -> Vec<String> {
+/// Prints and saves each job's rows when it has run everywhere. Returns what failed.
+fn measure(
+    runner: &Runner,
+    runs: &[(&Job, System)],
+    machines: usize,
+    store: &mut Store,
+    save: impl Fn(&Store),
+) -> Vec<String> {
     let systems: Vec<_> = System::ALL.into_iter().filter(|&system| runs.iter().any(|run| run.1 == system)).collect();
     let table = Table::new(&systems, runs.iter().flat_map(|(job, _)| &job.rows));
     println!("{}", table.heading());
@@ -109,6 +117,7 @@ fn measure(runner: &Runner, runs: &[(&Job, System)], machines: usize, store: &mu
         }
         if runs.iter().rfind(|(other, _)| other.name == job.name).is_some_and(|last| last.1 == system) {
             job.rows.iter().for_each(|row| println!("{}", table.line(&fresh.result(job, row))));
+            save(store);
         }
     };
     pool::run(runs, machines, |(job, _)| job.host, |&(job, system)| runner.run(job, system), finish);

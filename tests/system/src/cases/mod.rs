@@ -21,6 +21,7 @@ mod phone;
 mod programs;
 mod real_time;
 mod refusals;
+mod runner;
 mod runs;
 mod screen_devices;
 mod scripts;
@@ -49,6 +50,7 @@ pub fn register(suite: &mut Suite) {
     programs::register(suite);
     real_time::register(suite);
     refusals::register(suite);
+    runner::register(suite);
     runs::register(suite);
     screen_devices::register(suite);
     scripts::register(suite);
