@@ -11,6 +11,8 @@ PYTHON ?= $(firstword $(wildcard /usr/bin/python3) python3)
 
 PATCHES := $(sort $(wildcard patches/*.patch))
 TREE := $(OUT)/source
+# The kernel is far smaller than the 1 MiB that the tiny model reaches. Line tables let the profiler see what was inlined.
+KERNEL_CFLAGS := -mcmodel=tiny -fomit-frame-pointer -falign-loops=4 -falign-jumps=4 -finline-functions --param=max-inline-insns-auto=120 -g1
 
 $(OUT)/kernel.elf: Makefile $(PATCHES) $(shell find board -type f)
 	rm -rf '$(TREE)'
@@ -21,7 +23,7 @@ $(OUT)/kernel.elf: Makefile $(PATCHES) $(shell find board -type f)
 	cp -R board/src '$(TREE)/src/plat/qemu-virt'
 	for patch in $(PATCHES); do patch --silent -p1 -d '$(TREE)' < $$patch || exit; done
 	sed 's/^PHYS_BASE = .*/PHYS_BASE = 0x40000000;/' '$(TREE)/src/plat/tx1/linker.lds' > '$(TREE)/src/plat/qemu-virt/linker.lds'
-	cd '$(TREE)' && env -u MAKEFLAGS -u CFLAGS -u CPPFLAGS -u LDFLAGS -u DEBUG make --silent kernel.elf \
+	cd '$(TREE)' && env -u MAKEFLAGS -u CPPFLAGS -u LDFLAGS -u DEBUG CFLAGS='$(KERNEL_CFLAGS)' make --silent kernel.elf \
 	    ARCH=arm SEL4_ARCH=aarch64 CPU=cortex-a53 ARMV=armv8-a PLAT=qemu-virt PLAT_LIST=qemu-virt \
 	    TOOLPREFIX='$(TOOLPREFIX)' PYTHON='$(PYTHON)' WARNINGS=no-attributes \
 	    SKIP_PATH_CHECKS=1 XMLLINT_PATH=true CIRCULAR_INCLUDES=true CONFIG_WHOLE_PROGRAM_OPTIMISATIONS_KERNEL=y
