@@ -7,33 +7,42 @@ use std::sync::{MutexGuard, PoisonError};
 
 use crate::system::{self, futex};
 
-/// Holds the lock in a word, which may be in shared memory.
+/// Who can see a lock's word. The system finds one that is known to be private sooner.
+#[derive(Clone, Copy)]
+#[repr(i32)]
+pub(crate) enum Scope {
+    Process = libc::FUTEX_PRIVATE_FLAG,
+    Shared = 0,
+}
+
+/// Holds the lock in a word.
 pub(crate) struct Held<'a> {
+    scope: Scope,
     word: &'a AtomicU32,
     thread: u32,
 }
 
 impl<'a> Held<'a> {
     /// A lock whose holder has ended is taken over.
-    pub fn take(word: &'a AtomicU32) -> Self {
+    pub fn take(word: &'a AtomicU32, scope: Scope) -> Self {
         let thread = system::thread_id() as u32;
         let mut expected = 0;
         while let Err(seen) = word.compare_exchange(expected, thread, Acquire, Relaxed) {
-            match futex(word, libc::FUTEX_LOCK_PI, 0, None).map_err(|error| error.raw_os_error()) {
+            match futex(word, libc::FUTEX_LOCK_PI | scope as i32, 0, None).map_err(|error| error.raw_os_error()) {
                 Ok(()) => break,
                 Err(Some(libc::ESRCH)) => expected = seen | libc::FUTEX_WAITERS,
                 Err(Some(libc::EAGAIN | libc::EINTR)) => expected = 0,
                 Err(error) => panic!("a lock cannot be taken: errno {error:?}"),
             }
         }
-        Self { word, thread }
+        Self { scope, word, thread }
     }
 }
 
 impl Drop for Held<'_> {
     fn drop(&mut self) {
         if self.word.compare_exchange(self.thread, 0, Release, Relaxed).is_err() {
-            _ = futex(self.word, libc::FUTEX_UNLOCK_PI, 0, None);
+            _ = futex(self.word, libc::FUTEX_UNLOCK_PI | self.scope as i32, 0, None);
         }
     }
 }
@@ -56,7 +65,7 @@ impl<T> Mutex<T> {
     }
 
     pub fn lock(&self) -> Guard<'_, T> {
-        let held = Held::take(&self.word);
+        let held = Held::take(&self.word, Scope::Process);
         Guard { value: self.value.lock().unwrap_or_else(PoisonError::into_inner), _held: held }
     }
 }

@@ -8,6 +8,21 @@ use quoll_realtime::intent::{Delivery, Filter, Intent, Local};
 use quoll_realtime::shared::Shared;
 use quoll_realtime::{Looper, Priority, Refused};
 
+#[global_allocator]
+static ALLOCATOR: quoll_realtime::Allocator = quoll_realtime::Allocator;
+
+#[test]
+fn blocks_of_every_size_have_one_owner_wherever_they_are_freed() {
+    let (sender, blocks) = mpsc::sync_channel::<Vec<u8>>(64);
+    for owner in 1..=4 {
+        let sender = sender.clone();
+        thread::spawn(move || (1..20_000).step_by(7).for_each(|bytes| sender.send(vec![owner; bytes]).unwrap()));
+    }
+    drop(sender);
+    let is_whole = |block: &Vec<u8>| block.as_ptr().addr() % 16 == 0 && block.iter().all(|&byte| byte == block[0]);
+    assert_eq!(blocks.iter().filter(is_whole).count(), 4 * 2857);
+}
+
 #[test]
 fn a_full_queue_says_so_and_keeps_room_for_real_time_messages() {
     let looper = Looper::new(4);

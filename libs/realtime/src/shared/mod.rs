@@ -15,7 +15,7 @@ use std::{io, thread};
 use copies::{Copies, Version};
 use zerocopy::{FromBytes, Immutable, IntoBytes};
 
-use crate::lock::Held;
+use crate::lock::{Held, Scope};
 use crate::system::Words;
 
 /// How long an ordinary thread waits for a real-time writer before it takes it for dead.
@@ -68,7 +68,7 @@ impl<T: Value> Shared<T> {
     }
 
     fn lock(&self, real_time: bool) -> Held<'_> {
-        Held::take(&self.words.split().0[usize::from(real_time)])
+        Held::take(&self.words.split().0[usize::from(real_time)], Scope::Shared)
     }
 }
 
