@@ -16,6 +16,11 @@ const fn reply_bit(action: Action) -> u32 {
 core::arch::global_asm!(
     include_str!("calls.s"),
     include_str!("direct.s"),
+    WRITE_READ = sym crate::shortcut::write_read,
+    SHORTCUT_DESCRIPTOR = const offset_of!(ThreadPage, shortcut.descriptor),
+    SHORTCUT_X = const offset_of!(ThreadPage, shortcut.x),
+    YIELD_BIT = const reply_bit(Action::Yield),
+    AGAIN_BIT = const reply_bit(Action::Again),
     SERVING = const offset_of!(ThreadPage, serving),
     TAKEN_OVER = const offset_of!(ThreadPage, taken_over),
     SERVED_TAKEN_OVER = const direct::served::TAKEN_OVER,

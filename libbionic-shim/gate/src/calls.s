@@ -1,6 +1,7 @@
     .arch armv8-a+fp+simd
     .section .text.gate, "ax"
 
+    .equ NR_IOCTL, 29
     .equ NR_NANOSLEEP, 101
     .equ NR_CLOCK_NANOSLEEP, 115
     .equ NR_RT_SIGRETURN, 139
@@ -56,6 +57,17 @@ gate_layout:
     .irp place, direct_call, direct_call_trap, direct_serve, direct_serve_trap, direct_serve_end
     .word \place - gate_layout
     .endr
+    .irp place, shortcut_call, shortcut_call_trap, shortcut_listen_trap, shortcut_listen_end, shortcut_give_up
+    .word \place - gate_layout
+    .endr
+
+// A byte for each call's number, modulo 512, which is not zero if the gate has more to do than pass the call on.
+special_calls:
+    .set number, 0
+    .rept 512
+    .byte (number == NR_IOCTL) | (number == NR_CLONE) | (number == NR_CLONE3) | ((number - {FIRST_ANSWERED}) >> 3 == 0)
+    .set number, number + 1
+    .endr
 
 // A thread that has returned from a handler, and so faulted on SIGNAL_MARK, is sent here.
 handler_return:
@@ -84,13 +96,10 @@ enter:
     str x30, [x16, #{RESUME}]
 1:  mov x0, sp
     stp x8, x0, [x16, #{X8}]
-    sub x0, x8, #{FIRST_ANSWERED}
-    lsr x1, x0, #3
-    cbz x1, answer
-2:  sub x0, x8, #NR_CLONE
-    cbz x0, before_clone
-    sub x0, x8, #NR_CLONE3
-    cbz x0, before_clone
+2:  adr x1, special_calls
+    and x0, x8, #511
+    ldrb w0, [x1, x0]
+    cbnz w0, special
 3:  ldr x6, [x16, #{URGENT}]
     cbnz x6, call_urgently
     mov x1, #{CALL_INFO}
@@ -108,16 +117,22 @@ invoke:
     b leave
 4:  tbnz x1, #{ENTER_HANDLER_BIT}, enter_handler
     tbnz x1, #{LEAVE_HANDLER_BIT}, leave_handler
+    tbz x1, #{YIELD_BIT}, call
     mov x7, #{SYS_YIELD}
     svc #0
-    b leave
+    tbz x1, #{AGAIN_BIT}, leave
 
 call:
     mrs x16, tpidrro_el0
     ldr x8, [x16, #{X8}]
     b 2b
 
-answer:
+special:
+    sub x0, x8, #NR_IOCTL
+    cbz x0, ioctl
+    sub x0, x8, #{FIRST_ANSWERED}
+    lsr x1, x0, #3
+    cbnz x1, before_clone
     add x0, x16, x0, lsl #3
     ldr x0, [x0, #{ANSWERS}]
     tbnz x0, #63, 3b
@@ -128,6 +143,34 @@ before_clone:
     add x0, x16, #{FPU}
     bl save_fpu
     b 3b
+
+ioctl:
+    ldr x0, [x16, #{SHORTCUT_DESCRIPTOR}]
+    cbz x0, 3b
+    add x0, x16, #{SHORTCUT_X}
+    live stp, str
+    mrs x1, nzcv
+    stp x16, x1, [x0, #-16]             // is_inside and flags
+    add sp, x16, #4096
+    mov x0, x16
+    bl {WRITE_READ}
+    and x2, x0, #1
+10: mrs x16, tpidrro_el0
+    add x0, x16, #{SHORTCUT_X}
+    live ldp, ldr
+    ldur x1, [x0, #-8]
+    msr nzcv, x1
+    ldr x1, [x16, #{SP}]
+    mov sp, x1
+    stur xzr, [x0, #-16]
+    ldr x8, [x16, #{X8}]
+    cbz x2, 3b
+    str xzr, [x16]
+    b leave
+
+shortcut_give_up:
+    mov x2, #0
+    b 10b
 
 // A real-time thread sleeps on the monotonic clock without the personality, which may be busy at a lower priority.
 call_urgently:

@@ -30,3 +30,29 @@ direct_serve_end:
     ret
 2:  mov x0, #{SERVED_TAKEN_OVER}
     ret
+
+// The shortcut's, which are called from its own code.
+    .global shortcut_call, shortcut_listen
+    .hidden shortcut_call, shortcut_listen
+shortcut_call:
+    mrs x1, tpidrro_el0
+    ldr x2, [x1, #{ATTENTION}]
+    ldr x1, [x1, #{URGENT}]
+    orr x1, x1, x2
+    cbnz x1, 1f
+    mov x7, #{SYS_CALL}
+shortcut_call_trap:
+    svc #0
+1:  ret
+
+// Receives with the system call in x0, and returns the badge. That is 0 if the thread was woken.
+shortcut_listen:
+    mov x7, x0
+    mov x0, #{PORT}
+    mov x6, #{REPLY}
+shortcut_listen_trap:
+    svc #0
+    mrs x6, tpidrro_el0
+    str x0, [x6, #{SERVING}]
+shortcut_listen_end:
+    ret

@@ -8,6 +8,8 @@
 #![allow(unsafe_code)]
 
 mod calls;
+mod memory;
+mod shortcut;
 mod vdso;
 
 #[panic_handler]

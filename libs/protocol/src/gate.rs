@@ -42,7 +42,7 @@ pub const ATTENTION_LABEL: u64 = 16;
 /// The first of the call numbers that [`ThreadPage::answers`] covers.
 pub const FIRST_ANSWERED_CALL: usize = 171;
 
-/// The label of the personality's reply. Each ends with the thread leaving the gate.
+/// The label of the personality's reply. All but the last two end with the thread leaving the gate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Action {
     Return = 0,
@@ -53,6 +53,9 @@ pub enum Action {
     /// Load the live registers from the signal frame at the live sp, and switch to the page's `sp`.
     LeaveHandler = 4,
     Yield = 8,
+    /// Make the call again, because the gate can now serve it.
+    Again = 16,
+    YieldAndAgain = 24,
 }
 
 /// A thread's page, whose address is in its `TPIDRRO_EL0`.
@@ -85,6 +88,7 @@ pub struct ThreadPage {
     pub answers: [AtomicU64; 8],
     /// A `fpsimd_context`. The gate fills it before `clone`, and loads it at [`Layout::start`].
     pub fpu: [AtomicU64; 66],
+    pub shortcut: crate::shortcut::Grant,
 }
 
 /// The places in the gate that the personality needs, as offsets from this table, which is its ELF entry point.
@@ -115,6 +119,13 @@ pub struct Layout {
     pub direct_serve_trap: u32,
     /// From here on a server's page has the badge that it received.
     pub direct_serve_end: u32,
+    /// The same for the [shortcut](crate::shortcut). A thread between the first two may be set back to the first.
+    pub shortcut_call: u32,
+    pub shortcut_call_trap: u32,
+    pub shortcut_listen_trap: u32,
+    pub shortcut_listen_end: u32,
+    /// Where a thread goes on after a fault in the shortcut. The personality then finds the same mistake.
+    pub shortcut_give_up: u32,
 }
 
 /// What the vDSO needs to tell the time.

@@ -16,6 +16,7 @@ pub mod link;
 pub mod reply;
 pub mod sensor;
 pub mod serial;
+pub mod shortcut;
 pub mod supervisor;
 pub mod timer;
 pub mod window;

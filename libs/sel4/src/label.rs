@@ -57,6 +57,7 @@ labels! {
     Consumed = 14, "SchedContextConsumed";
     SchedContextBind = 0, "SchedContextBind";
     SchedContextUnbindObject = 0, "SchedContextUnbindObject";
+    TcbUnbindNotification = 15, "TCBUnbindNotification";
     CNodeRevoke = 16, "CNodeRevoke";
     CNodeDelete = 17, "CNodeDelete";
     CNodeCancelBadgedSends = 18, "CNodeCancelBadgedSends";

@@ -38,6 +38,10 @@ impl Cap<Tcb> {
         invoke(self.bits(), Label::TcbBindNotification, &[notification.bits()], &[]).map(drop)
     }
 
+    pub fn unbind_notification(self) -> Result {
+        invoke(self.bits(), Label::TcbUnbindNotification, &[], &[]).map(drop)
+    }
+
     /// Stops the thread. A system call that it is blocked in is abandoned, and made again on resuming.
     pub fn suspend(self) -> Result {
         invoke(self.bits(), Label::TcbSuspend, &[], &[]).map(drop)

@@ -2,13 +2,14 @@
 
 use core::ops::Range;
 
-use quoll_protocol::binder::{FlatObject, PROTOCOL_VERSION, notice, request};
+use quoll_protocol::binder::{FlatObject, PROTOCOL_VERSION, WriteRead, notice, request};
 use quoll_protocol::direct::{BECOME_SERVER, CONNECT};
 
+use super::write::Written;
 use super::{Party, Worker, direct};
-use crate::call::{Events, WaitQueue};
+use crate::call::{self, Events, WaitQueue};
 use crate::error::INTERRUPTED;
-use crate::fs::{File, FileOps};
+use crate::fs::{File, FileOps, locks};
 use crate::memory::{Access, Flags, Pages};
 use crate::prelude::*;
 use crate::time::Deadline;
@@ -21,6 +22,10 @@ pub struct Device(Rc<Party>);
 impl Device {
     pub fn open(thread: &Thread) -> Self {
         Self(Party::new(thread.process.id))
+    }
+
+    pub(super) fn is_of(&self, party: &Rc<Party>) -> bool {
+        Rc::ptr_eq(&self.0, party)
     }
 }
 
@@ -35,6 +40,7 @@ impl FileOps for Device {
         self.0.worker_of(thread).map_or(Events::ERROR, |worker| {
             worker.polls.set(true);
             self.0.is_polled.set(true);
+            self.0.close_shortcuts();
             Events::IN.when(worker.has_work())
         })
     }
@@ -46,9 +52,17 @@ impl FileOps for Device {
     fn ioctl(&self, thread: &Thread, file: &Rc<File>, request: u32, argument: UserAddr) -> Result<u64> {
         let worker = self.0.worker_of(thread)?;
         match request {
-            request::WRITE_READ => write_read(&worker, thread, file, argument).map(|()| 0),
+            request::WRITE_READ => write_read(&worker, thread, file, argument),
             _ => control(&worker, thread, request, argument),
         }
+    }
+
+    fn descriptor_closed(&self, _: locks::Holder) {
+        self.0.revoke_shortcuts();
+    }
+
+    fn flags_changed(&self) {
+        self.0.revoke_shortcuts();
     }
 
     fn pages(&self, _: &File) -> Result<(Rc<Pages>, bool)> {
@@ -67,29 +81,53 @@ impl FileOps for Device {
     }
 }
 
-fn write_read(worker: &Rc<Worker>, thread: &Thread, file: &Rc<File>, at: UserAddr) -> Result {
+fn write_read(worker: &Rc<Worker>, thread: &Thread, file: &Rc<File>, at: UserAddr) -> Result<u64> {
+    worker.return_from_gate(thread);
     let io = &mut *worker.io.borrow_mut();
     if !(worker.stop_waiting() && thread.call.is_repeated()) {
         thread.space().read_bytes(at, io.as_mut_bytes())?;
     }
-    let result = match worker.write(thread, io) {
-        Ok(false) => Err(thread.wait().holding(file.clone()).until(Some(Deadline::after(PAUSE_NS))).or(INTERRUPTED)),
-        Ok(true) => match worker.read(thread, io) {
-            Ok(false) if file.has(linux::O_NONBLOCK) => Err(crate::error::WOULD_BLOCK),
-            Ok(false) => Err(thread.wait().holding(file.clone()).or(INTERRUPTED)).inspect_err(|error| {
-                if error.is_blocked() {
-                    worker.await_work();
-                }
-            }),
-            result => result.map(drop),
-        },
+    let goes_on_in_gate = match worker.write(thread, io) {
+        Ok(Written::All) => read(worker, thread, file, io),
+        Ok(Written::Part) => {
+            Err(thread.wait().holding(file.clone()).until(Some(Deadline::after(PAUSE_NS))).or(INTERRUPTED))
+        }
+        Ok(Written::AllButCall) => Ok(true),
         Err(error) => Err(error),
     };
-    match result {
+    match goes_on_in_gate {
         Err(error) if error.is_blocked() => worker.park(at),
         _ => thread.write(at, io)?,
     }
-    result
+    let goes_on_in_gate = goes_on_in_gate?;
+    worker.grant_shortcut(thread);
+    if goes_on_in_gate { call::hand_back(thread) } else { Ok(0) }
+}
+
+/// Returns whether the gate is to do it.
+#[inline]
+fn read(worker: &Rc<Worker>, thread: &Thread, file: &Rc<File>, io: &mut WriteRead) -> Result<bool> {
+    let goes_to_port = |io: &WriteRead| match io.read_size > 0 && worker.is_wanted_on_port() && !thread.has_signal() {
+        true if call::is_caller(thread) => Ok(worker.send_to_port(thread, io)),
+        true => Err(Error::RESTART_ALWAYS),
+        false => Ok(false),
+    };
+    if goes_to_port(io)? {
+        return Ok(true);
+    }
+    if worker.read(thread, io)? {
+        return Ok(false);
+    }
+    // It may have taken work that gave it nothing to read.
+    if goes_to_port(io)? {
+        return Ok(true);
+    }
+    ensure!(!file.has(linux::O_NONBLOCK), EAGAIN, "there is nothing to read");
+    let error = thread.wait().holding(file.clone()).or(INTERRUPTED);
+    if error.is_blocked() {
+        worker.await_work();
+    }
+    Err(error)
 }
 
 #[inline(never)]

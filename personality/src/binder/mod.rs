@@ -44,4 +44,5 @@ pub struct ThreadBinder {
 /// The thread has ended, or runs another program.
 pub fn thread_ends(thread: &Thread) {
     thread.binder.workers.take().iter().for_each(|worker| worker.retire());
+    thread.binder.direct.uses_library.set(false);
 }

@@ -7,6 +7,7 @@ use quoll_protocol::binder::FlatObject;
 use super::arena::Arena;
 use super::death::Watch;
 use super::direct::Port;
+use super::direct::shortcut::PartyShortcut;
 use super::handle::Handles;
 use super::work::Queue;
 use super::{Node, Work, Worker};
@@ -61,6 +62,7 @@ pub struct Party {
     pub idle: RefCell<Vec<Rc<Worker>>>,
     pub pool: Pool,
     pub port: RefCell<Option<Rc<Port>>>,
+    pub shortcut: PartyShortcut,
     pub pollers: WaitQueue,
     pub is_polled: Cell<bool>,
     pub wants_spam_warnings: Cell<bool>,
@@ -90,6 +92,7 @@ impl Party {
             return Ok(worker.clone());
         }
         crate::kernel::ensure_heap_room()?;
+        thread.binder.workers.borrow().iter().for_each(|other| other.revoke_shortcut());
         let worker = Worker::new(self.clone(), thread);
         self.workers.borrow_mut().insert(thread.index, worker.clone());
         thread.binder.workers.borrow_mut().push(worker.clone());
@@ -131,7 +134,7 @@ impl Party {
         match self.take_idle() {
             Some(worker) => worker.wake(),
             None if self.is_polled.get() => self.pollers.wake(Events::IN),
-            None => {}
+            None => self.recall_listeners(),
         }
     }
 
@@ -153,6 +156,7 @@ impl Party {
             MANAGER.take();
         }
         self.workers.take().values().for_each(|worker| worker.retire());
+        self.end_shortcuts();
         while let Some(work) = { self.queue.borrow_mut().pop() } {
             work.abandon(self);
         }

@@ -66,7 +66,7 @@ impl Worker {
         }
         if !party.queue.borrow().is_empty() {
             // It may have been woken for work that it has not come to.
-            party.take_idle().inspect(|looper| looper.wake());
+            party.take_idle().map_or_else(|| party.recall_listeners(), |looper| looper.wake());
         }
         let words = &notices.words[..notices.count];
         thread.write(UserAddr(io.read_buffer.wrapping_add(io.read_consumed)), words)?;
@@ -79,7 +79,7 @@ impl Worker {
         let pool = &self.party.pool;
         pool.started.get() < pool.max.get()
             && self.is_looper.get()
-            && self.party.idle.borrow().is_empty()
+            && !self.party.has_spare_looper()
             && !pool.is_starting.replace(true)
     }
 

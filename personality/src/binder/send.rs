@@ -51,6 +51,12 @@ impl Worker {
             self.take_over_direct_call();
         }
         let (callee, depth) = (node.owner.clone(), self.stack.borrow().len());
+        let priority = thread.schedule.priority();
+        if priority > 0 {
+            callee.shortcut.has_urgent_callers.set(true);
+        } else if depth == 0 {
+            self.consider_shortcut(thread, &outgoing.header, &node);
+        }
         let waiter = match depth.checked_sub(1) {
             None => None,
             Some(top) => {
@@ -62,7 +68,6 @@ impl Worker {
         let message = self.copy(thread, outgoing, &callee, Some(&node), node.accepts_files)?;
         node.hold(Strength::Strong);
         message.node.set(Some(node));
-        let priority = thread.schedule.priority();
         let accepts_files = outgoing.header.flags & flag::ACCEPT_DESCRIPTORS != 0;
         message.caller.replace(Some(Caller { worker: self.clone(), depth, priority, accepts_files }));
         self.stack.borrow_mut().push(Frame::Calling { callee: callee.clone(), place: message.place(), outcome: None });

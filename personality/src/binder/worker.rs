@@ -4,6 +4,7 @@ use alloc::collections::VecDeque;
 
 use quoll_protocol::binder::{WriteRead, notice};
 
+use super::direct::shortcut::WorkerShortcut;
 use super::{Party, Work};
 use crate::call::{self, Events};
 use crate::error::Errno;
@@ -62,6 +63,7 @@ pub struct Worker {
     pub words: RefCell<Words>,
     /// The priority that it has been lent.
     pub borrowed: Cell<u8>,
+    pub shortcut: WorkerShortcut,
 }
 
 impl Caller {
@@ -112,6 +114,7 @@ impl Worker {
             parked: Cell::new(None),
             words: RefCell::default(),
             borrowed: Cell::new(0),
+            shortcut: WorkerShortcut::default(),
         })
     }
 
@@ -131,6 +134,11 @@ impl Worker {
     #[inline]
     pub fn is_available(&self) -> bool {
         self.is_looper.get() && self.stack.borrow().is_empty()
+    }
+
+    /// Whether it is in no call, and has nothing of its own to read.
+    pub fn is_quiet(&self) -> bool {
+        self.stack.borrow().is_empty() && self.todo.borrow().is_empty() && !self.owes_completion.get()
     }
 
     #[inline]
@@ -160,6 +168,7 @@ impl Worker {
     /// Gives it work. Unless it is the caller, [`Self::hand_over`] must follow.
     #[inline]
     pub fn post(&self, work: Work) {
+        self.revoke_shortcut();
         self.todo.borrow_mut().push_back(work);
     }
 
@@ -215,6 +224,7 @@ impl Worker {
                 self.parked.set(None);
                 let io = &mut *self.io.borrow_mut();
                 let read = self.read(&thread, io);
+                self.grant_shortcut(&thread);
                 call::finish(&thread, thread.write(at, io).and(read).map(|_| 0));
             }
             _ => self.wake(),

@@ -16,23 +16,31 @@ fn argument<T: FromBytes>(words: &[u32]) -> Result<T> {
     T::read_from_prefix(words.as_bytes()).map(|(value, _)| value).map_err(|_| err!(EINVAL, "the command is cut short"))
 }
 
+/// How far the commands have been obeyed.
+pub enum Written {
+    All,
+    /// Others are to have a turn first.
+    Part,
+    /// The gate can do the rest.
+    AllButCall,
+}
+
 impl Worker {
-    /// Returns whether it is done, and otherwise is to be called again.
     #[inline]
-    pub fn write(self: &Rc<Self>, thread: &Thread, io: &mut WriteRead) -> Result<bool> {
+    pub fn write(self: &Rc<Self>, thread: &Thread, io: &mut WriteRead) -> Result<Written> {
         if io.write_consumed >= io.write_size {
-            return Ok(true);
+            return Ok(Written::All);
         }
         let done = self.obey_all(thread, io);
         self.tell_pollers();
         done.inspect_err(|_| io.read_consumed = 0)
     }
 
-    fn obey_all(self: &Rc<Self>, thread: &Thread, io: &mut WriteRead) -> Result<bool> {
+    fn obey_all(self: &Rc<Self>, thread: &Thread, io: &mut WriteRead) -> Result<Written> {
         let (mut piece, mut cost) = (self.words.borrow_mut(), 0);
         while io.write_consumed < io.write_size && !self.is_refused.get() {
             if cost >= TURN {
-                return Ok(false);
+                return Ok(Written::Part);
             }
             let count = ((io.write_size - io.write_consumed) / 4).min(piece.len() as u64) as usize;
             let from = UserAddr(io.write_buffer.wrapping_add(io.write_consumed));
@@ -40,13 +48,22 @@ impl Worker {
             let mut words = &piece[..count];
             while let Some((&command, rest)) = words.split_first().filter(|_| !self.is_refused.get() && cost < TURN) {
                 let Some((arguments, rest)) = rest.split_at_checked(argument_bytes(command) / 4) else { break };
+                // A call that came first has been refused by the gate.
+                let is_last = io.write_size - io.write_consumed == 4 + size_of_val(arguments) as u64;
+                if command == command::TRANSACTION
+                    && cost > 0
+                    && is_last
+                    && self.gate_can_call(thread, &argument(arguments)?, io)
+                {
+                    return Ok(Written::AllButCall);
+                }
                 cost += COMMAND_COST + self.obey(thread, command, arguments)?;
                 io.write_consumed += 4 + size_of_val(arguments) as u64;
                 words = rest;
             }
             ensure!(words.len() < count, EINVAL, "the command is unknown, or cut short");
         }
-        Ok(true)
+        Ok(Written::All)
     }
 
     /// Returns how many bytes it may have copied.
@@ -65,8 +82,9 @@ impl Worker {
             }
             // As on Linux, an address that is no message's is ignored.
             command::FREE_BUFFER => {
-                if let Some(message) = self.party.arena.delivered_at(argument(words)?) {
-                    self.party.free(&message, Some(thread));
+                match self.party.arena.delivered_at(argument(words)?) {
+                    Some(message) => self.party.free(&message, Some(thread)),
+                    None => self.party.free_in_pocket(argument(words)?),
                 }
                 Ok(0)
             }
@@ -93,6 +111,9 @@ impl Worker {
                 }
                 self.is_looper.set(command != command::EXIT_LOOPER);
                 self.borrow_priority();
+                if command == command::EXIT_LOOPER {
+                    party.close_shortcuts();
+                }
             }
             _ => bail!(EINVAL, "there is no such command"),
         }

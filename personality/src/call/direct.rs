@@ -22,14 +22,18 @@ pub fn serve_address() -> u64 {
 
 /// The slot on which it calls, or is just about to.
 fn called_slot(registers: &UserContext) -> Option<u64> {
-    Some(registers.x[0])
-        .filter(|&slot| registers.pc == place(|layout| layout.direct_call_trap) && slot != called::REPLIED)
+    let traps = [place(|layout| layout.direct_call_trap), place(|layout| layout.shortcut_call_trap)];
+    Some(registers.x[0]).filter(|&slot| traps.contains(&registers.pc) && slot != called::REPLIED)
 }
 
 /// The badge that it has received, and has yet to put in its page.
 fn fresh_badge(registers: &UserContext) -> Option<u64> {
-    let after_receiving = place(|layout| layout.direct_serve_trap)..place(|layout| layout.direct_serve_end);
-    Some(registers.x[0]).filter(|&badge| after_receiving.contains(&registers.pc) && badge != PORT_SLOT)
+    let after_receiving = [
+        place(|layout| layout.direct_serve_trap)..place(|layout| layout.direct_serve_end),
+        place(|layout| layout.shortcut_listen_trap)..place(|layout| layout.shortcut_listen_end),
+    ];
+    let has_received = after_receiving.iter().any(|range| range.contains(&registers.pc));
+    Some(registers.x[0]).filter(|&badge| has_received && badge != PORT_SLOT)
 }
 
 fn pass_trap(registers: &mut UserContext, result: u64) {
@@ -38,6 +42,9 @@ fn pass_trap(registers: &mut UserContext, result: u64) {
 
 /// The badge of the call that a server has, or 0.
 pub fn served_badge(thread: &Thread) -> u64 {
+    if super::is_caller(thread) || thread.call.state().is_waiting() {
+        return thread.page().serving.get();
+    }
     urgency::raise();
     match thread.page().serving.get() {
         0 => fresh_badge(&thread.context.registers(false)).unwrap_or(0),
@@ -64,6 +71,17 @@ pub(super) fn before_diversion(thread: &Thread, registers: &mut UserContext) {
         thread.page().serving.set(badge);
         registers.pc = place(|layout| layout.direct_serve_end);
     }
+}
+
+/// Has a thread in the shortcut see that it needs attention.
+pub(super) fn interrupt_shortcut(thread: &Thread, mut registers: UserContext) {
+    let call = place(|layout| layout.shortcut_call)..place(|layout| layout.shortcut_call_trap);
+    match called_slot(&registers) {
+        Some(slot) => pass_trap(&mut registers, binder::direct::interrupted(thread, slot)),
+        None if call.contains(&registers.pc) => registers.pc = call.start,
+        None => return thread.context.wake(),
+    }
+    thread.context.set_registers(registers, !super::is_caller(thread));
 }
 
 /// For the caller, which found a slot empty. Returns whether it is a server whose port has been closed.

@@ -79,8 +79,13 @@ fn is_stub(space: &AddressSpace, address: u64) -> bool {
     space.flags_at(address).contains(Flags::STUBS)
 }
 
+pub(super) fn is_in_shortcut(thread: &Thread, pc: u64) -> bool {
+    thread.page().shortcut.is_inside.get() != 0 && (GATE..THREAD_PAGES).contains(&pc)
+}
+
 pub(super) fn whereabouts(thread: &Thread, pc: u64) -> Whereabouts {
     match pc % STUB_BYTES {
+        _ if is_in_shortcut(thread, pc) => Whereabouts::Entering,
         _ if (handler_return()..place(|layout| layout.leave)).contains(&pc) => Whereabouts::Entering,
         _ if (place(|layout| layout.leave)..place(|layout| layout.end)).contains(&pc) => Whereabouts::Leaving,
         _ if !is_stub(&thread.space(), pc) => Whereabouts::Program,
@@ -112,6 +117,9 @@ pub(super) fn divert(thread: &Thread) {
         thread.context.wake();
     }
     let mut registers = thread.context.registers(false);
+    if is_in_shortcut(thread, registers.pc) {
+        return super::direct::interrupt_shortcut(thread, registers);
+    }
     super::direct::before_diversion(thread, &mut registers);
     match whereabouts(thread, registers.pc) {
         Whereabouts::Entering | Whereabouts::StubStart => return,
@@ -133,13 +141,15 @@ pub(super) fn call_from_trap(thread: &Thread, at: Whereabouts) {
     thread.context.jump(place(|layout| layout.call), false);
 }
 
-/// If the caller's fault was at the reading of a direct sleep's argument, leaves the error to the ordinary call.
-pub(super) fn give_up_direct_sleep(thread: &Thread, pc: u64) -> bool {
-    let was_reading = pc == place(|layout| layout.read_time);
-    if was_reading {
-        thread.context.jump(place(|layout| layout.call_personality), false);
-    }
-    was_reading
+/// If the caller's fault was at the gate's use of a call's argument, leaves the error to the ordinary call.
+pub(super) fn give_up_argument(thread: &Thread, pc: u64) -> bool {
+    let next = match pc {
+        _ if pc == place(|layout| layout.read_time) => place(|layout| layout.call_personality),
+        _ if is_in_shortcut(thread, pc) => place(|layout| layout.shortcut_give_up),
+        _ => return false,
+    };
+    thread.context.jump(next, false);
+    true
 }
 
 /// Sends the caller, which has returned from a signal handler, to call `rt_sigreturn`.

@@ -107,6 +107,12 @@ fn depart_slowly(thread: &Thread) -> Action {
             page.asleep.set(1);
             return Action::Wait;
         }
+        if call.action.get() == Some(Action::Again) && !thread.has_signal() {
+            call.action.take();
+            call.attention.set(false);
+            page.attention.set(0);
+            return if call.take_turn(thread) { Action::YieldAndAgain } else { Action::Again };
+        }
         if call.action.get().is_some() || !call.attention.replace(false) {
             page.attention.set(call.attention.get().into());
             return call
@@ -125,6 +131,12 @@ fn depart_slowly(thread: &Thread) -> Action {
 fn run_again(thread: &Thread) {
     thread.call.begin_again();
     run(thread);
+}
+
+/// What a call is to return so that the gate makes it again. The thread must be the caller.
+pub fn hand_back(thread: &Thread) -> Result<u64> {
+    thread.call.action.set(Some(Action::Again));
+    Ok(thread.page().x[0].get())
 }
 
 /// Ends a waiting call with this result, without making it again.

@@ -86,7 +86,7 @@ fn raise(thread: &Thread, pc: u64, signal: Signal, code: u32, address: u64, synd
         Whereabouts::Program => signal::force(thread, Info::fault(signal, code, address), syndrome),
         // A program may make a system call with no stack, as a thread does that has unmapped its own.
         at @ Whereabouts::StubStart => gate::call_from_trap(thread, at),
-        _ if gate::give_up_direct_sleep(thread, pc) => {}
+        _ if gate::give_up_argument(thread, pc) => {}
         _ => process::kill(&thread.process, Signal::SEGV),
     }
 }

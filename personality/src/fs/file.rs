@@ -69,6 +69,9 @@ pub trait FileOps: Any {
     /// Called whenever a descriptor for it is closed.
     fn descriptor_closed(&self, _table: locks::Holder) {}
 
+    /// Called whenever its status flags may have changed.
+    fn flags_changed(&self) {}
+
     /// What `mmap` maps, and whether a shared mapping may write to it.
     fn pages(&self, _file: &File) -> Result<(Rc<Pages>, bool)> {
         bail!(ENODEV, "the file cannot be mapped")
@@ -123,6 +126,7 @@ impl File {
 
     pub fn set_flag(&self, flag: u32, on: bool) {
         self.flags.update(|flags| if on { flags | flag } else { flags & !flag });
+        self.ops.flags_changed();
     }
 
     pub fn of_kind<T: FileOps>(&self) -> Option<&T> {

@@ -4,7 +4,7 @@ use alloc::collections::BTreeMap;
 
 use linux::{FUTEX_OWNER_DIED, FUTEX_TID_MASK, FUTEX_WAITERS};
 
-use super::{Futex, Key, Purpose, WAITERS, Waiter, enqueue, first, leave, release};
+use super::{Futex, Key, Purpose, Waiter, enqueue, first, leave, release, waiters};
 use crate::prelude::*;
 use crate::process;
 use crate::time::Deadline;
@@ -46,8 +46,7 @@ fn lend(owner: &Thread, depth: usize) {
 
 fn reorder(thread: &Thread, depth: usize) {
     let Some(place) = thread.futexes.place() else { return };
-    let waiter = WAITERS.borrow().get(&place).copied();
-    waiter.inspect(|&waiter| enqueue(thread, Some(place), place.0, waiter));
+    waiters::get(place).inspect(|&waiter| enqueue(thread, Some(place), place.0, waiter));
     owner_of(place.0).inspect(|owner| lend(owner, depth));
 }
 

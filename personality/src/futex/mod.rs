@@ -2,12 +2,13 @@
 
 pub mod inherit;
 mod robust;
+mod waiters;
 
-use alloc::collections::BTreeMap;
 use core::sync::atomic::Ordering::SeqCst;
 
 pub use inherit::priority_changed;
 pub use robust::{LIST_HEAD_BYTES, thread_ends};
+use waiters::first;
 
 use crate::call::{self, Sleeper};
 use crate::memory::Access;
@@ -39,7 +40,6 @@ struct Waiter {
     purpose: Purpose,
 }
 
-static WAITERS: Global<RefCell<BTreeMap<Place, Waiter>>> = Global::new(RefCell::new(BTreeMap::new()));
 static SERIAL: Global<Cell<u64>> = Global::new(Cell::new(0));
 
 #[derive(Default)]
@@ -124,6 +124,7 @@ impl<'a> Futex<'a> {
     }
 
     /// Wakes up to `count` of those who wait for one of `bits`, and returns how many.
+    #[inline(always)]
     pub fn wake(&self, count: usize, bits: u32) -> Result<usize> {
         let (mut woken, mut from) = (0, 0);
         while let Some((place, waiter)) = (woken < count).then(|| first(self.key, from)).flatten() {
@@ -140,12 +141,8 @@ impl<'a> Futex<'a> {
     /// Wakes up to `wake` waiters and moves up to `most` others to `to`. Returns how many there were of both.
     pub fn requeue(&self, wake: usize, most: usize, to: &Futex<'_>) -> Result<usize> {
         let woken = self.wake(wake, u32::MAX)?;
-        let waiters: Vec<_> = WAITERS
-            .borrow()
-            .range((self.key, 0)..(self.key, u64::MAX))
-            .take(most)
-            .map(|(&place, &waiter)| (place, waiter))
-            .collect();
+        let all = core::iter::successors(first(self.key, 0), |(place, _)| first(self.key, place.1 + 1));
+        let waiters: Vec<_> = all.take(most).collect();
         for (place, waiter) in &waiters {
             ensure!(matches!(waiter.purpose, Purpose::Wake { .. }), EINVAL, "the word is a lock");
             waiter.sleeper.thread().inspect(|thread| enqueue(thread, Some(*place), to.key, *waiter));
@@ -182,28 +179,26 @@ fn begin_wait(thread: &Thread, deadline: Option<Deadline>, on_signal: Error) -> 
 }
 
 /// Puts the thread last among those of its priority who wait on `key`, in place of `old`.
+#[inline(always)]
 fn enqueue(thread: &Thread, old: Option<Place>, key: Key, waiter: Waiter) {
     let order = u64::from(100 - thread.schedule.priority()) << 56 | SERIAL.replace(SERIAL.get() + 1);
-    let (mut waiters, mut places) = (WAITERS.borrow_mut(), thread.futexes.places.borrow_mut());
+    let mut places = thread.futexes.places.borrow_mut();
     if let Some(old) = old {
-        waiters.remove(&old);
+        waiters::remove(old);
         places.retain(|&place| place != old);
     }
     places.push((key, order));
-    waiters.insert((key, order), waiter);
+    waiters::insert((key, order), waiter);
 }
 
-fn first(key: Key, from: u64) -> Option<(Place, Waiter)> {
-    let waiters = WAITERS.borrow();
-    waiters.range((key, from)..).next().filter(|(place, _)| place.0 == key).map(|(&place, &waiter)| (place, waiter))
-}
-
+#[inline(always)]
 fn release(place: Place, waiter: Waiter, result: Result<u64>) {
-    let Some(thread) = waiter.sleeper.thread() else {
-        WAITERS.borrow_mut().remove(&place);
-        return;
-    };
-    thread.futexes.places.borrow_mut().drain(..).for_each(|place| _ = WAITERS.borrow_mut().remove(&place));
+    let Some(thread) = waiter.sleeper.thread() else { return waiters::remove(place) };
+    let mut places = thread.futexes.places.borrow_mut();
+    while let Some(place) = places.pop() {
+        waiters::remove(place);
+    }
+    drop(places);
     call::finish(&thread, result);
 }
 
@@ -212,7 +207,8 @@ fn release(place: Place, waiter: Waiter, result: Result<u64>) {
 pub fn leave(thread: &Thread) -> bool {
     let was_waiting = thread.futexes.place().is_some();
     while let Some(place) = { thread.futexes.places.borrow_mut().pop() } {
-        let waiter = WAITERS.borrow_mut().remove(&place);
+        let waiter = waiters::get(place);
+        waiters::remove(place);
         if waiter.is_some_and(|waiter| matches!(waiter.purpose, Purpose::Lock(_))) {
             inherit::waiters_changed(place.0);
         }

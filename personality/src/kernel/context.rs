@@ -103,8 +103,8 @@ impl Parts {
 /// the personality is then running on that thread's time.
 pub struct Context {
     parts: Cell<Parts>,
-    tcb: Cap<Tcb>,
-    wake: Cap<Notification>,
+    pub(super) tcb: Cap<Tcb>,
+    pub(super) wake: Cap<Notification>,
     mapping: Cell<Option<Mapping>>,
     timer_line: RefCell<Option<Line>>,
     page: *const ThreadPage,

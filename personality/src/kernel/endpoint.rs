@@ -1,6 +1,6 @@
 //! Endpoints on which one program's threads call another's. Each right to use one ends when it is dropped.
 
-use quoll_sel4::kind::CNode;
+use quoll_sel4::kind::{CNode, Tcb};
 use quoll_sel4::{self as sel4, Blueprint, Cap, Rights, abi};
 
 use super::context::CSPACE_BITS;
@@ -40,6 +40,15 @@ pub struct Receiver {
     _reply: Option<(Granted, Object)>,
 }
 
+/// While it lasts, waking a thread also ends its wait on an endpoint. It must be dropped before the thread's context.
+pub struct Wakeable(Cap<Tcb>);
+
+impl Drop for Wakeable {
+    fn drop(&mut self) {
+        self.0.unbind_notification().expect("the thread has a notification");
+    }
+}
+
 /// It must be dropped before its endpoint.
 pub struct Sender {
     badged: Slot,
@@ -54,6 +63,12 @@ impl Drop for Sender {
 }
 
 impl Context {
+    /// The thread must not be asleep, or wakeable already.
+    pub fn make_wakeable(&self) -> Wakeable {
+        self.tcb.bind_notification(self.wake).expect("nothing waits on the notification");
+        Wakeable(self.tcb)
+    }
+
     pub fn let_receive(&self, endpoint: &Endpoint, slot: u64, reply_slot: u64) -> Result<Receiver> {
         let reply = abi::MCS.then(|| Object::new(Blueprint::Reply)).transpose()?;
         Ok(Receiver {

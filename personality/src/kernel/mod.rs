@@ -21,7 +21,7 @@ mod vspace;
 pub use boot::{board, handover, ring, root_archive, signal_self};
 pub use bytes::Bytes;
 pub use context::{Context, MAX_THREADS, Word, set_own_priority};
-pub use endpoint::{Endpoint, Receiver, Sender};
+pub use endpoint::{Endpoint, Receiver, Sender, Wakeable};
 pub use frames::{Frame, LargeFrame};
 pub use global::{Global, Late};
 pub use heap::trim as trim_heap;

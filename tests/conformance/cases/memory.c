@@ -296,6 +296,28 @@ CASE(mlockall_and_populate) {
     OK(munlockall());
 }
 
+static long faults(void) {
+    struct rusage usage;
+    OK(getrusage(RUSAGE_SELF, &usage));
+    return usage.ru_minflt + usage.ru_majflt;
+}
+
+CASE(nothing_faults_after_mlockall) {
+    static volatile char zeros[64 * PAGE], data[8 * PAGE] = {1};
+    volatile char *early = map_pages(64, MAP_PRIVATE);
+    /* Linux does not lock the vDSO's data. */
+    now_ns(CLOCK_MONOTONIC);
+    OK(mlockall(MCL_CURRENT | MCL_FUTURE));
+    volatile char *late = map_pages(1024, MAP_PRIVATE), *heap = sbrk(64 * PAGE);
+    long before = faults();
+    for (long page = 0; page < 1024; page++)
+        late[page * PAGE] = early[page % 64 * PAGE] = heap[page % 64 * PAGE] = zeros[page % 64 * PAGE] = data[page % 8 * PAGE] = 2;
+    STR(text("%.3f", strtod("1.5", NULL)), "1.500");
+    now_ns(CLOCK_MONOTONIC);
+    nap_ms(1);
+    EQ(faults(), before);
+}
+
 CASE(stack_grows) {
     volatile char *deep = alloca(4 * MIB);
     for (long offset = 4 * MIB - 1; offset >= 0; offset -= PAGE) deep[offset] = 1;

@@ -82,6 +82,20 @@ CASE(round_robin_shares_between_equals) {
     while (stage != 2) continue;
 }
 
+static void *sleep_and_advance(void *) {
+    while (stage != 1) sched_yield();
+    nap_ms(1);
+    stage = 2;
+    return NULL;
+}
+
+CASE(spinning_real_time_thread_leaves_time_for_others) {
+    start_thread(sleep_and_advance, NULL);
+    OK(schedule(SCHED_FIFO, 99));
+    stage = 1;
+    while (stage != 2) continue;
+}
+
 CASE(nice) {
     EQ(syscall(SYS_getpriority, PRIO_PROCESS, 0), 20);
     OK(setpriority(PRIO_PROCESS, 0, -100));

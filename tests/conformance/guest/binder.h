@@ -1,4 +1,4 @@
-/* A small client of /dev/binder. Commands are written at once, and notices are read one at a time. */
+/* A small client of /dev/binder. Commands are written at once or with the next read, and notices are read one at a time. */
 #pragma once
 #include "check.h"
 
@@ -9,6 +9,7 @@ typedef struct flat_binder_object flat;
 
 static int binder;
 static __thread struct { char bytes[256]; size_t next, end; } inbox;
+static __thread struct { char bytes[256]; size_t next, end; } outbox;
 /* The argument of the last notice. */
 static __thread union { transaction t; struct binder_ptr_cookie node; binder_uintptr_t cookie; } got;
 
@@ -17,6 +18,7 @@ static inline void open_binder(void) {
     if (binder)
         close(binder);
     inbox.next = inbox.end;
+    outbox.next = outbox.end = 0;
     binder = OK(open("/dev/binder", O_RDWR | O_CLOEXEC));
     OK(mmap(NULL, MIB, PROT_READ, MAP_PRIVATE, binder, 0));
 }
@@ -32,13 +34,30 @@ static inline void command(uint32_t code, const void *argument) {
 #define ON_HANDLE(code, handle) command(code, &(uint32_t){handle})
 #define WATCH(code, number, value) command(code, &(struct binder_handle_cookie){number, value})
 
+/* As libbinder does, leaves the command for the next read. */
+static inline void later(uint32_t code, const void *argument) {
+    memcpy(outbox.bytes + outbox.end, &code, 4);
+    memcpy(outbox.bytes + outbox.end + 4, argument, _IOC_SIZE(code));
+    outbox.end += 4 + _IOC_SIZE(code);
+}
+
+static inline int exchange(void) {
+    struct binder_write_read io = {
+        .write_buffer = (uintptr_t)outbox.bytes, .write_size = outbox.end, .write_consumed = outbox.next,
+        .read_buffer = (uintptr_t)inbox.bytes, .read_size = sizeof inbox.bytes,
+    };
+    int result = ioctl(binder, BINDER_WRITE_READ, &io);
+    inbox.next = 0, inbox.end = result ? 0 : io.read_consumed;
+    outbox.next = io.write_consumed;
+    if (outbox.next == outbox.end)
+        outbox.next = outbox.end = 0;
+    return result;
+}
+
 static inline uint32_t notice(void) {
     for (;;) {
-        if (inbox.next == inbox.end) {
-            struct binder_write_read io = {.read_buffer = (uintptr_t)inbox.bytes, .read_size = sizeof inbox.bytes};
-            OK(ioctl(binder, BINDER_WRITE_READ, &io));
-            inbox.next = 0, inbox.end = io.read_consumed;
-        }
+        while (inbox.next == inbox.end)
+            CHECK(exchange() == 0 || errno == EINTR);
         uint32_t code;
         memcpy(&code, inbox.bytes + inbox.next, 4);
         memcpy(&got, inbox.bytes + inbox.next + 4, _IOC_SIZE(code));

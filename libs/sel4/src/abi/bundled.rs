@@ -9,7 +9,10 @@ pub const SYS_SEND: i64 = -3;
 pub const SYS_RECV: i64 = -5;
 /// Waiting on a notification.
 pub const SYS_WAIT: i64 = SYS_RECV;
+/// A reply without a receive.
+pub const SYS_REPLY: i64 = -6;
 pub const SYS_YIELD: i64 = -7;
+pub const SYS_NB_RECV: i64 = -8;
 
 pub const FAULT_VM: u64 = 5;
 pub const FAULT_HYPERVISOR: Option<u64> = None;

@@ -7,7 +7,10 @@ pub const MCS: bool = true;
 
 pub const SYS_NB_SEND_RECV: i64 = -3;
 pub const SYS_SEND: i64 = -5;
+/// A reply without a receive, which names its reply object.
+pub const SYS_REPLY: i64 = SYS_SEND;
 pub const SYS_RECV: i64 = -7;
+pub const SYS_NB_RECV: i64 = -8;
 /// Waiting on a notification.
 pub const SYS_WAIT: i64 = -9;
 pub const SYS_YIELD: i64 = -11;

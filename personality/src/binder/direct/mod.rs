@@ -6,9 +6,12 @@
 
 mod connection;
 mod port;
+pub mod shortcut;
+mod window;
 
 pub use connection::{Connection, connect};
 pub use port::{Port, Server, become_server};
+use quoll_protocol::binder::flag;
 use quoll_protocol::direct::{FIRST_LINK_SLOT, LINKS, called};
 
 use super::{Caller, Frame, Worker};
@@ -19,6 +22,8 @@ use crate::prelude::*;
 pub struct ThreadDirect {
     links: RefCell<[Option<Rc<Connection>>; LINKS]>,
     server: RefCell<Option<Rc<Server>>>,
+    /// Whether the program looks after the thread's links itself, so that the shortcut must leave them alone.
+    pub(super) uses_library: Cell<bool>,
 }
 
 impl ThreadDirect {
@@ -31,9 +36,10 @@ impl ThreadDirect {
     }
 }
 
-/// Ends the thread's connections. Their cards say who it was when it made them.
+/// Ends the connections whose other ends have been told who the thread is.
 pub fn disconnect(thread: &Thread) {
     thread.binder.direct.connections().for_each(|connection| connection.close());
+    thread.binder.workers.borrow().iter().for_each(|worker| worker.party.close_shortcuts());
 }
 
 /// The thread is being taken out of its call on the link at `slot`. Returns what the gate is to tell it.
@@ -64,7 +70,14 @@ fn take_over(server: &Server, connection: Rc<Connection>, client: Option<&Thread
     if client.is_some() {
         worker.stack.borrow_mut().push(Frame::Calling { callee, place: u32::MAX, outcome: None });
     }
-    server.worker.stack.borrow_mut().push(Frame::Serving(Caller { worker, depth, priority, accepts_files: true }));
+    let mut accepts_files = true;
+    if let Some(client) = client.filter(|_| connection.port.kind == port::Kind::Shortcut) {
+        accepts_files = client.page().shortcut.call_flags.get() as u32 & flag::ACCEPT_DESCRIPTORS != 0;
+        worker.owes_completion.set(true);
+        worker.revoke_shortcut();
+    }
+    server.worker.revoke_shortcut();
+    server.worker.stack.borrow_mut().push(Frame::Serving(Caller { worker, depth, priority, accepts_files }));
     server.keep(connection);
     server.worker.borrow_priority();
     if client.is_some() { called::TAKEN_OVER } else { called::INTERRUPTED }
@@ -106,5 +119,6 @@ impl Worker {
         own.for_each(|connection| connection.close());
         self.take_over_direct_call();
         self.server().inspect(|server| server.resign(thread));
+        self.leave_shortcut();
     }
 }

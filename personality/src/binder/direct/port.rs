@@ -7,13 +7,21 @@ use quoll_protocol::direct::{PORT_SLOT, REPLY_SLOT, SPAWN_SERVER};
 use super::{Connection, interrupted, recall};
 use crate::binder::{Party, Work, Worker};
 use crate::call;
-use crate::kernel::{Endpoint, Receiver};
+use crate::kernel::{Endpoint, Receiver, Wakeable};
 use crate::memory::AddressSpace;
 use crate::prelude::*;
 
 const MAX_SERVERS: u64 = 32;
 
+/// Who has the other ends of a port's connections.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Library,
+    Shortcut,
+}
+
 pub struct Port {
+    pub(super) kind: Kind,
     pub(super) endpoint: Endpoint,
     pub(super) space: Weak<AddressSpace>,
     servers: RefCell<Vec<Rc<Server>>>,
@@ -25,8 +33,9 @@ pub struct Port {
 
 pub struct Server {
     pub(super) worker: Rc<Worker>,
-    port: Rc<Port>,
+    pub(super) port: Rc<Port>,
     _receiver: Receiver,
+    _wakeable: Option<Wakeable>,
     /// The connection of a call that has been taken over, whose card and window the thread still uses.
     kept: RefCell<Option<Rc<Connection>>>,
 }
@@ -35,27 +44,23 @@ pub struct Server {
 pub fn become_server(worker: &Rc<Worker>, thread: &Thread, max_servers: u64) -> Result<u64> {
     let party = &worker.party;
     ensure!(thread.process.id == party.pid, EPERM, "another process opened the device");
-    ensure!(thread.binder.direct.server.borrow().is_none(), EBUSY, "the thread is a server already");
+    super::shortcut::renounce(thread);
+    party.close_shortcuts();
     let known = party.port.borrow().clone();
-    let port = known.map_or_else(|| Port::new(thread, max_servers), Ok)?;
+    let port = known.map_or_else(|| Port::new(Kind::Library, &thread.space(), max_servers), Ok)?;
     port.is_growing.set(false);
-    ensure!(port.servers.borrow().len() < port.max_servers, EAGAIN, "the port has all its servers");
-    let receiver = thread.context.let_receive(&port.endpoint, PORT_SLOT, REPLY_SLOT)?;
-    let server = Rc::new(Server { worker: worker.clone(), port: port.clone(), _receiver: receiver, kept: None.into() });
-    server.let_go();
-    port.servers.borrow_mut().push(server.clone());
-    thread.binder.direct.server.replace(Some(server));
-    worker.is_server.set(true);
+    port.add_server(worker, thread)?;
     port.grow(party);
     party.port.replace(Some(port));
     Ok(call::direct::serve_address())
 }
 
 impl Port {
-    fn new(thread: &Thread, max_servers: u64) -> Result<Rc<Self>> {
+    pub(super) fn new(kind: Kind, space: &Rc<AddressSpace>, max_servers: u64) -> Result<Rc<Self>> {
         Ok(Rc::new(Self {
+            kind,
             endpoint: Endpoint::new()?,
-            space: Rc::downgrade(&thread.space()),
+            space: Rc::downgrade(space),
             servers: RefCell::default(),
             max_servers: max_servers.min(MAX_SERVERS) as usize,
             is_growing: Cell::new(false),
@@ -63,10 +68,32 @@ impl Port {
         }))
     }
 
+    /// The thread must be the caller.
+    pub(super) fn add_server(self: &Rc<Self>, worker: &Rc<Worker>, thread: &Thread) -> Result {
+        ensure!(thread.binder.direct.server.borrow().is_none(), EBUSY, "the thread is a server already");
+        ensure!(self.servers.borrow().len() < self.max_servers, EAGAIN, "the port has all its servers");
+        let server = Rc::new(Server {
+            worker: worker.clone(),
+            port: self.clone(),
+            _receiver: thread.context.let_receive(&self.endpoint, PORT_SLOT, REPLY_SLOT)?,
+            _wakeable: (self.kind == Kind::Shortcut).then(|| thread.context.make_wakeable()),
+            kept: None.into(),
+        });
+        server.let_go();
+        self.servers.borrow_mut().push(server.clone());
+        thread.binder.direct.server.replace(Some(server));
+        worker.is_server.set(true);
+        Ok(())
+    }
+
+    pub(super) fn all_connections(&self) -> Vec<Rc<Connection>> {
+        self.connections.borrow().values().cloned().collect()
+    }
+
     /// Asks for a server for each connection, so that no call waits for another's end.
     pub(super) fn grow(&self, party: &Party) {
         let wanted = self.connections.borrow().len().min(self.max_servers);
-        if self.servers.borrow().len() < wanted && !self.is_growing.replace(true) {
+        if self.kind == Kind::Library && self.servers.borrow().len() < wanted && !self.is_growing.replace(true) {
             party.post(Work::Notice(SPAWN_SERVER));
         }
     }
@@ -102,13 +129,13 @@ impl Server {
         let port = &self.port;
         self.let_go();
         thread.binder.direct.server.take();
+        self.worker.is_server.set(false);
         port.servers.borrow_mut().retain(|server| !core::ptr::eq(&**server, self));
         let is_last = port.servers.borrow().is_empty();
         if !is_last && thread.process.is_ending() {
             return;
         }
-        let connections: Vec<_> = port.connections.borrow().values().cloned().collect();
-        for connection in connections {
+        for connection in port.all_connections() {
             // The thread may have finished a reply and not yet have sent it.
             if let Some(client) = connection.client.thread.upgrade() {
                 recall(&client, |slot| (slot == connection.slot).then(|| interrupted(&client, slot)));
@@ -118,7 +145,7 @@ impl Server {
             }
         }
         if is_last {
-            self.worker.party.port.take();
+            self.worker.party.port.borrow_mut().take_if(|current| Rc::ptr_eq(current, port));
         }
     }
 }

@@ -16,7 +16,8 @@ pub fn state(thread: &Thread) -> char {
         _ if thread.process.is_stopped() => 'T',
         State::Blocked => 'S',
         State::Held => 'D',
-        _ if thread.page().deadline_ns.get() != 0 => 'S',
+        // The personality does not see these waits.
+        _ if thread.page().deadline_ns.get() | thread.page().shortcut.is_inside.get() != 0 => 'S',
         _ => 'R',
     }
 }
