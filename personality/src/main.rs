@@ -40,6 +40,8 @@ mod time;
 use quoll_pd::{Channel, Handler, Message};
 use quoll_protocol::archive::Archive;
 use quoll_protocol::job::Job;
+use quoll_sel4::Cap;
+use quoll_sel4::kind::Endpoint;
 
 quoll_pd::protection_domain!(init);
 quoll_pd::setvar!(pub timer_channel, pub console_channel, pub link_channel, pub window_channel, pub sensor_channel);
@@ -63,6 +65,10 @@ fn init() -> Personality {
 }
 
 impl Handler for Personality {
+    fn input(&self) -> Cap<Endpoint> {
+        kernel::input()
+    }
+
     #[inline(always)]
     fn client(&mut self, id: u64, message: Message) -> Message {
         call::serve(id as usize, &message)

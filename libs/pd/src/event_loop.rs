@@ -34,6 +34,11 @@ macro_rules! protection_domain {
 pub trait Handler {
     fn notified(&mut self, channel: Channel);
 
+    /// The capability on which the loop receives, if the PD has a copy that the kernel finds sooner.
+    fn input(&self) -> Cap<Endpoint> {
+        INPUT
+    }
+
     /// Answers a protected call. The default answer has the label 1.
     fn protected(&mut self, _channel: Channel, _message: Message) -> Message {
         Message::new(1, [])
@@ -70,6 +75,7 @@ pub fn run(handler: &mut impl Handler) -> ! {
     } else {
         INPUT.recv(REPLY)
     };
+    let input = handler.input();
     loop {
         let reply = match badge & CLIENT_BADGE {
             CLIENT_BADGE => Some(handler.client(badge & !CLIENT_BADGE, message)),
@@ -87,8 +93,8 @@ pub fn run(handler: &mut impl Handler) -> ! {
             }
         };
         (badge, message) = match reply {
-            Some(reply) => INPUT.reply_recv(REPLY, reply),
-            None => INPUT.recv(REPLY),
+            Some(reply) => input.reply_recv(REPLY, reply),
+            None => input.recv(REPLY),
         };
     }
 }

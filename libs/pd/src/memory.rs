@@ -11,7 +11,14 @@ memcpy:                         // x0: to, x1: from, x2: length
     add x5, x0, x2
     cmp x2, #16
     b.lo 3f
-    mov x3, x0
+    cmp x2, #32
+    b.hi 11f
+    ldp x6, x7, [x1]            // Pieces are copied from both ends, and may overlap.
+    ldp x8, x9, [x4, #-16]
+    stp x6, x7, [x0]
+    stp x8, x9, [x5, #-16]
+    ret
+11: mov x3, x0
     cmp x2, #64
     b.ls 2f
 1:  ldp x6, x7, [x1]
@@ -27,13 +34,16 @@ memcpy:                         // x0: to, x1: from, x2: length
     sub x2, x2, #64
     cmp x2, #64
     b.hi 1b
-2:  subs x2, x2, #16            // The last 16 bytes are copied whole, and may overlap those before.
+    cmp x2, #32
     b.ls 21f
-    ldp x6, x7, [x1], #16
-    stp x6, x7, [x3], #16
-    b 2b
-21: ldp x6, x7, [x4, #-16]
-    stp x6, x7, [x5, #-16]
+2:  ldp x6, x7, [x1]
+    ldp x8, x9, [x1, #16]
+    stp x6, x7, [x3]
+    stp x8, x9, [x3, #16]
+21: ldp x6, x7, [x4, #-32]
+    ldp x8, x9, [x4, #-16]
+    stp x6, x7, [x5, #-32]
+    stp x8, x9, [x5, #-16]
     ret
 3:  tbz x2, #3, 4f
     ldr x6, [x1]

@@ -63,16 +63,12 @@ impl Cap<Tcb> {
     }
 
     pub fn write_registers(self, resume: bool, context: &UserContext) -> Result {
-        let words: [u64; 2 + REGISTERS] = core::array::from_fn(|at| match at {
-            0 => resume.into(),
-            1 => REGISTERS as u64,
-            2 => context.pc,
-            3 => context.sp,
-            4 => context.pstate,
-            36 => context.tpidr,
-            37 => context.tpidrro,
-            _ => context.x[X_ORDER[at - 5]],
-        });
+        let mut words = [0; 2 + REGISTERS];
+        words[..5].copy_from_slice(&[resume.into(), REGISTERS as u64, context.pc, context.sp, context.pstate]);
+        for (word, register) in words[5..].iter_mut().zip(X_ORDER) {
+            *word = context.x[register];
+        }
+        words[REGISTERS..].copy_from_slice(&[context.tpidr, context.tpidrro]);
         invoke(self.bits(), Label::TcbWriteRegisters, &[], &words).map(drop)
     }
 

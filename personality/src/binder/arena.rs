@@ -214,7 +214,7 @@ impl Arena {
     }
 
     /// Gives `each` the pieces of a range that the caller knows to be in the message, with their offsets in the range.
-    #[inline]
+    #[inline(always)]
     fn for_pieces(
         &self,
         message: &Message,
@@ -228,9 +228,14 @@ impl Arena {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn copy_in(&self, message: &Message, range: Range<u64>, space: &AddressSpace, from: UserAddr) -> Result {
-        self.for_pieces(message, range, |piece, done| Ok(piece.copy_from(space.bytes(from + done, Access::READ)?)))
+        self.for_pieces(
+            message,
+            range,
+            #[inline(always)]
+            |piece, done| Ok(piece.copy_from(space.bytes(from + done, Access::READ)?)),
+        )
     }
 
     pub fn read<T: FromBytes + IntoBytes>(&self, message: &Message, at: u64) -> Result<T> {

@@ -85,12 +85,12 @@ fn write_read(worker: &Rc<Worker>, thread: &Thread, file: &Rc<File>, at: UserAdd
     worker.return_from_gate(thread);
     let io = &mut *worker.io.borrow_mut();
     if !(worker.stop_waiting() && thread.call.is_repeated()) {
-        thread.space().read_bytes(at, io.as_mut_bytes())?;
+        thread.borrow_space().read_bytes(at, io.as_mut_bytes())?;
     }
     let goes_on_in_gate = match worker.write(thread, io) {
         Ok(Written::All) => read(worker, thread, file, io),
         Ok(Written::Part) => {
-            Err(thread.wait().holding(file.clone()).until(Some(Deadline::after(PAUSE_NS))).or(INTERRUPTED))
+            Err(thread.wait().holding_file(file.clone()).until(Some(Deadline::after(PAUSE_NS))).or(INTERRUPTED))
         }
         Ok(Written::AllButCall) => Ok(true),
         Err(error) => Err(error),
@@ -123,7 +123,7 @@ fn read(worker: &Rc<Worker>, thread: &Thread, file: &Rc<File>, io: &mut WriteRea
         return Ok(true);
     }
     ensure!(!file.has(linux::O_NONBLOCK), EAGAIN, "there is nothing to read");
-    let error = thread.wait().holding(file.clone()).or(INTERRUPTED);
+    let error = thread.wait().holding_file(file.clone()).or(INTERRUPTED);
     if error.is_blocked() {
         worker.await_work();
     }

@@ -47,9 +47,7 @@ impl Worker {
         if outgoing.header.flags & flag::ONE_WAY != 0 {
             return self.call_one_way(thread, outgoing, node);
         }
-        if self.is_server.get() {
-            self.take_over_direct_call();
-        }
+        self.surrender_direct_call(thread);
         let (callee, depth) = (node.owner.clone(), self.stack.borrow().len());
         let priority = thread.schedule.priority();
         if priority > 0 {
@@ -100,9 +98,7 @@ impl Worker {
     /// A reply that cannot be delivered fails the call, and not the reply.
     #[inline]
     pub fn reply(&self, thread: &Thread, outgoing: &Outgoing) -> Result {
-        if self.is_server.get() {
-            self.take_over_direct_call();
-        }
+        self.surrender_direct_call(thread);
         let top = self.stack.borrow_mut().pop_if(|frame| matches!(frame, Frame::Serving(_)));
         let Some(Frame::Serving(caller)) = top else { bail!(EPROTO, "the thread serves no call") };
         if caller.is_waiting() {
@@ -112,7 +108,7 @@ impl Worker {
             }
         }
         self.post(Work::Notice(notice::TRANSACTION_COMPLETE));
-        if self.is_server.get() {
+        if self.is_server.get() && thread.page().taken_over.get() != 0 {
             self.end_direct_call();
         }
         if self.borrowed.get() > 0 {
@@ -144,12 +140,12 @@ impl Worker {
             target: node.map_or(0, |node| node.pointer),
             cookie: node.map_or(0, |node| node.cookie),
             sender_pid: if node.is_some() { thread.process.id } else { 0 },
-            sender_euid: thread.credentials().user.effective,
+            sender_euid: thread.effective_user(),
             data: address,
             offsets: address + offsets_start,
             ..*header
         };
-        let space = thread.space();
+        let space = thread.borrow_space();
         let mut copied = arena.copy_in(&message, 0..header.data_size, &space, UserAddr(header.data));
         if !offsets.is_empty() {
             let layout = Layout { data_bytes: header.data_size, offsets: offsets.clone(), extra };

@@ -44,7 +44,7 @@ impl Worker {
             }
             let count = ((io.write_size - io.write_consumed) / 4).min(piece.len() as u64) as usize;
             let from = UserAddr(io.write_buffer.wrapping_add(io.write_consumed));
-            thread.space().read_bytes(from, piece[..count].as_mut_bytes())?;
+            thread.borrow_space().read_bytes(from, piece[..count].as_mut_bytes())?;
             let mut words = &piece[..count];
             while let Some((&command, rest)) = words.split_first().filter(|_| !self.is_refused.get() && cost < TURN) {
                 let Some((arguments, rest)) = rest.split_at_checked(argument_bytes(command) / 4) else { break };

@@ -36,6 +36,16 @@ fn fresh_badge(registers: &UserContext) -> Option<u64> {
     Some(registers.x[0]).filter(|&badge| has_received && badge != PORT_SLOT)
 }
 
+/// Whether the thread waits for a direct call, or for the reply to one.
+pub fn is_waiting(thread: &Thread) -> bool {
+    if thread.call.state() != super::State::Running || super::is_caller(thread) {
+        return false;
+    }
+    let registers = thread.context.registers(false);
+    let traps = [place(|layout| layout.direct_serve_trap), place(|layout| layout.shortcut_listen_trap)];
+    called_slot(&registers).is_some() || traps.contains(&registers.pc) && registers.x[0] == PORT_SLOT
+}
+
 fn pass_trap(registers: &mut UserContext, result: u64) {
     (registers.x[0], registers.pc) = (result, registers.pc + 4);
 }

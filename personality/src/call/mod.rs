@@ -26,7 +26,10 @@ const NOBODY: usize = usize::MAX;
 
 /// The thread to which the personality owes a reply.
 static CALLER: Global<Cell<usize>> = Global::new(Cell::new(NOBODY));
-static UNSETTLED: Global<Cell<bool>> = Global::new(Cell::new(false));
+/// What [`settle`] has to do.
+static UNSETTLED: Global<Cell<u8>> = Global::new(Cell::new(0));
+const CALLS_ARE_READY: u8 = 1;
+const ANYTHING: u8 = u8::MAX;
 static DEFERRED: Global<RefCell<Vec<&'static Deferred>>> = Global::new(RefCell::new(Vec::new()));
 
 pub fn is_caller(thread: &Thread) -> bool {
@@ -35,7 +38,7 @@ pub fn is_caller(thread: &Thread) -> bool {
 
 /// Says that [`settle`] has work to do.
 pub fn unsettle() {
-    UNSETTLED.set(true);
+    UNSETTLED.set(ANYTHING);
 }
 
 #[inline(always)]
@@ -92,10 +95,14 @@ fn conclude(thread: &Thread, result: Result<u64>) {
 #[inline(always)]
 fn depart(thread: &Thread) -> Action {
     let call = &thread.call;
-    if !UNSETTLED.get() && call.state() == State::Running && !call.attention.get() {
-        return call.action.take().unwrap_or(Action::Return);
+    if UNSETTLED.get() != 0 {
+        settle();
     }
-    depart_slowly(thread)
+    if call.state() != State::Running {
+        thread.page().asleep.set(1);
+        return Action::Wait;
+    }
+    if call.attention.get() { depart_slowly(thread) } else { call.action.take().unwrap_or(Action::Return) }
 }
 
 #[inline(never)]
@@ -122,15 +129,10 @@ fn depart_slowly(thread: &Thread) -> Action {
         }
         signal::deliver(thread);
         if call.state() == State::Running && call.interruption.take().is_some() {
-            run_again(thread);
+            call.begin_again();
+            run(thread);
         }
     }
-}
-
-#[inline(never)]
-fn run_again(thread: &Thread) {
-    thread.call.begin_again();
-    run(thread);
 }
 
 /// What a call is to return so that the gate makes it again. The thread must be the caller.
@@ -140,16 +142,20 @@ pub fn hand_back(thread: &Thread) -> Result<u64> {
 }
 
 /// Ends a waiting call with this result, without making it again.
+#[inline(always)]
 pub fn finish(thread: &Thread, result: Result<u64>) {
     if thread.call.state().is_waiting() {
         thread.call.begin_again();
-        syscall::trace_resumed(thread, result);
+        if syscall::is_traced() {
+            syscall::trace_resumed(thread, result);
+        }
         conclude(thread, result);
         rouse(thread);
     }
 }
 
 /// Lets a thread that was told to sleep go on.
+#[inline(always)]
 fn rouse(thread: &Thread) {
     if !is_caller(thread) {
         thread.page().attention.set(thread.call.attention.get().into());
@@ -171,21 +177,37 @@ pub fn interrupt(thread: &Thread) {
 }
 
 /// Does what the present event has made possible: makes woken calls again, and buries threads that have ended.
+#[inline(never)]
 pub fn settle() {
-    while UNSETTLED.replace(false) {
-        if process::bury_dead() {
-            kernel::signal_self();
+    while let work @ 1.. = UNSETTLED.replace(0) {
+        if work == ANYTHING {
+            bury_dead();
         }
         while let Some(thread) = wait::take_ready() {
-            run_again(&thread);
+            thread.call.begin_again();
+            run(&thread);
             if thread.call.state() == State::Running {
                 rouse(&thread);
             }
         }
-        while let Some(deferred) = { DEFERRED.borrow_mut().pop() } {
-            deferred.queued.set(false);
-            (deferred.work)();
+        if work == ANYTHING {
+            do_deferred();
         }
+    }
+}
+
+#[inline(never)]
+fn bury_dead() {
+    if process::bury_dead() {
+        kernel::signal_self();
+    }
+}
+
+#[inline(never)]
+fn do_deferred() {
+    while let Some(deferred) = { DEFERRED.borrow_mut().pop() } {
+        deferred.queued.set(false);
+        (deferred.work)();
     }
 }
 

@@ -41,10 +41,15 @@ pub struct WaitQueue {
 }
 
 /// Makes room for one more in a list from which nobody removes themselves.
+#[inline(always)]
 fn prune<T>(list: &mut Vec<T>, is_live: impl FnMut(&T) -> bool) {
-    if list.len() == list.capacity() {
+    #[cold]
+    fn make_room<T>(list: &mut Vec<T>, is_live: impl FnMut(&T) -> bool) {
         list.retain(is_live);
         list.reserve(list.len());
+    }
+    if list.len() == list.capacity() {
+        make_room(list, is_live);
     }
 }
 
@@ -53,6 +58,7 @@ impl WaitQueue {
         Self { sleepers: RefCell::new(Vec::new()), observers: RefCell::new(Vec::new()) }
     }
 
+    #[inline(always)]
     pub(super) fn add_sleeper(&self, sleeper: Sleeper, events: Events) {
         let mut sleepers = self.sleepers.borrow_mut();
         prune(&mut sleepers, |(sleeper, _)| sleeper.thread().is_some());
@@ -66,15 +72,35 @@ impl WaitQueue {
         observers.push(observer);
     }
 
-    #[inline]
     pub fn wake(&self, events: Events) {
-        self.sleepers.borrow_mut().retain(|&(sleeper, wanted)| {
+        let mut sleepers = self.sleepers.borrow_mut();
+        match sleepers[..] {
+            [] => {}
+            [(sleeper, wanted)] if wanted.intersects(events) => {
+                sleepers.clear();
+                sleeper.wake();
+            }
+            _ => Self::wake_some(&mut sleepers, events),
+        }
+        drop(sleepers);
+        if !self.observers.borrow().is_empty() {
+            self.tell_observers(events);
+        }
+    }
+
+    #[inline(never)]
+    fn wake_some(sleepers: &mut Vec<(Sleeper, Events)>, events: Events) {
+        sleepers.retain(|&(sleeper, wanted)| {
             let wakes = wanted.intersects(events);
             if wakes {
                 sleeper.wake();
             }
             !wakes
         });
+    }
+
+    #[inline(never)]
+    fn tell_observers(&self, events: Events) {
         self.observers.borrow().iter().filter_map(Weak::upgrade).for_each(|observer| observer.changed(events));
     }
 

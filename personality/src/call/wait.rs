@@ -7,6 +7,7 @@ use quoll_protocol::gate::Action;
 use quoll_sel4::counter;
 
 use super::{Events, WaitQueue};
+use crate::fs::File;
 use crate::prelude::*;
 use crate::process;
 use crate::time::{Alarm, Deadline};
@@ -39,32 +40,52 @@ pub struct Sleeper {
 }
 
 static LAST_TICKET: Global<Cell<u64>> = Global::new(Cell::new(0));
-static READY: Global<RefCell<VecDeque<Sleeper>>> = Global::new(RefCell::new(VecDeque::new()));
+/// The threads whose calls are to be made again. Mostly there is only the first.
+static FIRST_READY: Global<Cell<Option<Rc<Thread>>>> = Global::new(Cell::new(None));
+static READY: Global<RefCell<VecDeque<Rc<Thread>>>> = Global::new(RefCell::new(VecDeque::new()));
+static MORE_ARE_READY: Global<Cell<bool>> = Global::new(Cell::new(false));
 
 impl Sleeper {
+    pub const NOBODY: Self = Self { index: usize::MAX, ticket: 0 };
+
+    #[inline(always)]
     pub fn thread(self) -> Option<Rc<Thread>> {
-        process::thread_at(self.index).filter(|thread| thread.call.sleeper.get() == self)
+        process::thread_at(self.index).filter(|thread| thread.call.ticket.get() == self.ticket && self.ticket != 0)
     }
 
     /// Has the call made again.
+    #[inline(always)]
     pub fn wake(self) {
-        if let Some(thread) = self.thread().filter(|thread| thread.call.state() == State::Blocked) {
-            thread.call.state.set(State::Ready);
-            let mut ready = READY.borrow_mut();
-            if thread.schedule.is_urgent() {
-                ready.push_front(self)
-            } else {
-                ready.push_back(self)
-            }
-            super::unsettle();
+        let Some(thread) = self.thread().filter(|thread| thread.call.state() == State::Blocked) else { return };
+        thread.call.state.set(State::Ready);
+        super::UNSETTLED.update(|work| work | super::CALLS_ARE_READY);
+        match FIRST_READY.take() {
+            None if !MORE_ARE_READY.get() => FIRST_READY.set(Some(thread)),
+            first => join_ready(first, thread),
         }
     }
 }
 
+#[inline(never)]
+fn join_ready(first: Option<Rc<Thread>>, thread: Rc<Thread>) {
+    let mut ready = READY.borrow_mut();
+    MORE_ARE_READY.set(true);
+    ready.extend(first);
+    if thread.schedule.is_urgent() { ready.push_front(thread) } else { ready.push_back(thread) }
+}
+
+#[inline(never)]
+fn next_ready() -> Option<Rc<Thread>> {
+    let next = READY.borrow_mut().pop_front();
+    MORE_ARE_READY.set(next.is_some());
+    next
+}
+
+#[inline(always)]
 pub(super) fn take_ready() -> Option<Rc<Thread>> {
     loop {
-        let sleeper = READY.borrow_mut().pop_front()?;
-        if let Some(thread) = sleeper.thread().filter(|thread| thread.call.state() == State::Ready) {
+        let thread = if MORE_ARE_READY.get() { next_ready() } else { FIRST_READY.take() }?;
+        if thread.call.state() == State::Ready {
             return Some(thread);
         }
     }
@@ -73,7 +94,9 @@ pub(super) fn take_ready() -> Option<Rc<Thread>> {
 #[derive(Default)]
 pub struct Call {
     state: Cell<State>,
-    sleeper: Cell<Sleeper>,
+    /// The thread's index and the ticket of its present wait, or 0.
+    index: Cell<usize>,
+    ticket: Cell<u64>,
     /// Whether the thread must look at its signals.
     pub(super) attention: Cell<bool>,
     /// How much more the personality may work for it before it has to give way.
@@ -85,9 +108,12 @@ pub struct Call {
     pub interruption: Cell<Option<Error>>,
     /// Whether the call has been made before. Only then may the fields below be set.
     repeated: Cell<bool>,
+    file: Cell<Option<Rc<File>>>,
+    /// Whether any of the fields below is set.
+    keeps_more: Cell<bool>,
     deadline: RefCell<Option<Deadline>>,
     /// One that ends no wait, but that the call looks at.
-    pub soft_deadline: Cell<Option<Deadline>>,
+    soft_deadline: Cell<Option<Deadline>>,
     alarm: Alarm,
     progress: Cell<usize>,
     held: RefCell<Option<Rc<dyn Any>>>,
@@ -104,7 +130,7 @@ impl Call {
     }
 
     pub fn sleeper(&self) -> Sleeper {
-        self.sleeper.get()
+        Sleeper { index: self.index.get(), ticket: self.ticket.get() }
     }
 
     #[inline(always)]
@@ -134,20 +160,24 @@ impl Call {
 
     pub(super) fn begin_again(&self) {
         self.state.set(State::Running);
-        self.sleeper.take();
+        self.ticket.set(0);
     }
 
     /// Forgets the call.
     #[inline(always)]
     pub fn end(&self) {
         if self.repeated.get() {
-            self.forget();
+            self.repeated.set(false);
+            drop(self.file.take());
+            if self.keeps_more.get() {
+                self.forget();
+            }
         }
     }
 
     #[inline(never)]
     fn forget(&self) {
-        self.repeated.set(false);
+        self.keeps_more.set(false);
         self.alarm.cancel();
         self.progress.set(0);
         self.deadline.take();
@@ -156,8 +186,26 @@ impl Call {
     }
 
     /// The deadline that the call has had from the first, which `first` gives.
+    #[inline(always)]
     pub fn deadline(&self, first: impl FnOnce() -> Result<Option<Deadline>>) -> Result<Option<Deadline>> {
         if self.is_repeated() { Ok(self.deadline.borrow().clone()) } else { first() }
+    }
+
+    pub fn take_soft_deadline(&self) -> Option<Deadline> {
+        self.soft_deadline.take()
+    }
+
+    /// It must be followed by a wait.
+    pub fn set_soft_deadline(&self, deadline: Option<Deadline>) {
+        self.keeps_more.set(true);
+        self.soft_deadline.set(deadline);
+    }
+
+    #[inline(always)]
+    pub fn held_file(&self) -> Option<Rc<File>> {
+        let file = self.is_repeated().then(|| self.file.take())??;
+        self.file.set(Some(file.clone()));
+        Some(file)
     }
 
     /// How many bytes the call had moved when it last waited.
@@ -179,22 +227,32 @@ pub struct Wait<'a> {
 }
 
 impl Thread {
+    #[inline(always)]
     pub fn wait(&self) -> Wait<'_> {
         LAST_TICKET.update(|ticket| ticket + 1);
-        self.call.sleeper.set(Sleeper { index: self.index, ticket: LAST_TICKET.get() });
+        self.call.index.set(self.index);
+        self.call.ticket.set(LAST_TICKET.get());
         self.call.repeated.set(true);
         Wait { thread: self }
     }
 }
 
 impl Wait<'_> {
+    #[inline]
     pub fn on(self, queue: &WaitQueue, events: Events) -> Self {
         queue.add_sleeper(self.thread.call.sleeper(), events);
         self
     }
 
+    #[inline(always)]
     pub fn until(self, deadline: Option<Deadline>) -> Self {
+        if deadline.is_some() || self.thread.call.keeps_more.get() { self.set_deadline(deadline) } else { self }
+    }
+
+    #[inline(never)]
+    fn set_deadline(self, deadline: Option<Deadline>) -> Self {
         let Thread { call, schedule, .. } = self.thread;
+        call.keeps_more.set(true);
         if let Some(deadline) = &deadline {
             call.alarm.wake(call.sleeper(), deadline.later_by(schedule.timer_slack_ns()), schedule.is_urgent());
         }
@@ -202,21 +260,32 @@ impl Wait<'_> {
         self
     }
 
+    #[inline(always)]
     pub fn having_moved(self, bytes: usize) -> Self {
+        self.thread.call.keeps_more.update(|keeps| keeps || bytes > 0);
         self.thread.call.progress.set(bytes);
         self
     }
 
     /// Keeps `object` until the call ends, for [`Call::held`].
     pub fn holding(self, object: Rc<dyn Any>) -> Self {
+        self.thread.call.keeps_more.set(true);
         self.thread.call.held.replace(Some(object));
         self
     }
 
+    /// The same, for [`Call::held_file`].
+    #[inline(always)]
+    pub fn holding_file(self, file: Rc<File>) -> Self {
+        self.thread.call.file.set(Some(file));
+        self
+    }
+
     /// What the call is to return: that it waits, or `on_signal` if the thread has a signal to handle.
+    #[inline(always)]
     pub fn or(self, on_signal: Error) -> Error {
         if self.thread.has_signal() {
-            self.thread.call.sleeper.take();
+            self.thread.call.ticket.set(0);
             self.thread.call.attention.set(true);
             return on_signal;
         }

@@ -231,7 +231,8 @@ impl FileOps for TerminalFile {
                 (true, _) => {}
                 (false, true) => drop(readable.ok_or(WOULD_BLOCK)?),
                 (false, false) => {
-                    let wait = thread.wait().on(&terminal.queue, Events::IN).until(deadline).holding((*file).clone());
+                    let wait =
+                        thread.wait().on(&terminal.queue, Events::IN).until(deadline).holding_file((*file).clone());
                     return Err(wait.or(Error::RESTART_IF_ASKED));
                 }
             }

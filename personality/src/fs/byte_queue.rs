@@ -13,13 +13,19 @@ const RAM_PART: u64 = 16;
 
 static HELD_BYTES: Global<Cell<u64>> = Global::new(Cell::new(0));
 
-struct Held(Frame);
+struct Held {
+    bytes: Bytes,
+    _frame: Frame,
+}
 
 impl Held {
+    #[inline(never)]
     fn new() -> Result<Self> {
         let part_bytes = kernel::ram_bytes() / RAM_PART;
         ensure!(HELD_BYTES.get() < part_bytes || kernel::free_frame_bytes() > part_bytes, ENOMEM, "memory is used up");
-        Frame::dirty().map(Self).inspect(|_| HELD_BYTES.update(|held| held + PAGE_BYTES))
+        Frame::dirty()
+            .map(|frame| Self { bytes: frame.bytes(), _frame: frame })
+            .inspect(|_| HELD_BYTES.update(|held| held + PAGE_BYTES))
     }
 }
 
@@ -46,11 +52,11 @@ impl ByteQueue {
     #[inline]
     pub fn piece(&self, offset: usize) -> Bytes {
         let at = self.start + offset;
-        self.frames[at / FRAME_BYTES].0.bytes().skip(at % FRAME_BYTES)
+        self.frames[at / FRAME_BYTES].bytes.skip(at % FRAME_BYTES)
     }
 
     /// Adds `count` bytes, which `fill` writes piece by piece. It returns how many it wrote, at least one.
-    #[inline]
+    #[inline(always)]
     fn add(&mut self, count: usize, mut fill: impl FnMut(Bytes) -> Result<usize>) -> Result {
         let end = self.length + count;
         while self.length < end {
@@ -63,9 +69,13 @@ impl ByteQueue {
     }
 
     /// Adds up to `max_bytes`.
-    #[inline]
+    #[inline(always)]
     pub fn push(&mut self, from: &mut Buffer<'_>, max_bytes: usize) -> Result {
-        self.add(from.remaining().min(max_bytes), |piece| from.take_shared(piece))
+        self.add(
+            from.remaining().min(max_bytes),
+            #[inline(always)]
+            |piece| from.take_shared(piece),
+        )
     }
 
     /// Adds exactly `count` bytes, which `from` must have, or fails with none added or counted as moved.
@@ -83,7 +93,7 @@ impl ByteQueue {
     }
 
     /// Copies the bytes in `range` as far as they go and fit, and leaves them in the queue.
-    #[inline]
+    #[inline(always)]
     pub fn peek(&self, range: core::ops::Range<usize>, to: &mut Buffer<'_>) -> Result {
         let (mut offset, end) = (range.start, range.end.min(self.length));
         while offset < end && to.remaining() > 0 {

@@ -23,6 +23,7 @@ const HEAD_BYTES: usize = 16;
 static INSTANCES: Global<Ledger> = Ledger::new();
 static WATCH_COUNTS: Global<Ledger> = Ledger::new();
 /// By the number of the file, which a watch does not keep alive, and then by instance.
+static HAS_HAD_WATCHES: Global<Cell<bool>> = Global::new(Cell::new(false));
 static WATCHES: Global<RefCell<BTreeMap<(u64, *const Instance), Watch>>> = Global::new(RefCell::new(BTreeMap::new()));
 static LAST_COOKIE: Global<Cell<u32>> = Global::new(Cell::new(0));
 
@@ -108,6 +109,7 @@ impl Watcher {
     /// Returns the watch's id.
     pub fn watch(&self, inode: &Inode, flags: u32) -> Result<i32> {
         let (instance, mask) = (&self.0, flags & (IN_ALL_EVENTS | IN_ONESHOT | IN_EXCL_UNLINK));
+        HAS_HAD_WATCHES.set(true);
         let (mut watches, key) = (WATCHES.borrow_mut(), (inode.number.get(), Rc::as_ptr(instance)));
         if let Some(watch) = watches.get_mut(&key) {
             ensure!(flags & IN_MASK_CREATE == 0, EEXIST, "the file is watched already");
@@ -170,7 +172,7 @@ impl FileOps for Watcher {
 
 #[inline(always)]
 fn is_anything_watched() -> bool {
-    !WATCHES.borrow().is_empty()
+    HAS_HAD_WATCHES.get() && !WATCHES.borrow().is_empty()
 }
 
 /// What joins the two halves of a move.

@@ -50,7 +50,7 @@ fn find_or_create(
 }
 
 pub fn open(thread: &Thread, start: Option<Rc<Inode>>, path: &[u8], flags: u32, mode: u32) -> Result<Rc<File>> {
-    if let Some(fifo) = thread.call.held() {
+    if let Some(fifo) = thread.call.held_file() {
         return pipe::await_partner(thread, fifo);
     }
     let flags = if flags & O_PATH != 0 { flags & (O_PATH | O_DIRECTORY | O_NOFOLLOW) } else { flags };

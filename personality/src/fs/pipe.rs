@@ -197,9 +197,11 @@ pub fn open(thread: &Thread, pipe: &Rc<Pipe>, inode: &Rc<Inode>, flags: u32) -> 
 /// Goes on with the opening of a FIFO.
 pub(super) fn await_partner(thread: &Thread, file: Rc<File>) -> Result<Rc<File>> {
     match file.of_kind::<End>().filter(|end| !end.has_had_partner()) {
-        Some(end) => {
-            Err(thread.wait().on(&end.pipe.queue, Events::PRIORITY).holding(file.clone()).or(Error::RESTART_IF_ASKED))
-        }
+        Some(end) => Err(thread
+            .wait()
+            .on(&end.pipe.queue, Events::PRIORITY)
+            .holding_file(file.clone())
+            .or(Error::RESTART_IF_ASKED)),
         None => Ok(file),
     }
 }

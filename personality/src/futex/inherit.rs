@@ -35,9 +35,8 @@ fn set_owner(key: Key, owner: Option<&Thread>) {
 }
 
 fn lend(owner: &Thread, depth: usize) {
-    let first_waiters =
-        owner.futexes.owned.borrow().iter().filter_map(|&key| first(key, 0)?.1.sleeper.thread()).collect::<Vec<_>>();
-    let priority = first_waiters.iter().map(|waiter| waiter.schedule.priority()).max().unwrap_or(0);
+    let first_priority = |&key: &Key| Some(first(key, 0)?.1.sleeper.thread()?.schedule.priority());
+    let priority = owner.futexes.owned.borrow().iter().filter_map(first_priority).max().unwrap_or(0);
     if owner.lend_priority(process::Lender::Futex, priority) && depth > 0 {
         reorder(owner, depth - 1);
         crate::binder::priority_changed(owner);
@@ -130,7 +129,8 @@ impl Futex<'_> {
             leave(self.thread);
             return err!(EAGAIN, "a signal came after the thread was moved to the lock");
         }
-        self.wait_for(Purpose::Requeue(lock.key, lock.address), expected, deadline)
+        self.thread.futexes.awaited_lock.set(Some(lock.key));
+        self.wait_for(Purpose::Requeue(lock.address), expected, deadline)
     }
 
     /// Gives `lock` to the first waiter if it is free, and moves up to `most` others to it. Returns how many of both.
@@ -139,7 +139,9 @@ impl Futex<'_> {
         let mut count = 0;
         while let Some((place, waiter)) = (count <= most).then(|| first(self.key, 0)).flatten() {
             let (address, thread) = match (waiter.purpose, waiter.sleeper.thread()) {
-                (Purpose::Requeue(key, address), Some(thread)) if key == lock.key => (address, thread),
+                (Purpose::Requeue(address), Some(thread)) if thread.futexes.awaited_lock.get() == Some(lock.key) => {
+                    (address, thread)
+                }
                 _ => bail!(EINVAL, "a thread waits on the word for something else"),
             };
             match lock.take_for(&thread)? {

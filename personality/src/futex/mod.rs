@@ -30,8 +30,8 @@ enum Purpose {
     },
     /// To own the priority-inheriting lock that the word is, at this address in the waiter.
     Lock(UserAddr),
-    /// To be moved to that lock.
-    Requeue(Key, UserAddr),
+    /// To be moved to the lock at this address, whose key the thread has.
+    Requeue(UserAddr),
 }
 
 #[derive(Clone, Copy)]
@@ -47,6 +47,7 @@ pub struct ThreadFutexes {
     places: RefCell<Vec<Place>>,
     /// The priority-inheriting locks that it owns and others wait for.
     owned: RefCell<Vec<Key>>,
+    awaited_lock: Cell<Option<Key>>,
     pub robust_list: Cell<UserAddr>,
 }
 
@@ -66,26 +67,26 @@ pub struct Futex<'a> {
 }
 
 impl<'a> Futex<'a> {
-    #[inline]
+    #[inline(always)]
     pub fn new(thread: &'a Thread, address: UserAddr, private: bool) -> Result<Self> {
         ensure!(address.0.is_multiple_of(4), EINVAL, "the word is not aligned");
-        let space = thread.space();
-        let mut key = Key(Rc::as_ptr(&space) as usize, address.0);
-        if !private {
-            space.bytes(address, Access::READ)?;
-            if let Some(backing) = space
-                .region_at(address.0)
-                .filter(|(_, region)| region.is_shared())
-                .and_then(|(_, region)| region.backing)
-            {
-                key = Key(Rc::as_ptr(&backing.pages) as usize, backing.offset_of(address.0));
-            }
-        }
+        let shared = if private { None } else { Self::shared_key(thread, address)? };
+        let key = shared.unwrap_or(Key(Rc::as_ptr(&thread.borrow_space()) as usize, address.0));
         Ok(Self { thread, address, key })
     }
 
+    #[inline(never)]
+    fn shared_key(thread: &Thread, address: UserAddr) -> Result<Option<Key>> {
+        let space = thread.space();
+        space.bytes(address, Access::READ)?;
+        let backing =
+            space.region_at(address.0).filter(|(_, region)| region.is_shared()).and_then(|(_, region)| region.backing);
+        Ok(backing.map(|backing| Key(Rc::as_ptr(&backing.pages) as usize, backing.offset_of(address.0))))
+    }
+
+    #[inline(always)]
     fn load(&self) -> Result<u32> {
-        self.thread.space().with_word(self.address, Access::READ, |word| word.load(SeqCst))
+        self.thread.borrow_space().with_word(self.address, Access::READ, |word| word.load(SeqCst))
     }
 
     /// Changes the word at one stroke, and returns what it held.
@@ -94,11 +95,13 @@ impl<'a> Futex<'a> {
         self.thread.space().with_word(self.address, Access::WRITE, |word| update(word).unwrap_or_else(|old| old))
     }
 
+    #[inline(always)]
     pub fn expect(&self, value: u32) -> Result {
         ensure!(self.load()? == value, EAGAIN, "the word has another value");
         Ok(())
     }
 
+    #[inline(always)]
     fn block(&self, purpose: Purpose, deadline: Option<Deadline>, on_signal: Error) -> Error {
         let blocked = begin_wait(self.thread, deadline, on_signal);
         if blocked.is_blocked() {
@@ -107,10 +110,12 @@ impl<'a> Futex<'a> {
         blocked
     }
 
+    #[inline(always)]
     pub fn wait(&self, expected: u32, bits: u32, deadline: Option<Deadline>) -> Error {
         self.wait_for(Purpose::Wake { bits, result: 0 }, expected, deadline)
     }
 
+    #[inline(always)]
     fn wait_for(&self, purpose: Purpose, expected: u32, deadline: Option<Deadline>) -> Error {
         let on_signal = match (purpose, &deadline) {
             (Purpose::Requeue(..), _) => Error::RESTART_ALWAYS,
@@ -166,10 +171,14 @@ pub fn wait_for_any(thread: &Thread, words: &[(Futex<'_>, u32)], deadline: Optio
 
 /// Takes the thread out of its queues. Whoever wakes a waiter finishes its call, so if the call is made again, it is
 /// most likely because the time is up or a signal has come. Returns whether it is.
+#[inline(always)]
 fn has_cause_to_leave(thread: &Thread, deadline: &Option<Deadline>) -> bool {
-    leave(thread) && (thread.has_signal() || deadline.as_ref().is_some_and(Deadline::has_passed))
+    thread.call.is_repeated()
+        && leave(thread)
+        && (thread.has_signal() || deadline.as_ref().is_some_and(Deadline::has_passed))
 }
 
+#[inline(always)]
 fn begin_wait(thread: &Thread, deadline: Option<Deadline>, on_signal: Error) -> Error {
     // As on Linux, even the shortest wait lasts for the slack, during which it can be woken.
     match thread.call.is_repeated() && deadline.as_ref().is_some_and(Deadline::has_passed) {
@@ -203,7 +212,7 @@ fn release(place: Place, waiter: Waiter, result: Result<u64>) {
 }
 
 /// Takes the thread out of its queues, and returns whether it was in any.
-#[inline]
+#[inline(never)]
 pub fn leave(thread: &Thread) -> bool {
     let was_waiting = thread.futexes.place().is_some();
     while let Some(place) = { thread.futexes.places.borrow_mut().pop() } {

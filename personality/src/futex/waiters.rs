@@ -5,19 +5,41 @@
 
 use alloc::collections::BTreeMap;
 
-use super::{Key, Place, Waiter};
+use super::{Key, Place, Purpose, Waiter};
+use crate::call::Sleeper;
 use crate::prelude::*;
 
 const BUCKET_BITS: u32 = 8;
 
 struct Bucket {
-    one: Cell<Option<(Place, Waiter)>>,
+    /// No place has the order 0, which marks the bucket as empty.
+    order: Cell<u64>,
+    key: Cell<Key>,
+    sleeper: Cell<Sleeper>,
+    purpose: Cell<Purpose>,
     /// How many more are in the tree.
     others: Cell<usize>,
 }
 
-static BUCKETS: Global<[Bucket; 1 << BUCKET_BITS]> =
-    Global::new([const { Bucket { one: Cell::new(None), others: Cell::new(0) } }; _]);
+impl Bucket {
+    const fn new() -> Self {
+        Self {
+            order: Cell::new(0),
+            key: Cell::new(Key(0, 0)),
+            sleeper: Cell::new(Sleeper::NOBODY),
+            purpose: Cell::new(Purpose::Wake { bits: 0, result: 0 }),
+            others: Cell::new(0),
+        }
+    }
+
+    #[inline(always)]
+    fn find(&self, key: Key, from: u64) -> Option<(Place, Waiter)> {
+        let (order, waiter) = (self.order.get(), Waiter { sleeper: self.sleeper.get(), purpose: self.purpose.get() });
+        (order != 0 && order >= from && self.key.get() == key).then_some(((key, order), waiter))
+    }
+}
+
+static BUCKETS: Global<[Bucket; 1 << BUCKET_BITS]> = Global::new([const { Bucket::new() }; _]);
 static OTHERS: Global<RefCell<BTreeMap<Place, Waiter>>> = Global::new(RefCell::new(BTreeMap::new()));
 
 #[inline(always)]
@@ -30,10 +52,13 @@ fn bucket(key: Key) -> &'static Bucket {
 #[inline(always)]
 pub(super) fn insert(place: Place, waiter: Waiter) {
     let bucket = bucket(place.0);
-    match bucket.one.get() {
-        None => bucket.one.set(Some((place, waiter))),
-        Some(_) => insert_other(bucket, place, waiter),
+    if bucket.order.get() != 0 {
+        return insert_other(bucket, place, waiter);
     }
+    bucket.key.set(place.0);
+    bucket.order.set(place.1);
+    bucket.sleeper.set(waiter.sleeper);
+    bucket.purpose.set(waiter.purpose);
 }
 
 #[inline(never)]
@@ -45,11 +70,8 @@ fn insert_other(bucket: &Bucket, place: Place, waiter: Waiter) {
 #[inline(always)]
 pub(super) fn remove(place: Place) {
     let bucket = bucket(place.0);
-    match bucket.one.get() {
-        // No two places have the same order.
-        Some(((_, order), _)) if order == place.1 => bucket.one.set(None),
-        _ => remove_other(bucket, place),
-    }
+    // No two places have the same order.
+    if bucket.order.get() == place.1 { bucket.order.set(0) } else { remove_other(bucket, place) }
 }
 
 #[inline(never)]
@@ -65,13 +87,16 @@ pub(super) fn get(place: Place) -> Option<Waiter> {
 #[inline(always)]
 pub(super) fn first(key: Key, from: u64) -> Option<(Place, Waiter)> {
     let bucket = bucket(key);
-    let one = bucket.one.get().filter(|(place, _)| place.0 == key && place.1 >= from);
-    if bucket.others.get() == 0 { one } else { first_among_others(key, from, one) }
+    if bucket.others.get() == 0 { bucket.find(key, from) } else { first_among_others(bucket, key, from) }
 }
 
 #[inline(never)]
-fn first_among_others(key: Key, from: u64, one: Option<(Place, Waiter)>) -> Option<(Place, Waiter)> {
+fn first_among_others(bucket: &Bucket, key: Key, from: u64) -> Option<(Place, Waiter)> {
     let others = OTHERS.borrow();
     let other = others.range((key, from)..).next().filter(|(place, _)| place.0 == key);
-    other.map(|(&place, &waiter)| (place, waiter)).into_iter().chain(one).min_by_key(|(place, _)| place.1)
+    other
+        .map(|(&place, &waiter)| (place, waiter))
+        .into_iter()
+        .chain(bucket.find(key, from))
+        .min_by_key(|(place, _)| place.1)
 }

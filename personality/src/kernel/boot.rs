@@ -4,21 +4,28 @@ use quoll_pd::Setvar;
 use quoll_protocol::board::BoardInfo;
 use quoll_protocol::handover::{self, Handover};
 use quoll_ring::{Item, Ring};
-use quoll_sel4::Rights;
-use quoll_sel4::kind::Notification;
+use quoll_sel4::kind::{Endpoint, Notification};
+use quoll_sel4::{Cap, Rights};
 
-use super::slots::Place;
+use super::slots::{self, Place};
 use super::{Late, SELF_CHANNEL};
 
 quoll_pd::setvar!(root_vaddr, root_size, board_vaddr);
 
 static SELF: Late<Place> = Late::new();
+static INPUT: Late<Cap<Endpoint>> = Late::new();
 
 pub(super) fn init() {
+    INPUT.init(slots::near(Place::at(handover().endpoint)));
     let place = Place::take().expect("there are slots at start-up");
     let notification = Place::at(handover().notification).path();
     place.path().mint_from(notification, Rights::WRITE, 1 << SELF_CHANNEL).expect("boot gave the notification");
     SELF.init(place);
+}
+
+/// The endpoint on which calls arrive.
+pub fn input() -> Cap<Endpoint> {
+    *INPUT
 }
 
 /// Has the event loop come round again once it has replied.

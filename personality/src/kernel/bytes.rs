@@ -10,6 +10,12 @@ pub struct Bytes {
     length: usize,
 }
 
+impl Default for Bytes {
+    fn default() -> Self {
+        Self { start: ptr::dangling_mut(), length: 0 }
+    }
+}
+
 impl Bytes {
     /// # Safety
     /// The range must be mapped in a window, writable and cached.

@@ -9,8 +9,8 @@ use quoll_sel4::kind::{CNode, Notification, Tcb, Untyped};
 use quoll_sel4::{Blueprint, Cap, Rights, Scheduler, ThreadSpace, UserContext};
 
 use super::express::Line;
-use super::slots::{Place, Slot};
-use super::{Access, Frame, Mapping, VSpace, handover, spare};
+use super::slots::{self, Place, Slot};
+use super::{Access, Frame, Late, Mapping, VSpace, handover, spare};
 use crate::prelude::*;
 
 pub const MAX_THREADS: usize = 16_384;
@@ -47,6 +47,8 @@ struct Parts {
     cspace: Place,
     time: Place,
     wake: Place,
+    /// The same, for signalling.
+    near_wake: Cap<Notification>,
     endpoint: Place,
     priority: u8,
     timeslice_us: u64,
@@ -64,12 +66,15 @@ pub fn idle_slots() -> usize {
     6 * FREE.borrow().len()
 }
 
-pub(super) fn scheduler() -> Scheduler {
-    Scheduler { authority: Place::at(handover().tcb).cap(), control: Place::at(handover().sched_control).cap() }
+pub(super) static SCHEDULER: Late<Scheduler> = Late::new();
+
+pub(super) fn init() {
+    let authority = slots::near(Place::at(handover().tcb));
+    SCHEDULER.init(Scheduler { authority, control: Place::at(handover().sched_control).cap() });
 }
 
 pub fn set_own_priority(priority: u8) {
-    scheduler().set_priority(scheduler().authority, priority).expect("boot gave the right to set priorities");
+    SCHEDULER.set_priority(SCHEDULER.authority, priority).expect("boot gave the right to set priorities");
 }
 
 impl Parts {
@@ -79,10 +84,11 @@ impl Parts {
         let slots = [Slot::new()?, Slot::new()?, Slot::new()?, Slot::new()?, Slot::new()?];
         let memory = spare::make_kept(Blueprint::Untyped { size_bits: PARTS_BYTES.ilog2() })?.cap::<Untyped>();
         let [tcb, cspace, time, wake, endpoint] = slots.map(Slot::keep);
-        let parts = Self { index, tcb, cspace, time, wake, endpoint, priority: 0, timeslice_us: 10_000 };
+        let parts =
+            Self { index, tcb, cspace, time, wake, near_wake: wake.cap(), endpoint, priority: 0, timeslice_us: 10_000 };
         parts.build(memory).expect("a thread can be made of fresh memory");
         MADE.set(index + 1);
-        Ok(parts)
+        Ok(Self { near_wake: slots::near(wake), ..parts })
     }
 
     fn build(&self, memory: Cap<Untyped>) -> quoll_sel4::Result {
@@ -94,10 +100,27 @@ impl Parts {
         let cspace = self.cspace.cap::<CNode>();
         cspace.slot(ENDPOINT_SLOT, CSPACE_BITS).copy_from(self.endpoint.path(), Rights::CALL)?;
         cspace.slot(WAKE_SLOT, CSPACE_BITS).copy_from(self.wake.path(), Rights::READ)?;
-        scheduler().set_timeslice(self.tcb.cap(), self.time.cap(), self.timeslice_us)?;
-        scheduler().bind(self.tcb.cap(), self.time.cap())
+        SCHEDULER.set_timeslice(self.tcb.cap(), self.time.cap(), self.timeslice_us)?;
+        SCHEDULER.bind(self.tcb.cap(), self.time.cap())
     }
 }
+
+/// What is left of a thread that has ended, still set up for its address space.
+struct Remains {
+    parts: Cell<Option<Parts>>,
+    mapping: Cell<Option<Mapping>>,
+    frame: Frame,
+}
+
+impl Drop for Remains {
+    fn drop(&mut self) {
+        FREE.borrow_mut().extend(self.parts.take());
+    }
+}
+
+/// Where an address space keeps one thread's remains for its next.
+#[derive(Default)]
+pub(super) struct Berth(Cell<Option<Remains>>);
 
 /// Dropping it stops the thread. That must not happen while the personality owes it a reply, because on an MCS kernel
 /// the personality is then running on that thread's time.
@@ -106,6 +129,8 @@ pub struct Context {
     pub(super) tcb: Cap<Tcb>,
     pub(super) wake: Cap<Notification>,
     mapping: Cell<Option<Mapping>>,
+    berth: Cell<Weak<Berth>>,
+    is_stopped: Cell<bool>,
     timer_line: RefCell<Option<Line>>,
     page: *const ThreadPage,
     frame: Frame,
@@ -115,17 +140,31 @@ impl Context {
     pub fn new() -> Result<Self> {
         let frame = Frame::zeroed()?;
         let reused = FREE.borrow_mut().pop();
-        let parts = reused.map_or_else(Parts::new, Ok)?;
-        let page = frame.bytes().address().cast();
-        Ok(Self {
+        Ok(Self::of(reused.map_or_else(Parts::new, Ok)?, frame))
+    }
+
+    fn of(parts: Parts, frame: Frame) -> Self {
+        Self {
             tcb: parts.tcb.cap(),
-            wake: parts.wake.cap(),
+            wake: parts.near_wake,
             parts: parts.into(),
             mapping: None.into(),
+            berth: Cell::default(),
+            is_stopped: false.into(),
             timer_line: None.into(),
-            page,
+            page: frame.bytes().address().cast(),
             frame,
-        })
+        }
+    }
+
+    /// One that is in `vspace` already, if a thread has ended there.
+    pub fn left_in(vspace: &VSpace) -> Option<Self> {
+        let remains = vspace.berth.0.take()?;
+        remains.frame.bytes().first(size_of::<ThreadPage>()).clear();
+        let context = Self::of(remains.parts.take()?, remains.frame.clone());
+        context.mapping.set(remains.mapping.take());
+        context.berth.set(Rc::downgrade(&vspace.berth));
+        Some(context)
     }
 
     /// The id that comes with its calls and faults. Those in use are few and small.
@@ -150,6 +189,7 @@ impl Context {
     /// Moves the thread and its page into `vspace`, which must have the table for that page.
     pub fn enter(&self, vspace: &VSpace) -> Result {
         self.mapping.set(Some(vspace.map(&self.frame, self.page_address(), Access::READ_WRITE)?));
+        self.berth.set(Rc::downgrade(&vspace.berth));
         let parts = self.parts.get();
         let space = ThreadSpace {
             cspace: parts.cspace.cap(),
@@ -165,10 +205,10 @@ impl Context {
     pub fn schedule(&self, priority: u8, timeslice_us: u64) {
         let old = self.parts.replace(Parts { priority, timeslice_us, ..self.parts.get() });
         if old.timeslice_us != timeslice_us {
-            scheduler().set_timeslice(self.tcb, old.time.cap(), timeslice_us).expect("the timeslice is valid");
+            SCHEDULER.set_timeslice(self.tcb, old.time.cap(), timeslice_us).expect("the timeslice is valid");
         }
         if old.priority != priority {
-            scheduler().set_priority(self.tcb, priority).expect("the priority is within the personality's right");
+            SCHEDULER.set_priority(self.tcb, priority).expect("the priority is within the personality's right");
         }
     }
 
@@ -181,7 +221,7 @@ impl Context {
 
     /// The time used since this was last asked.
     pub fn take_consumed_us(&self) -> u64 {
-        scheduler().take_consumed_us(self.tcb, self.parts.get().time.cap()).expect("the thread has a timeslice")
+        SCHEDULER.take_consumed_us(self.tcb, self.parts.get().time.cap()).expect("the thread has a timeslice")
     }
 
     /// Ends the wait in the gate.
@@ -214,9 +254,9 @@ impl Context {
         self.tcb.resume().expect("a thread can be resumed");
     }
 
-    /// Stops the thread for good, and takes its page out of its address space.
+    /// Stops the thread for good.
     pub fn stop(&self) {
-        if let Some(_mapping) = self.mapping.take() {
+        if !self.is_stopped.replace(true) {
             self.tcb.suspend().expect("a thread can be suspended");
         }
     }
@@ -227,8 +267,13 @@ impl Drop for Context {
         self.stop();
         // A thread that goes around the gate can give its time to a passive personality, which then needs it for good.
         // That can happen only once.
-        if scheduler().is_bound(self.tcb, self.parts.get().time.cap()) {
-            FREE.borrow_mut().push(self.parts.get());
+        if !SCHEDULER.is_bound(self.tcb, self.parts.get().time.cap()) {
+            return;
+        }
+        let (parts, mapping) = (Some(self.parts.get()).into(), self.mapping.take().into());
+        let remains = Remains { parts, mapping, frame: self.frame.clone() };
+        if let Some(berth) = self.berth.take().upgrade() {
+            berth.0.set(Some(remains));
         }
     }
 }

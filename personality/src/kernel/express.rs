@@ -5,6 +5,7 @@ use quoll_protocol::timer::{GUARD, PERSONALITY_SLOT, SLEEPER_SLOTS, SLEEPERS, SP
 use quoll_sel4::kind::CNode;
 use quoll_sel4::{Blueprint, Rights, Slot, abi};
 
+use super::context::SCHEDULER;
 use super::slots::Place;
 use super::{handover, spare};
 use crate::prelude::*;
@@ -31,8 +32,7 @@ pub(super) fn init() {
 fn start_guard() {
     const TIMESLICE_US: u64 = 100_000;
     let time = spare::make_kept(Blueprint::SchedContext).expect("there is memory at start-up");
-    let scheduler = super::context::scheduler();
-    scheduler.set_timeslice(scheduler.authority, time.cap(), TIMESLICE_US).expect("the timeslice is valid");
+    SCHEDULER.set_timeslice(SCHEDULER.authority, time.cap(), TIMESLICE_US).expect("the timeslice is valid");
     in_driver(SPARE_TIME_SLOT).copy_from(time.path(), Rights::READ_WRITE).expect("the slot is empty");
     crate::timer_channel.channel().call(Message::new(GUARD, []));
 }

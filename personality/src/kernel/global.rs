@@ -1,6 +1,8 @@
 //! Statics for a program with one thread.
 
-use core::cell::OnceCell;
+use alloc::rc::Rc;
+use alloc::vec::Vec;
+use core::cell::{OnceCell, UnsafeCell};
 use core::ops::Deref;
 
 pub struct Global<T>(T);
@@ -41,5 +43,27 @@ impl<T> Deref for Late<T> {
     #[inline(always)]
     fn deref(&self) -> &T {
         self.0.get().expect("used before start-up set it")
+    }
+}
+
+/// Objects by small numbers. It never lends out a reference, so it needs none of a `RefCell`'s checks.
+pub struct RcTable<T>(UnsafeCell<Vec<Option<Rc<T>>>>);
+
+impl<T> RcTable<T> {
+    pub const fn new() -> Self {
+        Self(UnsafeCell::new(Vec::new()))
+    }
+
+    #[inline(always)]
+    pub fn get(&self, index: usize) -> Option<Rc<T>> {
+        // SAFETY: cloning an `Rc` runs no code that could reach the table.
+        unsafe { &*self.0.get() }.get(index)?.clone()
+    }
+
+    pub fn replace(&self, index: usize, new: Option<Rc<T>>) -> Option<Rc<T>> {
+        // SAFETY: nothing is dropped here, and the allocator cannot reach the table.
+        let entries = unsafe { &mut *self.0.get() };
+        entries.resize_with(entries.len().max(index + 1), || None);
+        core::mem::replace(&mut entries[index], new)
     }
 }

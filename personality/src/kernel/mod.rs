@@ -18,12 +18,12 @@ mod slots;
 mod spare;
 mod vspace;
 
-pub use boot::{board, handover, ring, root_archive, signal_self};
+pub use boot::{board, handover, input, ring, root_archive, signal_self};
 pub use bytes::Bytes;
 pub use context::{Context, MAX_THREADS, Word, set_own_priority};
 pub use endpoint::{Endpoint, Receiver, Sender, Wakeable};
 pub use frames::{Frame, LargeFrame};
-pub use global::{Global, Late};
+pub use global::{Global, Late, RcTable};
 pub use heap::trim as trim_heap;
 pub use objects::Object;
 pub use vspace::{Access, Mappable, Mapping, VSpace};
@@ -47,6 +47,7 @@ pub fn init() {
     vspace::init_windows();
     frames::init();
     boot::init();
+    context::init();
     express::init();
 }
 

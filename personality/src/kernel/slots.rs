@@ -5,7 +5,7 @@ use core::num::NonZero;
 
 use quoll_protocol::handover::{DIRECTORY_BITS, LEAF_BITS, ROOT_BITS, ROOT_SLOT, cptr};
 use quoll_sel4::kind::CNode;
-use quoll_sel4::{self as sel4, Blueprint, Cap, Destination};
+use quoll_sel4::{self as sel4, Blueprint, Cap, Destination, Rights};
 
 use super::{handover, spare};
 use crate::prelude::*;
@@ -28,6 +28,17 @@ pub fn taken() -> usize {
 #[inline(always)]
 pub fn root() -> Cap<CNode> {
     Cap::from_bits(cptr(handover().root_cnode))
+}
+
+/// Copies a capability that is in constant use to one of the root's own slots, which the kernel finds in one step instead
+/// of three. When there are none left, the capability stays as it is.
+pub fn near<T>(place: Place) -> Cap<T> {
+    static NEXT_NEAR: Global<Cell<u64>> = Global::new(Cell::new(ROOT_SLOT + 1));
+    let slot = NEXT_NEAR.replace(NEXT_NEAR.get() + 1);
+    match slot >> ROOT_BITS == 0 && root().slot(slot, ROOT_BITS).copy_from(place.path(), Rights::all()).is_ok() {
+        true => Cap::from_bits(slot << (u64::BITS - ROOT_BITS)),
+        false => place.cap(),
+    }
 }
 
 pub fn add_leaf(leaf: u32) -> Result {

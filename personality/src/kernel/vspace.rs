@@ -3,6 +3,7 @@
 use quoll_sel4::kind::{self, AsidControl, AsidPool, PageTable};
 use quoll_sel4::{Attributes, Blueprint, Cap, PAGE_BITS, Rights, TableLevel, abi};
 
+use super::context::Berth;
 use super::slots::{Place, Slot};
 use super::{Frame, HEAP_WINDOW, LargeFrame, Object, SMALL_WINDOW, WINDOW_BYTES, handover, spare};
 use crate::prelude::*;
@@ -100,6 +101,7 @@ pub struct VSpace {
     /// Absent if it is another PD's. It comes first because the kernel has less to undo once it is gone.
     _root: Option<Object>,
     cap: Cap<kind::VSpace>,
+    pub(super) berth: Rc<Berth>,
     /// The tables above the last level, each with the number of the span that it covers.
     directories: Vec<(TableLevel, u64, Option<Object>)>,
 }
@@ -108,11 +110,16 @@ impl VSpace {
     pub fn new() -> Result<Self> {
         let root = Object::new(Blueprint::VSpace)?;
         assign_asid(root.cap())?;
-        Ok(Self { cap: root.cap(), _root: Some(root), directories: Vec::new() })
+        Ok(Self { cap: root.cap(), _root: Some(root), berth: Rc::default(), directories: Vec::new() })
     }
 
     pub fn of_system_server() -> Self {
-        Self { _root: None, cap: Place::at(handover().system_server_vspace).cap(), directories: Vec::new() }
+        Self {
+            _root: None,
+            cap: Place::at(handover().system_server_vspace).cap(),
+            berth: Rc::default(),
+            directories: Vec::new(),
+        }
     }
 
     pub(super) fn cap(&self) -> Cap<kind::VSpace> {

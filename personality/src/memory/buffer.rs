@@ -86,9 +86,26 @@ impl<'a> Buffer<'a> {
     }
 
     /// Gives `copy` each piece of the next `bytes`, with its offset among them.
-    #[inline]
+    #[inline(always)]
     fn transfer(&mut self, bytes: usize, access: Access, mut copy: impl FnMut(Bytes, usize) -> usize) -> Result<usize> {
         let bytes = bytes.min(self.remaining());
+        if let Place::User { space, current, .. } = &mut self.place
+            && let Some(piece) = space.whole(current.base, bytes, access).filter(|_| bytes <= current.length)
+        {
+            *current = IoVec { base: current.base + bytes, length: current.length - bytes };
+            self.done += bytes;
+            return Ok(copy(piece.first(bytes), 0));
+        }
+        self.transfer_pieces(bytes, access, copy)
+    }
+
+    #[inline(never)]
+    fn transfer_pieces(
+        &mut self,
+        bytes: usize,
+        access: Access,
+        mut copy: impl FnMut(Bytes, usize) -> usize,
+    ) -> Result<usize> {
         let mut moved = 0;
         while moved < bytes {
             let count = match self.next(access) {
@@ -106,8 +123,9 @@ impl<'a> Buffer<'a> {
         self.transfer(from.len(), Access::WRITE, |piece, at| piece.write(&from[at..]))
     }
 
+    #[inline(always)]
     pub fn put_shared(&mut self, from: Bytes) -> Result<usize> {
-        self.transfer(from.length(), Access::WRITE, |piece, at| piece.copy_from(from.skip(at)))
+        self.transfer(from.length(), Access::WRITE, move |piece, at| piece.copy_from(from.skip(at)))
     }
 
     pub fn put_zeros(&mut self, bytes: usize) -> Result<usize> {
@@ -118,8 +136,9 @@ impl<'a> Buffer<'a> {
         self.transfer(to.len(), Access::READ, |piece, at| piece.read(&mut to[at..]))
     }
 
+    #[inline(always)]
     pub fn take_shared(&mut self, to: Bytes) -> Result<usize> {
-        self.transfer(to.length(), Access::READ, |piece, at| to.skip(at).copy_from(piece))
+        self.transfer(to.length(), Access::READ, move |piece, at| to.skip(at).copy_from(piece))
     }
 
     /// Copies up to `max_bytes`, and does not count them as moved.

@@ -115,16 +115,17 @@ enum Block {
 #[derive(Default)]
 struct Blocks {
     map: BTreeMap<u64, Block>,
-    recent: [Cell<Option<Recent>>; RECENT_PAGES],
+    recent: [Recent; RECENT_PAGES],
 }
 
 const RECENT_PAGES: usize = 4;
 
-#[derive(Clone, Copy)]
+#[derive(Default)]
 struct Recent {
-    number: u64,
-    access: Access,
-    bytes: Bytes,
+    /// The last address of the page, if it may be read and if it may be written. Otherwise 0.
+    readable: Cell<u64>,
+    writable: Cell<u64>,
+    bytes: Cell<Bytes>,
 }
 
 impl core::ops::Deref for Blocks {
@@ -137,7 +138,10 @@ impl core::ops::Deref for Blocks {
 
 impl core::ops::DerefMut for Blocks {
     fn deref_mut(&mut self) -> &mut Self::Target {
-        self.recent.iter().for_each(|recent| recent.set(None));
+        for recent in &self.recent {
+            recent.readable.set(0);
+            recent.writable.set(0);
+        }
         &mut self.map
     }
 }
@@ -155,12 +159,15 @@ impl PageTable {
     /// The bytes from `address` to the end of its page, if that is mapped for `access`.
     #[inline(always)]
     pub fn bytes(&self, address: u64, access: Access) -> Option<Bytes> {
-        let number = address / PAGE_BYTES;
-        match self.blocks.recent[number as usize % RECENT_PAGES].get() {
-            Some(recent) if recent.number == number && recent.access.contains(access) => {
-                Some(recent.bytes.skip((address % PAGE_BYTES) as usize))
-            }
-            _ => self.look_up(address, access),
+        let recent = &self.blocks.recent[index_of(address) % RECENT_PAGES];
+        let known = match access {
+            Access::READ => recent.readable.get(),
+            Access::WRITE => recent.writable.get(),
+            _ => 0,
+        };
+        match known == address | (PAGE_BYTES - 1) {
+            true => Some(recent.bytes.get().skip((address % PAGE_BYTES) as usize)),
+            false => self.look_up(address, access),
         }
     }
 
@@ -169,9 +176,12 @@ impl PageTable {
         match self.blocks.get(&block_start(address))? {
             Block::Small(table) => {
                 let page = table.pages[index_of(address)].as_ref().filter(|page| page.access.contains(access))?;
-                let recent = Recent { number: address / PAGE_BYTES, access: page.access, bytes: page.frame.bytes() };
-                self.blocks.recent[recent.number as usize % RECENT_PAGES].set(Some(recent));
-                Some(recent.bytes.skip((address % PAGE_BYTES) as usize))
+                let recent = &self.blocks.recent[index_of(address) % RECENT_PAGES];
+                let mark = |access| if page.access.contains(access) { address | (PAGE_BYTES - 1) } else { 0 };
+                recent.readable.set(mark(Access::READ));
+                recent.writable.set(mark(Access::WRITE));
+                recent.bytes.set(page.frame.bytes());
+                Some(recent.bytes.get().skip((address % PAGE_BYTES) as usize))
             }
             Block::Large(page) => {
                 page.access.contains(access).then(|| page.frame.bytes().skip((address % LARGE_PAGE_BYTES) as usize))

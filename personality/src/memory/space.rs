@@ -102,6 +102,12 @@ impl AddressSpace {
         context.enter(&tables.vspace)
     }
 
+    /// A context for a new thread in this space.
+    pub fn new_context(&self) -> Result<Context> {
+        let left = Context::left_in(&self.map.borrow().tables.vspace);
+        left.map_or_else(|| Context::new().and_then(|context| self.admit(&context).map(|()| context)), Ok)
+    }
+
     pub fn set_limits(&self, stack_bytes: u64, total_bytes: u64, data_bytes: u64) {
         let limits = &mut self.map.borrow_mut().limits;
         *limits = Limits { stack_bytes, total_bytes, data_bytes, ..*limits };

@@ -34,7 +34,7 @@ impl core::ops::Add<usize> for UserAddr {
 
 impl AddressSpace {
     /// The bytes from `address` to the end of its page. There is at least one.
-    #[inline]
+    #[inline(always)]
     pub fn bytes(&self, address: UserAddr, access: Access) -> Result<Bytes> {
         let mapped = self.map.borrow().tables.bytes(address.0, access);
         mapped.filter(|bytes| bytes.length() > 0).map_or_else(|| self.fault_in(address, access), Ok)
@@ -50,7 +50,7 @@ impl AddressSpace {
 
     /// The bytes at `address`, if `length` of them are in one page that is ready for `access`, as they mostly are.
     #[inline(always)]
-    fn whole(&self, address: UserAddr, length: usize, access: Access) -> Option<Bytes> {
+    pub(super) fn whole(&self, address: UserAddr, length: usize, access: Access) -> Option<Bytes> {
         self.map.borrow().tables.bytes(address.0, access).filter(|bytes| bytes.length() >= length)
     }
 
@@ -90,11 +90,13 @@ impl AddressSpace {
         Ok(())
     }
 
+    #[inline]
     pub fn read<T: FromBytes + IntoBytes>(&self, from: UserAddr) -> Result<T> {
         let mut value = T::new_zeroed();
         self.read_bytes(from, value.as_mut_bytes()).map(|()| value)
     }
 
+    #[inline]
     pub fn write<T: IntoBytes + Immutable + ?Sized>(&self, to: UserAddr, value: &T) -> Result {
         self.write_bytes(to, value.as_bytes())
     }
@@ -116,7 +118,7 @@ impl AddressSpace {
     }
 
     /// Lets `operate` use the word at `address`, which other threads may be using too.
-    #[inline]
+    #[inline(always)]
     pub fn with_word<T>(&self, address: UserAddr, access: Access, operate: impl FnOnce(&AtomicU32) -> T) -> Result<T> {
         self.bytes(address, access)?.atomic().map(operate).ok_or(err!(EINVAL, "the word is not aligned"))
     }

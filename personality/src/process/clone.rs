@@ -135,9 +135,9 @@ pub fn clone(parent: &Thread, request: &CloneRequest) -> Result<Rc<Thread>> {
     request.check()?;
     ensure_room_for_thread(parent)?;
     let shares = |flag| request.has(flag);
-    let (id, context) = (table::new_id()?, Context::new()?);
+    let id = table::new_id()?;
     let space = if shares(linux::CLONE_VM) { parent.space() } else { parent.space().fork()? };
-    space.admit(&context)?;
+    let context = space.new_context()?;
 
     let (descriptors, directories) = (parent.descriptors(), parent.directories());
     let has_own_stack = shares(linux::CLONE_VM) && !shares(linux::CLONE_VFORK);

@@ -138,8 +138,7 @@ impl Thread {
     pub fn lend_priority(&self, lender: Lender, priority: u8) -> bool {
         let before = self.schedule.priority();
         self.schedule.lent[lender as usize].set(priority);
-        self.reschedule();
-        self.schedule.priority() != before
+        (self.schedule.priority() != before).then(|| self.reschedule()).is_some()
     }
 
     /// Changes its policy at the wish of `caller`.

@@ -5,7 +5,7 @@ use alloc::collections::BTreeMap;
 use hashbrown::HashMap;
 
 use super::{Credentials, Group, INIT, Limits, Session};
-use crate::kernel::Late;
+use crate::kernel::{Late, RcTable};
 use crate::prelude::*;
 
 /// A futex word has 30 bits for a thread's id, and some C libraries keep only 16.
@@ -14,7 +14,7 @@ const MAX_ID: Pid = 32_768;
 const FIRST_REUSED_ID: Pid = 300;
 
 /// By the index of the context.
-static CONTEXTS: Global<RefCell<Vec<Option<Rc<Thread>>>>> = Global::new(RefCell::new(Vec::new()));
+static CONTEXTS: Global<RcTable<Thread>> = Global::new(RcTable::new());
 static THREADS: Late<RefCell<HashMap<Pid, usize>>> = Late::new();
 static PROCESSES: Global<RefCell<BTreeMap<Pid, Rc<Process>>>> = Global::new(RefCell::new(BTreeMap::new()));
 /// Those that have members.
@@ -54,11 +54,7 @@ pub(super) fn remove_process(process: &Process) {
 }
 
 pub(super) fn add_thread(thread: &Rc<Thread>) {
-    let mut contexts = CONTEXTS.borrow_mut();
-    if contexts.len() <= thread.index {
-        contexts.resize(thread.index + 1, None);
-    }
-    contexts[thread.index] = Some(thread.clone());
+    CONTEXTS.replace(thread.index, Some(thread.clone()));
     THREADS.borrow_mut().insert(thread.id(), thread.index);
     thread.process.threads.borrow_mut().insert(thread.id(), thread.clone());
 }
@@ -67,12 +63,12 @@ pub(super) fn add_thread(thread: &Rc<Thread>) {
 pub(super) fn remove_thread(thread: &Thread) -> Option<Rc<Thread>> {
     THREADS.borrow_mut().remove(&thread.id());
     thread.process.threads.borrow_mut().remove(&thread.id());
-    CONTEXTS.borrow_mut()[thread.index].take()
+    CONTEXTS.replace(thread.index, None)
 }
 
 #[inline(always)]
 pub fn thread_at(index: usize) -> Option<Rc<Thread>> {
-    CONTEXTS.borrow().get(index)?.clone()
+    CONTEXTS.get(index)
 }
 
 pub fn thread_count() -> usize {

@@ -67,6 +67,12 @@ impl Thread {
         self.space.borrow().clone()
     }
 
+    /// Costs less than [`Self::space`], but the thread must not change its space meanwhile.
+    #[inline(always)]
+    pub fn borrow_space(&self) -> core::cell::Ref<'_, Rc<AddressSpace>> {
+        self.space.borrow()
+    }
+
     #[inline(always)]
     pub fn descriptors(&self) -> Rc<Descriptors> {
         self.descriptors.borrow().clone()
@@ -78,6 +84,11 @@ impl Thread {
 
     pub fn credentials(&self) -> Rc<Credentials> {
         self.credentials.borrow().clone()
+    }
+
+    #[inline]
+    pub fn effective_user(&self) -> u32 {
+        self.credentials.borrow().user.effective
     }
 
     pub fn can(&self, capability: u32) -> bool {

@@ -207,6 +207,7 @@ pub fn read_timeout(thread: &Thread, from: UserAddr) -> Result<Option<Deadline>>
         .deadline(|| thread.read_if_given(from)?.map(|time: Timespec| time.to_ns().map(Deadline::after)).transpose())
 }
 
+#[inline]
 pub fn has_passed(deadline: &Option<Deadline>) -> bool {
     deadline.as_ref().is_some_and(Deadline::has_passed)
 }

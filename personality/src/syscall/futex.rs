@@ -37,6 +37,18 @@ pub fn futex(
     second: UserAddr,
     third: u32,
 ) -> Result<usize> {
+    const DATED_WAIT: u32 = FUTEX_WAIT_BITSET_PRIVATE | FUTEX_CLOCK_REALTIME;
+    let word = || Futex::new(thread, address, true);
+    // What locks and condition variables ask for, apart from the rest so that it is compiled for these cases alone.
+    let bits = match operation {
+        FUTEX_WAKE_PRIVATE if !thread.call.is_repeated() => return word()?.wake(at_least_one(value), u32::MAX),
+        FUTEX_WAIT_PRIVATE => u32::MAX,
+        FUTEX_WAIT_BITSET_PRIVATE | DATED_WAIT => third,
+        _ => 0,
+    };
+    if bits != 0 && timeout.is_null() && !thread.call.is_repeated() {
+        return Err(word()?.wait(value, bits, None));
+    }
     leave_unless_blocked(thread, operate(thread, address, operation, value, timeout, second, third))
 }
 
@@ -53,7 +65,7 @@ fn leave_unless_blocked(thread: &Thread, result: Result<usize>) -> Result<usize>
     result
 }
 
-#[inline(always)]
+#[inline(never)]
 fn operate(
     thread: &Thread,
     address: UserAddr,

@@ -13,7 +13,7 @@ pub const MAX_VECTORS: usize = 1024;
 /// The file at `fd`, or the one that was there when the call began to wait.
 #[inline(always)]
 pub fn file_of_call(thread: &Thread, fd: Fd) -> Result<Rc<File>> {
-    thread.call.held().map_or_else(|| thread.file(fd), Ok)
+    thread.call.held_file().map_or_else(|| thread.file(fd), Ok)
 }
 
 #[inline(always)]
@@ -28,12 +28,35 @@ pub fn check_direction(file: &File, direction: Events) -> Result {
 /// Waits for a file that is not ready, after `moved` bytes. The result is what the call is to return.
 #[inline(never)]
 pub fn await_file(thread: &Thread, file: &Rc<File>, direction: Events, moved: usize) -> Result<usize> {
+    match thread.call.is_repeated() || file.ops.timeout_ns(direction).is_some() {
+        true => await_file_with_timeout(thread, file, direction, moved),
+        false => await_file_until(thread, file, direction, moved, None),
+    }
+}
+
+#[inline(never)]
+fn await_file_with_timeout(thread: &Thread, file: &Rc<File>, direction: Events, moved: usize) -> Result<usize> {
     let deadline = thread.call.deadline(|| Ok(file.ops.timeout_ns(direction).map(Deadline::after)))?;
+    await_file_until(thread, file, direction, moved, deadline)
+}
+
+#[inline(always)]
+fn await_file_until(
+    thread: &Thread,
+    file: &Rc<File>,
+    direction: Events,
+    moved: usize,
+    deadline: Option<Deadline>,
+) -> Result<usize> {
     let on_signal = if deadline.is_some() { INTERRUPTED } else { Error::RESTART_IF_ASKED };
     let error = match file.ops.queue().filter(|_| !file.has(linux::O_NONBLOCK) && !has_passed(&deadline)) {
-        Some(queue) => {
-            thread.wait().on(queue, direction).until(deadline).having_moved(moved).holding(file.clone()).or(on_signal)
-        }
+        Some(queue) => thread
+            .wait()
+            .on(queue, direction)
+            .until(deadline)
+            .having_moved(moved)
+            .holding_file(file.clone())
+            .or(on_signal),
         None => crate::error::WOULD_BLOCK,
     };
     if moved > 0 && !error.is_blocked() { Ok(moved) } else { Err(error) }
@@ -103,7 +126,7 @@ fn single(
     offset: Option<i64>,
 ) -> Result<usize> {
     ensure!(count as isize >= 0, EFAULT, "the buffer is larger than the address space");
-    transfer(thread, fd, direction, offset, Buffer::new(&thread.space(), base, count))
+    transfer(thread, fd, direction, offset, Buffer::new(&thread.borrow_space(), base, count))
 }
 
 pub fn read_vectors(thread: &Thread, vectors: UserAddr, count: usize) -> Result<Vec<IoVec>> {

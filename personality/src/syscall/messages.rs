@@ -182,7 +182,7 @@ pub fn sendmmsg(thread: &Thread, fd: Fd, entries: UserAddr, count: u32, flags: u
 
 /// As on Linux, the timeout ends no wait: it is looked at only after each message.
 pub fn recvmmsg(thread: &Thread, fd: Fd, entries: UserAddr, count: u32, flags: u32, time: UserAddr) -> Result<usize> {
-    let deadline = match thread.call.soft_deadline.take() {
+    let deadline = match thread.call.take_soft_deadline() {
         None => thread.read_if_given(time)?.map(|time: Timespec| time.to_ns().map(Deadline::after)).transpose()?,
         kept => kept,
     };
@@ -194,7 +194,7 @@ pub fn recvmmsg(thread: &Thread, fd: Fd, entries: UserAddr, count: u32, flags: u
     });
     match (result, deadline) {
         (Ok(1..), Some(deadline)) => thread.write(time, &Timespec::from_ns(deadline.left_ns()))?,
-        (Err(error), deadline) if error.is_blocked() => thread.call.soft_deadline.set(deadline),
+        (Err(error), deadline) if error.is_blocked() => thread.call.set_soft_deadline(deadline),
         _ => {}
     }
     result

@@ -157,7 +157,7 @@ fn await_events(
             .collect(thread, most as usize, |index, event| thread.write(to + index * size_of::<Event>(), event))?
         {
             0 if !has_passed(&deadline) => {
-                Err(thread.wait().on(queue, Events::IN).until(deadline).holding(file.clone()).or(INTERRUPTED))
+                Err(thread.wait().on(queue, Events::IN).until(deadline).holding_file(file.clone()).or(INTERRUPTED))
             }
             count => Ok(count),
         }

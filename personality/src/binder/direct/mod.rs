@@ -94,9 +94,16 @@ fn seize(server: &Server, connection: &Rc<Connection>) {
 }
 
 impl Worker {
-    /// For a server that is about to call or reply through the broker.
+    /// For a thread that is about to call or reply through the broker.
+    #[inline]
+    pub fn surrender_direct_call(&self, thread: &Thread) {
+        if self.is_server.get() && thread.page().serving.get() != 0 {
+            self.take_over_direct_call();
+        }
+    }
+
     #[inline(never)]
-    pub fn take_over_direct_call(&self) {
+    fn take_over_direct_call(&self) {
         if let Some(server) = self.server() {
             server.connection().inspect(|connection| seize(&server, connection));
         }

@@ -18,7 +18,8 @@ use crate::memory::{AddressSpace, Pages};
 use crate::prelude::*;
 use crate::{call, process, syscall};
 
-/// A thread asks for a connection with every so many calls that could have used one.
+/// A thread asks for a connection with every so many calls that could have used one. If the service has connections
+/// already, it asks with its first too, because a call through the broker takes the service's loopers off their port.
 const CALLS_TO_CONNECT: u32 = 16;
 /// After so much of the broker's work, a looper looks for a caller on the port.
 const TURNS_TO_GLANCE: u32 = 4;
@@ -31,6 +32,8 @@ pub struct PartyShortcut {
     /// How many loopers have been told to listen, and have not been back since.
     away: Cell<usize>,
     turns: Cell<u32>,
+    /// How many ports it has closed.
+    closings: Cell<u64>,
     /// Making a connection takes as long as two calls, so none is made to a service that has real-time callers.
     pub has_urgent_callers: Cell<bool>,
 }
@@ -42,6 +45,8 @@ pub struct WorkerShortcut {
     is_known: Cell<bool>,
     is_granted: Cell<bool>,
     is_away: Cell<bool>,
+    /// Its party's count when it last listened.
+    closings: Cell<u64>,
     /// Each outlasts its connection, because the gate may have yet to read the last reply.
     windows: RefCell<[Option<Window>; LINKS]>,
 }
@@ -84,6 +89,7 @@ impl Party {
     pub fn close_shortcuts(&self) {
         let Some(port) = self.shortcut_port() else { return };
         self.port.take();
+        self.shortcut.closings.update(|count| count + 1);
         self.recall_listeners();
         port.all_connections().iter().for_each(|connection| connection.close());
     }
@@ -133,10 +139,11 @@ impl Worker {
     /// Counts an ordinary thread's call that is made outside any other.
     #[inline]
     pub fn consider_shortcut(self: &Rc<Self>, thread: &Thread, call: &Transaction, node: &Rc<Node>) {
-        let calls = &self.shortcut.plain_calls;
-        if can_carry(call, CALL_FLAGS)
-            && calls.replace(calls.get().wrapping_add(1)) % CALLS_TO_CONNECT == CALLS_TO_CONNECT - 1
-        {
+        if !can_carry(call, CALL_FLAGS) {
+            return;
+        }
+        let earlier = self.shortcut.plain_calls.replace(self.shortcut.plain_calls.get().wrapping_add(1));
+        if earlier % CALLS_TO_CONNECT == CALLS_TO_CONNECT - 1 || earlier == 0 && node.owner.shortcut_connections() > 0 {
             // The broker serves whoever has no connection.
             _ = self.connect_shortcut(thread, call.target as u32, node);
         }
@@ -147,7 +154,7 @@ impl Worker {
         let (callee, links) = (&node.owner, &thread.page().shortcut.links);
         let free_loopers = callee.idle.borrow().len() + callee.shortcut.away.get();
         let can_grow = callee.pool.started.get() < callee.pool.max.get();
-        let is_worth_it = free_loopers > if can_grow { callee.shortcut_connections() + 1 } else { 0 }
+        let is_worth_it = (!can_grow || free_loopers > callee.shortcut_connections() + 1)
             && !(callee.is_polled.get() || callee.shortcut.has_urgent_callers.get() || syscall::is_traced())
             && callee.port.borrow().as_ref().is_none_or(|port| port.kind == Kind::Shortcut)
             && thread.binder.workers.borrow().len() == 1
@@ -157,7 +164,8 @@ impl Worker {
         let link = thread.binder.direct.links.borrow().iter().position(Option::is_none)?;
         let service = process::find(callee.pid).ok()?;
         let port = callee.shortcut_port().or_else(|| {
-            let looper = callee.idle.borrow().last()?.thread.upgrade().filter(|looper| callee.is_open_to(looper))?;
+            let looper = callee.workers.borrow().values().find(|worker| worker.is_looper.get())?.thread.upgrade();
+            let looper = looper.filter(|looper| callee.is_open_to(looper))?;
             callee.add_pocket(&looper.space()).ok()?;
             Port::new(Kind::Shortcut, &looper.space(), u64::MAX).ok()
         })?;
@@ -199,18 +207,21 @@ impl Worker {
         }
     }
 
-    #[inline(never)]
+    #[inline]
     fn come_back(&self, thread: &Thread) {
         self.forget_grant(thread);
-        if let Some(server) = self.server() {
-            self.take_over_direct_call();
-            let is_current = self.party.shortcut_port().is_some_and(|port| Rc::ptr_eq(&port, &server.port));
-            if !(is_current && self.is_looper.get()) && self.stack.borrow().is_empty() {
-                server.resign(thread);
-            }
+        self.surrender_direct_call(thread);
+        if self.is_server.get() && self.shortcut.closings != self.party.shortcut.closings {
+            self.leave_closed_port(thread);
         }
     }
 
+    #[cold]
+    fn leave_closed_port(&self, thread: &Thread) {
+        self.server().filter(|_| self.stack.borrow().is_empty()).inspect(|server| server.resign(thread));
+    }
+
+    #[inline]
     fn forget_grant(&self, thread: &Thread) {
         if self.shortcut.is_granted.replace(false) {
             thread.page().shortcut.descriptor.set(0);
@@ -243,7 +254,8 @@ impl Worker {
     /// For the end of a request.
     #[inline]
     pub fn grant_shortcut(&self, thread: &Thread) {
-        if self.shortcut.is_known.get() && self.is_quiet() {
+        // A thread that has borrowed a priority has the broker's work before it.
+        if self.shortcut.is_known.get() && self.borrowed.get() == 0 && self.is_quiet() {
             self.grant(thread);
         }
     }
@@ -269,12 +281,12 @@ impl Worker {
     /// For a thread that is about to read. Returns whether it is to look for a call on the port instead.
     #[inline]
     pub fn is_wanted_on_port(&self) -> bool {
-        self.party.port.borrow().is_some() && self.is_wanted()
+        self.is_looper.get() && self.borrowed.get() == 0 && self.party.port.borrow().is_some() && self.is_wanted()
     }
 
     #[inline(never)]
     fn is_wanted(&self) -> bool {
-        if !(self.is_looper.get() && self.is_quiet() && self.party.shortcut_connections() > 0) {
+        if !self.is_quiet() || self.party.shortcut_connections() == 0 {
             return false;
         }
         let (queue, turns) = (self.party.queue.borrow(), &self.party.shortcut.turns);
@@ -291,6 +303,7 @@ impl Worker {
         };
         let can = can_answer(io) && party.is_open_to(thread) && party.has_free_buffer();
         if can && party.shortcut_port().is_some_and(is_server) {
+            self.shortcut.closings.set(shortcut.closings.get());
             self.shortcut.is_known.set(true);
             self.grant(thread);
         }

@@ -17,7 +17,7 @@ pub fn state(thread: &Thread) -> char {
         State::Blocked => 'S',
         State::Held => 'D',
         // The personality does not see these waits.
-        _ if thread.page().deadline_ns.get() | thread.page().shortcut.is_inside.get() != 0 => 'S',
+        _ if thread.page().deadline_ns.get() != 0 || crate::call::direct::is_waiting(thread) => 'S',
         _ => 'R',
     }
 }
