@@ -32,6 +32,12 @@ const CALLS_ARE_READY: u8 = 1;
 const ANYTHING: u8 = u8::MAX;
 static DEFERRED: Global<RefCell<Vec<&'static Deferred>>> = Global::new(RefCell::new(Vec::new()));
 
+/// With no caller, the personality is working for the system.
+#[cold]
+pub fn may_use_reserves() -> bool {
+    process::thread_at(CALLER.get()).is_none_or(|caller| caller.can(linux::CAP_SYS_RESOURCE))
+}
+
 pub fn is_caller(thread: &Thread) -> bool {
     CALLER.get() == thread.index
 }

@@ -22,7 +22,8 @@ impl Held {
     #[inline(never)]
     fn new() -> Result<Self> {
         let part_bytes = kernel::ram_bytes() / RAM_PART;
-        ensure!(HELD_BYTES.get() < part_bytes || kernel::free_frame_bytes() > part_bytes, ENOMEM, "memory is used up");
+        let has_room = HELD_BYTES.get() < part_bytes || kernel::is_below(part_bytes, kernel::free_frame_bytes());
+        ensure!(has_room, ENOMEM, "memory is used up");
         Frame::dirty()
             .map(|frame| Self { bytes: frame.bytes(), _frame: frame })
             .inspect(|_| HELD_BYTES.update(|held| held + PAGE_BYTES))

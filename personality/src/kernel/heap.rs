@@ -40,7 +40,7 @@ pub fn can_grow() -> bool {
 /// The heap shrinks only at its end, so programs may fill only a quarter of RAM with it.
 #[inline]
 pub fn has_room() -> bool {
-    USED_BYTES.get() < super::ram_bytes() / 4 && can_grow()
+    super::is_below(USED_BYTES.get(), super::ram_bytes() / 4) && can_grow()
 }
 
 /// Gives back the chunks at the heap's end that are free, but for one.

@@ -61,6 +61,13 @@ pub fn used_slots() -> usize {
     slots::taken() - objects::idle_slots() - context::idle_slots() - frames::window_tables()
 }
 
+/// Whether the caller may go on towards a limit. All but root stop a 64th of RAM short of it, so that whatever they have
+/// taken, root can start a program and clean up.
+#[inline]
+pub fn is_below(bytes: u64, limit_bytes: u64) -> bool {
+    bytes + ram_bytes() / 64 < limit_bytes || bytes < limit_bytes && crate::call::may_use_reserves()
+}
+
 /// Fails when the heap is nearly full. Whatever lets a program make the heap grow asks this first.
 #[inline]
 pub fn ensure_heap_room() -> crate::error::Result {

@@ -112,7 +112,8 @@ impl Pages {
         if let Some(frame) = self.existing(offset) {
             return Ok(frame);
         }
-        ensure!(kernel::free_frame_bytes() > kernel::ram_bytes() / RAM_KEPT_FROM_FILES, ENOSPC, "memory is used up");
+        let kept_bytes = kernel::ram_bytes() / RAM_KEPT_FROM_FILES;
+        ensure!(kernel::is_below(kept_bytes, kernel::free_frame_bytes()), ENOSPC, "memory is used up");
         self.frame(offset).map_err(|_| err!(ENOSPC, "memory is used up"))
     }
 

@@ -11,6 +11,7 @@ use crate::signal::{Actions, AlternateStack, Signal, ThreadSignals};
 
 /// No new thread may take the last part of RAM, so that a fork bomb leaves the others room to go on.
 const RAM_KEPT_FROM_THREADS: u64 = 32;
+const THREADS_KEPT_FOR_ROOT: usize = 32;
 
 const NAMESPACES: u64 = (linux::CLONE_NEWNS
     | linux::CLONE_NEWCGROUP
@@ -118,8 +119,9 @@ impl Process {
 }
 
 fn ensure_room_for_thread(parent: &Thread) -> Result {
-    ensure!(table::thread_count() < super::max_threads(), EAGAIN, "threads are used up");
-    let has_memory = kernel::free_frame_bytes() > kernel::ram_bytes() / RAM_KEPT_FROM_THREADS;
+    let kept_for_root = if parent.can(linux::CAP_SYS_RESOURCE) { 0 } else { THREADS_KEPT_FOR_ROOT };
+    ensure!(table::thread_count() + kept_for_root < super::max_threads(), EAGAIN, "threads are used up");
+    let has_memory = kernel::is_below(kernel::ram_bytes() / RAM_KEPT_FROM_THREADS, kernel::free_frame_bytes());
     ensure!(has_memory && kernel::ensure_heap_room().is_ok(), EAGAIN, "memory is too low for another thread");
     let (limit, user) = (parent.process.limit(linux::RLIMIT_NPROC), parent.credentials().user.real);
     if table::thread_count() as u64 >= limit && user != 0 && !parent.can(linux::CAP_SYS_RESOURCE) {

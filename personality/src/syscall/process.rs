@@ -4,14 +4,26 @@ use super::events;
 use super::prelude::*;
 use crate::process::{self, Children, CloneRequest, Invocation, Status, Totals, WaitFor};
 use crate::signal::{Info, Signal};
-use crate::time::Timeval;
+use crate::time::{Deadline, Timeval};
+
+/// A refusal takes this long for each thread there is, so that a fork bomb of any size leaves time for others.
+const REFUSAL_NS: u64 = 500_000;
+
+#[cold]
+fn refuse_slowly(thread: &Thread, error: Error) -> Error {
+    if error.errno() != errno::EAGAIN || thread.schedule.is_urgent() {
+        return error;
+    }
+    thread.wait().until(Some(Deadline::after(REFUSAL_NS * process::thread_count() as u64))).or(error)
+}
 
 fn start(thread: &Thread, request: &CloneRequest, pidfd: UserAddr) -> Result<Pid> {
+    ensure!(!thread.call.is_repeated(), EAGAIN, "a limit on threads or on their memory has been reached");
     if request.has(linux::CLONE_PIDFD) {
         ensure!(!request.has(linux::CLONE_THREAD | linux::CLONE_DETACHED), EINVAL, "a thread has no pidfd");
         thread.write(pidfd, &thread.descriptors().lowest_free(0, thread.process.limit(linux::RLIMIT_NOFILE))?)?;
     }
-    let child = process::clone(thread, request)?;
+    let child = process::clone(thread, request).map_err(|error| refuse_slowly(thread, error))?;
     if request.has(linux::CLONE_PIDFD) {
         thread.write(pidfd, &events::pidfd_open(thread, child.id(), 0)?)?;
     }

@@ -1,4 +1,8 @@
-/* Takes one kind of resource until it is refused, prints the error's name, and gives back what would outlive it. */
+/*
+ * greedy KIND               Takes one kind of resource, without privileges, until it is refused. While it has all that,
+ *                           root runs a shell. Prints the error's name, and gives back what would outlive it.
+ * greedy SEED COUNT cycles  Starts and kills busy processes, and prints what that has lost.
+ */
 #define _GNU_SOURCE
 #include <assert.h>
 #include <errno.h>
@@ -40,8 +44,15 @@ static void *rest(void *unused)
     return unused;
 }
 
+static void run_shell(void)
+{
+    int status = system("echo a file > /root/note && [ \"$(/usr/bin/cat /root/note | /usr/bin/wc -w)\" = 2 ]");
+    if (status != 0)
+        printf("the shell's status is %#x, ", status);
+}
+
 /* Runs `body` in a group of its own, kills that after a while, and reaps all of it. */
-static void run_and_kill(void (*body)(void), long us)
+static void run_and_kill(void (*body)(void), long us, void (*meanwhile)(void))
 {
     pid_t group = fork();
     assert(group >= 0);
@@ -49,6 +60,8 @@ static void run_and_kill(void (*body)(void), long us)
     if (group == 0)
         body();
     usleep(us);
+    if (meanwhile)
+        meanwhile();
     assert(kill(-group, SIGKILL) == 0);
     while (waitpid(-group, NULL, 0) > 0)
         continue;
@@ -85,7 +98,7 @@ struct use { long bytes, slots; };
 static struct use use_after_cycles(int count)
 {
     for (int i = 0; i < count; i++)
-        run_and_kill(busy, rand() % 10000);
+        run_and_kill(busy, rand() % 10000, NULL);
     /* The service may have a dead client's call to finish. */
     usleep(50000);
     struct sysinfo system;
@@ -135,14 +148,13 @@ static int exhaust(const char *kind)
         touch(256L * 1024 * MIB, 2 * MIB + PAGE);
     while (IS("threads") && (errno = pthread_create(&thread, NULL, rest, NULL)) == 0)
         continue;
-    for (pid_t child; IS("processes") && (child = fork()) >= 0;)
+    for (pid_t child, parent = getpid(); IS("processes") && (child = fork()) >= 0;)
         if (child == 0 && prctl(PR_SET_PDEATHSIG, SIGKILL) == 0)
-            getppid() == 1 ? _exit(0) : (void)rest(NULL);
+            getppid() != parent ? _exit(0) : (void)rest(NULL);
     while (IS("descriptors") && dup(0) >= 0)
         continue;
-    if (IS("pipes") && setrlimit(RLIMIT_NOFILE, &(struct rlimit){ 1 << 20, 1 << 20 }) == 0)
-        while (pipe(ends) == 0 && write(ends[1], (char[PAGE]){ 0 }, PAGE) > 0)
-            continue;
+    while (IS("pipes") && pipe(ends) == 0 && write(ends[1], (char[PAGE]){ 0 }, PAGE) > 0)
+        continue;
     while (IS("mappings") && map(PAGE, count++ & PROT_READ) != MAP_FAILED)
         continue;
     while (IS("timers") && timer_create(CLOCK_MONOTONIC, NULL, &timer) == 0)
@@ -157,6 +169,7 @@ static int exhaust(const char *kind)
         count++;
     /* Linux too gives either, by which limit comes first. */
     error = IS("processes") && errno == ENOMEM ? EAGAIN : errno;
+    raise(SIGSTOP);
     assert(close_range(3, ~0U, 0) == 0);
     while (IS("names") && count > 0 && sprintf(name, "/tmp/%d", --count))
         assert(unlink(name) == 0);
@@ -168,7 +181,7 @@ int main(int count, char **arguments)
     const char *kind = arguments[count - 1];
     assert(prctl(PR_SET_CHILD_SUBREAPER, 1) == 0);
     if (IS("bomb")) {
-        run_and_kill(bomb, 1000000);
+        run_and_kill(bomb, 1000000, run_shell);
         puts("killed");
     } else if (IS("binder")) {
         start_service();
@@ -182,6 +195,15 @@ int main(int count, char **arguments)
         long bytes = after.bytes - before.bytes;
         printf("%ld bytes and %ld slots lost\n", bytes < 16 * PAGE ? 0 : bytes, after.slots - before.slots);
     } else if (!IS("nothing")) {
-        puts(strerrorname_np(exhaust(kind)));
+        int status;
+        assert(!IS("pipes") || setrlimit(RLIMIT_NOFILE, &(struct rlimit){ 1 << 20, 1 << 20 }) == 0);
+        pid_t child = fork();
+        if (child == 0 && setuid(USER) == 0)
+            _exit(exhaust(kind));
+        while (waitpid(child, &status, WUNTRACED) == child && WIFSTOPPED(status))
+            run_shell(), kill(child, SIGCONT);
+        while (wait(NULL) > 0)
+            continue;
+        puts(WIFEXITED(status) ? strerrorname_np(WEXITSTATUS(status)) : sigabbrev_np(WTERMSIG(status)));
     }
 }

@@ -1,5 +1,5 @@
-//! Programs that take all there is of something. Each gets Linux's error or is killed, and then the shell can still start
-//! a program.
+//! Programs that take all there is of something. Each gets Linux's error or is killed, and root's shell works both
+//! meanwhile and afterwards.
 
 use super::*;
 
@@ -43,8 +43,8 @@ fn a_table_that_is_full_gives_an_error(guest: &Guest) {
 
 /// What is limited by the board's RAM.
 const FILLERS: &[(&str, &str)] = &[
-    ("memory", "137"),
-    ("page-tables", "137"),
+    ("memory", "KILL"),
+    ("page-tables", "KILL"),
     ("threads", "EAGAIN"),
     ("processes", "EAGAIN"),
     ("pipes", "ENOMEM"),
