@@ -19,7 +19,8 @@ fn blocks_of_every_size_have_one_owner_wherever_they_are_freed() {
         thread::spawn(move || (1..20_000).step_by(7).for_each(|bytes| sender.send(vec![owner; bytes]).unwrap()));
     }
     drop(sender);
-    let is_whole = |block: &Vec<u8>| block.as_ptr().addr() % 16 == 0 && block.iter().all(|&byte| byte == block[0]);
+    let is_whole =
+        |block: &Vec<u8>| block.as_ptr().addr().is_multiple_of(16) && block.iter().all(|&byte| byte == block[0]);
     assert_eq!(blocks.iter().filter(is_whole).count(), 4 * 2857);
 }
 
