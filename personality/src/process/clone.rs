@@ -124,10 +124,8 @@ fn ensure_room_for_thread(parent: &Thread) -> Result {
     let has_memory = kernel::is_below(kernel::ram_bytes() / RAM_KEPT_FROM_THREADS, kernel::free_frame_bytes());
     ensure!(has_memory && kernel::ensure_heap_room().is_ok(), EAGAIN, "memory is too low for another thread");
     let (limit, user) = (parent.process.limit(linux::RLIMIT_NPROC), parent.credentials().user.real);
-    if table::thread_count() as u64 >= limit && user != 0 && !parent.can(linux::CAP_SYS_RESOURCE) {
-        let users_own = table::all().into_iter().filter(|process| process.credentials().user.real == user);
-        let count: usize = users_own.map(|process| process.threads.borrow().len().max(1)).sum();
-        ensure!((count as u64) < limit, EAGAIN, "RLIMIT_NPROC is reached");
+    if user != 0 && !parent.can(linux::CAP_SYS_RESOURCE) {
+        ensure!((super::census::threads_of(user) as u64) < limit, EAGAIN, "RLIMIT_NPROC is reached");
     }
     Ok(())
 }

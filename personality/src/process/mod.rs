@@ -1,5 +1,6 @@
 //! Processes and threads, from `clone` to `wait`.
 
+mod census;
 mod clone;
 mod credentials;
 mod exec;
@@ -74,6 +75,7 @@ pub struct Process {
     child_changes: WaitQueue,
     /// Empty once it has ended.
     pub threads: RefCell<BTreeMap<Pid, Rc<Thread>>>,
+    census: census::Entry,
     group: RefCell<Rc<Group>>,
     /// Those of the thread that last changed its own.
     credentials: RefCell<Rc<Credentials>>,
@@ -118,6 +120,7 @@ impl Process {
             children: RefCell::default(),
             child_changes: WaitQueue::new(),
             threads: RefCell::default(),
+            census: census::Entry::default(),
             group: group.into(),
             credentials: credentials.into(),
             name: Cell::default(),

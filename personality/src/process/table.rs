@@ -50,6 +50,7 @@ pub(super) fn add_process(process: &Rc<Process>) {
 
 pub(super) fn remove_process(process: &Process) {
     process.group().remove(process);
+    process.census.set(0, 0);
     PROCESSES.borrow_mut().remove(&process.id);
 }
 
@@ -57,12 +58,14 @@ pub(super) fn add_thread(thread: &Rc<Thread>) {
     CONTEXTS.replace(thread.index, Some(thread.clone()));
     THREADS.borrow_mut().insert(thread.id(), thread.index);
     thread.process.threads.borrow_mut().insert(thread.id(), thread.clone());
+    thread.process.recount();
 }
 
 /// Returns the thread, so that the caller decides when it is dropped.
 pub(super) fn remove_thread(thread: &Thread) -> Option<Rc<Thread>> {
     THREADS.borrow_mut().remove(&thread.id());
     thread.process.threads.borrow_mut().remove(&thread.id());
+    thread.process.recount();
     CONTEXTS.replace(thread.index, None)
 }
 

@@ -146,6 +146,7 @@ impl Thread {
             self.process.parent_death_signal.set(None);
         }
         self.process.credentials.replace(credentials);
+        self.process.recount();
         crate::binder::direct::disconnect(self);
         self.publish_ids();
     }

@@ -95,6 +95,22 @@ CASE(processes) {
     ERR(fork(), EAGAIN);
 }
 
+static void *rest(void *unused) {
+    pause();
+    return unused;
+}
+
+CASE(processes_count_threads_and_zombies) {
+    become_user(4243);
+    set_limit(RLIMIT_NPROC, 3);
+    start_thread(rest, NULL);
+    pid_t child = CHILD();
+    OK(waitid(P_PID, child, &(siginfo_t){0}, WEXITED | WNOWAIT));
+    ERR(fork(), EAGAIN);
+    EXITS(child, 0);
+    IN_CHILD(ERR(fork(), EAGAIN));
+}
+
 CASE(locked_memory) {
     become_user(1000);
     set_limit(RLIMIT_MEMLOCK, 2 * PAGE);
