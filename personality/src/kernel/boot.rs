@@ -52,6 +52,9 @@ pub fn root_archive() -> &'static [u8] {
 }
 
 /// The ring in the region that `system.xml` describes with these two symbols.
+///
+/// Inlined, its callers would share one panic, whose report could not say which ring is missing.
+#[inline(never)]
 pub fn ring<T: Item>(vaddr: &Setvar, size: &Setvar) -> Ring<'static, T> {
     assert!(vaddr.is_set() && size.is_set(), "system.xml must map the rings of the personality's drivers");
     // SAFETY: the region stays mapped, and is used for nothing else.
