@@ -1,7 +1,7 @@
 //! RAM in chunks the size of a large page, from which everything else is cut. It never uses the heap, which calls it.
 
 use quoll_sel4::kind::{Frame, Untyped};
-use quoll_sel4::{Blueprint, Destination, LARGE_PAGE_BITS};
+use quoll_sel4::{Blueprint, Destination, LARGE_PAGE_BITS, abi};
 
 use super::slots::Place;
 use super::{LARGE_PAGE_BYTES, LARGE_WINDOW, WINDOW_BYTES, frames, handover, vspace};
@@ -120,6 +120,10 @@ pub fn take_untyped() -> Option<Chunk> {
 pub fn take_large() -> Option<(Chunk, bool)> {
     if let Some(chunk) = (free_count() > HEAP_RESERVE).then(|| pop(&POOL.large)).flatten() {
         return Some((chunk, false));
+    }
+    // Making one would keep real-time threads waiting for some 130,000 instructions.
+    if abi::CLEANS_NEW_FRAMES && crate::process::urgency::any() {
+        return None;
     }
     let chunk = take_untyped()?;
     chunk.map_large(chunk.large_address());

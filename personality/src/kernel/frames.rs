@@ -3,7 +3,7 @@
 use quoll_protocol::handover::Region;
 use quoll_ring::{Item, Ring};
 use quoll_sel4::kind::{self, Untyped};
-use quoll_sel4::{Blueprint, MAX_RETYPE_COUNT};
+use quoll_sel4::{Blueprint, MAX_RETYPE_COUNT, abi};
 
 use super::chunks::{self, Chunk, MAX_CHUNKS};
 use super::slots::{self, FIRST_FRAME_LEAF, LEAF_SLOTS, Place};
@@ -12,6 +12,8 @@ use crate::error::NO_MEMORY;
 use crate::prelude::*;
 
 const FIRST_SLOT: u32 = FIRST_FRAME_LEAF * LEAF_SLOTS;
+/// How many frames one call makes. The kernel takes no interrupt meanwhile.
+const BATCH: u32 = if abi::CLEANS_NEW_FRAMES { 8 } else { MAX_RETYPE_COUNT / 4 };
 const NONE: u32 = u32::MAX;
 /// Set beside a frame's count once the instruction cache has been made to agree with it.
 const SYNCED: u32 = 1 << 31;
@@ -91,10 +93,10 @@ impl Frames {
         let chunk = chunks::take_untyped().ok_or(NO_MEMORY)?;
         let first = u32::from(chunk.0) * LEAF_SLOTS;
         self.prepare(first).inspect_err(|_| chunk.give_back_untyped())?;
-        for number in (first..first + LEAF_SLOTS).step_by(MAX_RETYPE_COUNT as usize) {
+        for number in (first..first + LEAF_SLOTS).step_by(BATCH as usize) {
             let to = Place::at(FIRST_SLOT + number).destination();
             let untyped = chunk.untyped().cap::<Untyped>();
-            untyped.retype(Blueprint::SmallPage, to, MAX_RETYPE_COUNT).expect("the chunk has no children");
+            untyped.retype(Blueprint::SmallPage, to, BATCH).expect("the chunk has no children");
         }
         self.chunk_of(first).small.set(true);
         self.free.update(|free| free + u64::from(LEAF_SLOTS));

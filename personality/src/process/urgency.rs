@@ -39,6 +39,11 @@ pub fn work_for(thread: &Thread) {
     }
 }
 
+/// Whether any thread runs at a real-time priority.
+pub fn any() -> bool {
+    ANY.get()
+}
+
 pub fn is_raised() -> bool {
     RAISED.get()
 }

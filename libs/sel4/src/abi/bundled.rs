@@ -4,6 +4,8 @@ use crate::{Blueprint, TableLevel};
 
 /// Whether the kernel has scheduling contexts and reply objects.
 pub const MCS: bool = false;
+/// Whether making a frame cleans the cache for all of it, with interrupts off.
+pub const CLEANS_NEW_FRAMES: bool = false;
 
 pub const SYS_SEND: i64 = -3;
 pub const SYS_RECV: i64 = -5;
