@@ -110,6 +110,10 @@ impl ByteQueue {
             self.frames.pop_front();
             self.start -= FRAME_BYTES;
         }
+        // So a reader that keeps up never makes the queue take another frame.
+        if self.length == 0 {
+            self.start = 0;
+        }
     }
 
     /// Moves up to `max_bytes`.
