@@ -13,12 +13,18 @@ use crate::prelude::*;
 pub const LEAF_SLOTS: u32 = 1 << LEAF_BITS;
 pub const FIRST_FRAME_LEAF: u32 = 1 << (DIRECTORY_BITS - 1);
 
+/// A copy of the directory's capability, in a slot of the PD's own CNode that Microkit leaves empty. Starting from it
+/// saves the kernel two steps for each slot that a call names.
+const DIRECTORY: Cap<CNode> = Cap::from_bits(510);
+
 /// The first slot that has never been used.
 static NEXT: Global<Cell<u32>> = Global::new(Cell::new(0));
 static FREE: Global<RefCell<Vec<Place>>> = Global::new(RefCell::new(Vec::new()));
 
 pub fn init() {
     NEXT.set(handover().leaves * LEAF_SLOTS);
+    let copy = root().slot(DIRECTORY.bits(), u64::BITS);
+    copy.copy_from(root().slot(ROOT_SLOT, ROOT_BITS), Rights::all()).expect("the slot is empty");
 }
 
 pub fn taken() -> usize {
@@ -92,7 +98,7 @@ impl Place {
 
     #[inline(always)]
     pub fn path(self) -> sel4::Slot {
-        root().slot(cptr(self.index()), u64::BITS)
+        DIRECTORY.slot(self.index().into(), u64::BITS - ROOT_BITS)
     }
 
     pub fn destination(self) -> Destination {
