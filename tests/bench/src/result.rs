@@ -39,8 +39,12 @@ impl RowResult<'_> {
         }
     }
 
-    /// A kernel's figure over that of the better Linux. There is none if a Linux failed, since it might have been better.
+    /// A kernel's figure over that of the better Linux. There is none if a Linux failed, since it might have been better,
+    /// or if the figures are ratios themselves.
     pub fn ratio(&self, kernel: System) -> Option<f64> {
+        if self.row.unit() == "%" {
+            return None;
+        }
         let linuxes = self.figures.keys().filter(|system| system.is_linux());
         let best = linuxes.map(|&system| self.value(system)).min()??;
         Some(self.value(kernel).filter(|_| !kernel.is_linux())? as f64 / best as f64)
