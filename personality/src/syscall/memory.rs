@@ -4,11 +4,12 @@ use core::ops::Range;
 
 use quoll_protocol::gate::USER_TOP;
 
+use super::locking::{ensure_may_lock_at_all, may_lock};
 use super::prelude::*;
-use crate::memory::{Access, Backing, Flags, Pages, Placement, Refusal, Region, page_end, page_start};
+use crate::memory::{Access, Backing, Flags, Pages, Placement, Region, page_end, page_start};
 use crate::{device, kernel};
 
-const UNMAPPED: Error = err!(ENOMEM, "part of the range is not mapped");
+pub const UNMAPPED: Error = err!(ENOMEM, "part of the range is not mapped");
 
 fn ensure_aligned(address: u64) -> Result {
     ensure!(address.is_multiple_of(PAGE_BYTES), EINVAL, "the address or offset is not a multiple of a page");
@@ -16,7 +17,7 @@ fn ensure_aligned(address: u64) -> Result {
 }
 
 /// The whole pages from `start`, or `None` if they leave the address space.
-fn pages(start: u64, bytes: u64) -> Option<Range<u64>> {
+pub fn pages(start: u64, bytes: u64) -> Option<Range<u64>> {
     start.checked_add(bytes).filter(|&end| end <= USER_TOP).map(|end| page_start(start)..page_end(end))
 }
 
@@ -27,20 +28,6 @@ fn aligned_pages(UserAddr(start): UserAddr, bytes: u64) -> Result<Range<u64>> {
 
 fn mapped(thread: &Thread, range: Range<u64>) -> Result {
     if thread.space().is_mapped(range) { Ok(()) } else { Err(UNMAPPED) }
-}
-
-fn may_lock(thread: &Thread, more_bytes: u64) -> bool {
-    let locked = || thread.space().bytes_where(|region| region.flags.contains(Flags::LOCKED));
-    thread.can(linux::CAP_IPC_LOCK) || locked() + more_bytes <= thread.process.limit(linux::RLIMIT_MEMLOCK)
-}
-
-fn ensure_may_lock_at_all(thread: &Thread) -> Result {
-    ensure!(
-        thread.can(linux::CAP_IPC_LOCK) || thread.process.limit(linux::RLIMIT_MEMLOCK) > 0,
-        EPERM,
-        "RLIMIT_MEMLOCK is 0"
-    );
-    Ok(())
 }
 
 pub fn brk(thread: &Thread, UserAddr(end): UserAddr) -> Result<u64> {
@@ -258,65 +245,6 @@ pub fn mincore(thread: &Thread, start: UserAddr, bytes: u64, to: UserAddr) -> Re
     mapped(thread, range.clone())?;
     let mut addresses = range.step_by(PAGE_BYTES as usize).enumerate();
     addresses.try_for_each(|(index, address)| space.write(to + index, &space.is_resident(address)))
-}
-
-pub fn mlock(thread: &Thread, start: UserAddr, bytes: u64) -> Result {
-    mlock2(thread, start, bytes, 0)
-}
-
-pub fn mlock2(thread: &Thread, UserAddr(start): UserAddr, bytes: u64, flags: u32) -> Result {
-    ensure_known(flags, linux::MLOCK_ONFAULT)?;
-    ensure_may_lock_at_all(thread)?;
-    let (range, space) = (pages(start, bytes).ok_or(UNMAPPED)?, thread.space());
-    let unlocked = space.regions(range.clone()).into_iter().filter(|(_, region)| !region.flags.contains(Flags::LOCKED));
-    ensure!(
-        may_lock(thread, unlocked.map(|(part, _)| part.end - part.start).sum()),
-        ENOMEM,
-        "RLIMIT_MEMLOCK is reached"
-    );
-    space.change(range.clone(), |region| region.flags |= Flags::LOCKED)?;
-    match if flags == 0 { space.populate(range, false) } else { Ok(()) } {
-        Err(Refusal::NoMemory) => bail!(EAGAIN, "memory is used up"),
-        filled => filled.map_err(|_| UNMAPPED),
-    }
-}
-
-pub fn munlock(thread: &Thread, UserAddr(start): UserAddr, bytes: u64) -> Result {
-    thread.space().change(pages(start, bytes).ok_or(UNMAPPED)?, |region| region.flags -= Flags::LOCKED)
-}
-
-fn change_all(thread: &Thread, change: impl Fn(&mut Region)) -> Result {
-    let space = thread.space();
-    space
-        .regions(0..USER_TOP)
-        .into_iter()
-        .filter(|(_, region)| !region.flags.contains(Flags::STUBS))
-        .try_for_each(|(range, _)| space.change(range, &change))
-}
-
-pub fn mlockall(thread: &Thread, flags: u32) -> Result {
-    ensure_known(flags, linux::MCL_CURRENT | linux::MCL_FUTURE | linux::MCL_ONFAULT)?;
-    ensure!(flags & !linux::MCL_ONFAULT != 0, EINVAL, "no memory is named");
-    ensure_may_lock_at_all(thread)?;
-    let space = thread.space();
-    if flags & linux::MCL_CURRENT != 0 {
-        ensure!(
-            may_lock(thread, space.bytes_where(|region| !region.flags.contains(Flags::LOCKED))),
-            ENOMEM,
-            "RLIMIT_MEMLOCK is reached"
-        );
-        change_all(thread, |region| region.flags |= Flags::LOCKED)?;
-        for (range, _) in space.regions(0..u64::MAX).into_iter().filter(|_| flags & linux::MCL_ONFAULT == 0) {
-            ensure!(space.populate(range, false) != Err(Refusal::NoMemory), ENOMEM, "memory is used up");
-        }
-    }
-    space.future_flags.set(if flags & linux::MCL_FUTURE != 0 { Flags::LOCKED } else { Flags::empty() });
-    Ok(())
-}
-
-pub fn munlockall(thread: &Thread) -> Result {
-    thread.space().future_flags.take();
-    change_all(thread, |region| region.flags -= Flags::LOCKED)
 }
 
 /// With one core, every other thread has been through the kernel since it last ran, which is a full barrier.

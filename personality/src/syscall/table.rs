@@ -1,4 +1,4 @@
-//! Which handler serves each call. The table in `docs/linux.md` is made from this one.
+//! Which handler serves each call. `docs/system-calls.md` is made from this one.
 
 use alloc::collections::BTreeSet;
 use alloc::string::String;
@@ -62,17 +62,17 @@ system_calls! {
     __NR_preadv2 => io::preadv2, "no `RWF_NOWAIT`";
     __NR_pwritev2 => io::pwritev2, "no `RWF_NOWAIT`";
     __NR_lseek => io::lseek;
-    __NR_sendfile => io::sendfile;
-    __NR_copy_file_range => io::copy_file_range;
+    __NR_sendfile => copy::sendfile;
+    __NR_copy_file_range => copy::copy_file_range;
     __NR_splice => splice::splice, "not from a datagram or packet socket";
     __NR_tee => splice::tee;
     __NR_vmsplice => splice::vmsplice;
     __NR_getdents64 => io::getdents64;
-    __NR_fsync => io::fsync;
-    __NR_syncfs => io::syncfs;
-    __NR_sync => io::sync;
-    __NR_fadvise64 => io::fadvise64;
-    __NR_fdatasync => io::fsync;
+    __NR_fsync => storage::fsync;
+    __NR_syncfs => storage::syncfs;
+    __NR_sync => storage::sync;
+    __NR_fadvise64 => storage::fadvise64;
+    __NR_fdatasync => storage::fsync;
 
     __NR_close => descriptors::close;
     __NR_close_range => descriptors::close_range;
@@ -191,11 +191,11 @@ system_calls! {
     __NR_madvise => memory::madvise, "no merging, poisoning or collapsing";
     __NR_msync => memory::msync;
     __NR_mincore => memory::mincore;
-    __NR_mlock => memory::mlock;
-    __NR_mlock2 => memory::mlock2;
-    __NR_munlock => memory::munlock;
-    __NR_mlockall => memory::mlockall;
-    __NR_munlockall => memory::munlockall;
+    __NR_mlock => locking::mlock;
+    __NR_mlock2 => locking::mlock2;
+    __NR_munlock => locking::munlock;
+    __NR_mlockall => locking::mlockall;
+    __NR_munlockall => locking::munlockall;
     __NR_membarrier => memory::membarrier, "no restartable sequences";
 
     __NR_futex => futex::futex;
