@@ -13,7 +13,9 @@ use crate::digest::entries;
 const INTERFACES: &str = "conformance/interfaces";
 const GUEST: &str = "/conformance/posix";
 /// Dynamic and tightly packed, so that all the programs fit in one guest.
-const FLAGS: &str = "-std=gnu99 -O1 -w -D_GNU_SOURCE -Iinclude -s -Wl,-z,max-page-size=4096 -pthread -lrt -lm";
+const FLAGS: &str = "-w -D_GNU_SOURCE -Iinclude -s -Wl,-z,max-page-size=4096 -pthread -lrt -lm";
+/// Threads of some tests loop until this changes. It is not volatile, so an optimised loop may never end.
+const PLAIN_FLAG: &str = "char do_it=1";
 
 /// Asynchronous I/O is another area.
 const LEFT_OUT: &[&str] = &["aio_", "lio_"];
@@ -91,7 +93,11 @@ pub fn cases() -> Result<Vec<Case>> {
 }
 
 fn program(source: &Path, stem: &str) -> GuestFile {
-    GuestFile::compile(Recipe::new(source, &format!("{stem}.c"), FLAGS), format!("{GUEST}/{stem}.test"))
+    let file = format!("{stem}.c");
+    let text = fs::read(source.join(&file)).unwrap_or_default();
+    let level = if String::from_utf8_lossy(&text).contains(PLAIN_FLAG) { 0 } else { 1 };
+    let flags = format!("-std=gnu99 -O{level} {FLAGS}");
+    GuestFile::compile(Recipe::new(source, &file, &flags), format!("{GUEST}/{stem}.test"))
 }
 
 /// An assertion's number, a dash and a test's number.
