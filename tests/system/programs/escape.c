@@ -23,9 +23,16 @@
 enum { KERNEL_CALLS = 11 };
 enum { PERSONALITY_SLOT = 1, TIMER_SLOT = 3, REPLY_SLOT = 7, ATTENTION_LABEL = 16, THREAD_PAGE_WORDS = 32 };
 
+/* A child that runs wild may store anything here, so every value but this one says that it got that far. */
+enum { NOT_READY = 0x7e57ab1e };
 static volatile int *ready;
 static struct { long number, slot, label; int is_real_time; char *address; } way;
 static const Elf64_Ehdr *gate;
+
+static int is_ready(void)
+{
+    return *ready != NOT_READY;
+}
 
 static long gate_bytes(void)
 {
@@ -75,7 +82,7 @@ static void jump_from_new_thread(void)
     assert(setuid(USER) == 0 && close_range(0, 2, 0) == 0);
     for (int i = 0; i < PAGE / 8; i++)
         ones[i] = stack[i] = 1;
-    *ready = 0 * (*(volatile char *)way.address + *(volatile char *)jump);
+    *ready = NOT_READY + 0 * (*(volatile char *)way.address + *(volatile char *)jump);
     assert(clone(jump, stack + PAGE / 8, CLONE_VM | CLONE_SIGHAND | CLONE_THREAD, ones) > 0);
     pause();
 }
@@ -110,17 +117,17 @@ static void scribble_on_pages(void)
     assert(pthread_create(&thread, NULL, disturb, (void *)own_page()) == 0);
     for (;;) {
         usleep(below(200));
-        if (*ready && below(2))
+        if (is_ready() && below(2))
             scribble(own_page()), call_kernel(-1, PERSONALITY_SLOT, below(2) * ATTENTION_LABEL, 0);
     }
 }
 
 static int attempt(void (*play)(void), long patience_us)
 {
-    *ready = 0;
+    *ready = NOT_READY;
     below(2);
-    play_round(play, ready, patience_us);
-    assert(*ready);
+    play_round(play, is_ready, patience_us);
+    assert(is_ready());
     return 1;
 }
 

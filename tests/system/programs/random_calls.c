@@ -86,7 +86,7 @@ int main(int count, char **arguments)
     int round = 0;
     for (; round < atoi(arguments[2]); round++) {
         state = (atol(arguments[1]) << 32) + round;
-        play_round(play, &(int){ 1 }, 200000);
+        play_round(play, NULL, 200000);
     }
     printf("%d rounds\n", round);
 }

@@ -18,6 +18,11 @@ static char image[1 << 17];
 static long image_bytes;
 static volatile struct { int ready, refused; } *shared;
 
+static int is_ready(void)
+{
+    return shared->ready;
+}
+
 static unsigned long changed(unsigned long old)
 {
     unsigned long choices[] = { 0, below(8), old + below(3 * PAGE), old - below(3 * PAGE), old + (1UL << below(64)),
@@ -66,7 +71,7 @@ int main(int count, char **arguments)
     int rounds = atoi(arguments[2]), tried = 0;
     for (int round = 0; round < rounds; round++, tried += shared->ready, shared->ready = 0) {
         state = (atol(arguments[1]) << 32) + round;
-        play_round(play, &shared->ready, 20000);
+        play_round(play, is_ready, 20000);
     }
     assert(shared->refused > 0 && shared->refused < tried);
     printf("%d rounds\n", tried);

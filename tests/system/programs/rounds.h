@@ -22,8 +22,9 @@ static inline void ignore(int signal)
 }
 
 /* Forks a child that runs `play`, which must become USER. Kills all of that user's processes once the child has ended,
- * or has had `patience_us` more after setting `*ready`. That takes a new process, so it hangs if none can start. */
-static inline void play_round(void (*play)(void), volatile int *ready, long patience_us)
+ * or has had `patience_us` more since `is_ready`, which may be NULL. That takes a new process, so it hangs if none can
+ * start. */
+static inline void play_round(void (*play)(void), int (*is_ready)(void), long patience_us)
 {
     sigset_t ended;
     sigemptyset(&ended), sigaddset(&ended, SIGCHLD), sigprocmask(SIG_BLOCK, &ended, NULL);
@@ -33,7 +34,7 @@ static inline void play_round(void (*play)(void), volatile int *ready, long pati
     if (child == 0)
         play(), _exit(0);
     for (int is_last = 0; !is_last;) {
-        is_last = *ready;
+        is_last = !is_ready || is_ready();
         is_last |= sigtimedwait(&ended, NULL, &(struct timespec){ 0, 1000 * patience_us }) == SIGCHLD;
     }
     if (fork() == 0)
