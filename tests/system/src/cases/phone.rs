@@ -55,6 +55,7 @@ fn plays_the_demonstration(guest: &Guest) {
     fs::create_dir(guest.path("target")).unwrap();
     let console = guest.quoll("boot").args(["--board", "adp1", "--input"]).arg(script).finish().text();
     assert_eq!(console.matches("paint: stroke").count(), 4, "{console}");
+    assert!(!console.contains("\x1b[6n"), "nothing can answer the shell's question about the cursor");
     let screens =
         ["launcher", "lander", "paint"].map(|name| Screenshot::open(&guest.path(format!("target/{name}.png"))));
     for screen in &screens {

@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use quoll_protocol::supervisor::FATAL;
 
+use super::query::QueryFilter;
 use super::{Event, Shared, terminal};
 use crate::script::Source;
 
@@ -45,10 +46,12 @@ pub fn serve(mut socket: UnixStream, attached: bool, log: Option<File>, shared: 
     }
     let lines = Arc::new(Mutex::new(Lines::default()));
     let kept = lines.clone();
+    let mut filter = (!attached || !io::stdin().is_terminal()).then(QueryFilter::default);
     let reader = thread::spawn(move || {
         let mut buffer = [0; 4096];
         while let Ok(count @ 1..) = socket.read(&mut buffer) {
-            let bytes = &buffer[..count];
+            let filtered = filter.as_mut().map(|filter| filter.pass(&buffer[..count]));
+            let bytes = filtered.as_deref().unwrap_or(&buffer[..count]);
             copies.retain_mut(|copy| terminal::write_all(copy, bytes).is_ok());
             shared.transcript.append(Source::Console, bytes);
             if let Some(cause) = kept.lock().ok().and_then(|mut lines| lines.append(bytes)) {

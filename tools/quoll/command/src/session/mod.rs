@@ -4,6 +4,7 @@ mod backtrace;
 mod console;
 mod debugger;
 mod link;
+mod query;
 mod terminal;
 
 use std::fs::File;
