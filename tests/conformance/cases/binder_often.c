@@ -83,7 +83,8 @@ CASE(call_names_its_object_and_its_true_sender) {
                            transaction call = serve_echoes();
                            EQ(call.target.ptr, 0x100), EQ(call.cookie, 0x101);
                            EQ(call.sender_pid, getppid()), EQ(call.sender_euid, 0);
-                           ANSWER(.flags = TF_STATUS_CODE, DATA("fail", 4)); serve_echoes());
+                           ANSWER(.flags = TF_STATUS_CODE, DATA("fail", 4));
+                           AWAIT(BR_RELEASE), AWAIT(BR_DECREFS); serve_echoes());
     uint32_t handle = keep_handle(AWAIT(BR_TRANSACTION));
     REPLY();
     echo_often(handle, OFTEN);
@@ -92,6 +93,7 @@ CASE(call_names_its_object_and_its_true_sender) {
     ON_HANDLE(BC_RELEASE, handle);
     later(BC_TRANSACTION, &forged);
     AWAIT(BR_FAILED_REPLY);
+    await_sleep(service);
     end_child(service);
 }
 
