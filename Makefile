@@ -14,7 +14,7 @@ KERNEL := bundled
 ARGS :=
 SEED := $(shell date +%j%H%M)
 
-.PHONY: build run test lint test-host test-system test-conformance conformance fuzz bench bench-docs profile dist setup setup-lint
+.PHONY: build run test lint test-host test-system test-conformance conformance fuzz bench bench-docs profile dist setup setup-lint setup-test
 .NOTPARALLEL:
 
 build: setup
@@ -40,7 +40,7 @@ lint: setup-lint
 test-host: setup
 	cargo test $(HOST) --exclude quoll
 
-test-system: build
+test-system: setup-test build
 	cargo run --package quoll-system-tests -- $(ARGS)
 
 # On Microkit too, if there is an SDK.
@@ -77,5 +77,5 @@ dist: build
 setup:
 	@tools/setup
 
-setup-lint:
-	@tools/setup lint
+setup-lint setup-test:
+	@tools/setup $(@:setup-%=%)

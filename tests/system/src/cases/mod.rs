@@ -26,6 +26,7 @@ mod runs;
 mod screen_devices;
 mod scripts;
 mod sensors;
+mod setup;
 mod shell;
 mod streams;
 
@@ -55,6 +56,7 @@ pub fn register(suite: &mut Suite) {
     screen_devices::register(suite);
     scripts::register(suite);
     sensors::register(suite);
+    setup::register(suite);
     shell::register(suite);
     streams::register(suite);
 }
