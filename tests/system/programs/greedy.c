@@ -116,6 +116,8 @@ static void start_service(void)
     if (fork() == 0 && prctl(PR_SET_PDEATHSIG, SIGKILL) == 0) {
         int binder = binder_manage();
         long (*serve)(void) = binder_become_server(binder);
+        /* Or the pages that it first needs for a rare call would look lost. */
+        assert(mlockall(MCL_CURRENT) == 0);
         close(ends[1]);
         binder_serve(binder, serve);
     }
