@@ -51,10 +51,11 @@ impl Systems<'_> {
             let is_news = |name: &String| !uncounted.contains(name) && rules.known.cause(name).is_none();
             !rules.is_ours && failed(outcome, on_linux[index]).iter().any(is_news)
         };
-        let outcomes = schedule::run(quoll, &cases, &retries, &mut |index, outcome| {
-            show(rules, "Quoll", cases[index].case, outcome);
-            Ok(())
-        })?;
+        let outcomes =
+            schedule::run(&[quoll, quoll, &quoll.with_counted_time()], &cases, &retries, &mut |index, outcome| {
+                show(rules, "Quoll", cases[index].case, outcome);
+                Ok(())
+            })?;
         for ((built, outcome), linux) in cases.iter().zip(&outcomes).zip(on_linux) {
             tally.add_quoll(rules, built.case, outcome, linux);
         }
@@ -68,7 +69,7 @@ impl Systems<'_> {
         let Some(linux) = &self.linux else { return Ok(outcomes) };
         let (gaps, cases): (Vec<_>, Vec<_>) = outcomes.iter_mut().zip(built).filter(|(kept, _)| kept.is_none()).unzip();
         let retries = |_, outcome: &Outcome| !rules.is_ours && !outcome.succeeded();
-        let fresh = schedule::run(linux, &cases, &retries, &mut |index, outcome| {
+        let fresh = schedule::run(&[linux, linux], &cases, &retries, &mut |index, outcome| {
             show(rules, "Linux", cases[index].case, outcome);
             match outcome.succeeded() || !rules.is_ours {
                 true => self.store.keep_linux_result(cases[index], outcome),

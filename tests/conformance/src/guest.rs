@@ -24,6 +24,7 @@ const GRACE_S: u64 = 20;
 const LIST: &str = "/conformance/list";
 const LOG_LINES: usize = 25;
 
+#[derive(Clone)]
 pub struct Guest {
     pub quoll: PathBuf,
     pub runner: PathBuf,
@@ -36,6 +37,11 @@ pub struct Guest {
 }
 
 impl Guest {
+    /// The same, with a clock that counts instructions, which a slow or busy host cannot disturb.
+    pub fn with_counted_time(&self) -> Self {
+        Self { options: [&self.options[..], &["--icount".into()]].concat(), ..self.clone() }
+    }
+
     /// Runs `cases`, `jobs` at a time, and gives each one's index and outcome to `ended`. All need the same packages.
     pub fn run(
         &self,
@@ -162,7 +168,7 @@ mod tests {
     use crate::case::Case;
     use crate::store::Store;
 
-    /// Runs three cases with a shell script in place of `quoll`.
+    /// Runs three cases with a shell script in place of `quoll`. One whose status is 1 gets another try.
     fn ends_with(script: &str) -> Result<Vec<(usize, End)>> {
         let directory = tempfile::tempdir()?;
         let quoll = directory.path().join("quoll");
@@ -172,7 +178,8 @@ mod tests {
         let built: Vec<_> = Store::open(directory.path())?.build(&cases)?.into_iter().flatten().collect();
         let mut ends = Vec::new();
         let guest = Guest { runner: quoll.clone(), quoll, options: Vec::new(), shows_errors: false, timeout_s: None };
-        guest.run(&built.iter().collect::<Vec<_>>(), 1, &mut |index, outcome| {
+        let (guests, cases) = ([&guest, &guest.with_counted_time()], built.iter().collect::<Vec<_>>());
+        crate::schedule::run(&guests, &cases, &|_, outcome| outcome.end == End::Exit(1), &mut |index, outcome| {
             ends.push((index, outcome.end));
             Ok(())
         })?;
@@ -181,9 +188,11 @@ mod tests {
 
     /// One test, since a script that one thread is writing cannot be run while another forks.
     #[test]
-    fn a_dead_guest_fails_one_case_unless_it_never_starts() {
+    fn each_case_gets_the_outcome_of_its_last_try_unless_the_guest_never_starts() {
         let ends = ends_with(r"printf 'start 0\nend 0 exit 0 0\nstart 1\n'").unwrap();
         assert_eq!(ends, [(0, End::Exit(0)), (1, End::Lost), (2, End::Exit(0))]);
+        let script = r#"[ "$2" = --icount ]; status=$?; printf 'start %s\nend %s exit %s 0\n' 0 0 0 1 1 $status 2 2 1"#;
+        assert_eq!(ends_with(script).unwrap(), [(0, End::Exit(0)), (1, End::Exit(0)), (2, End::Exit(0))]);
         let error = ends_with("echo no kernel >&2; exit 125").unwrap_err();
         assert!(error.to_string().contains("no kernel"), "{error}");
     }
