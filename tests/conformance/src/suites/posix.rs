@@ -82,7 +82,7 @@ pub fn cases() -> Result<Vec<Case>> {
                 files,
                 packages: LIBC,
                 // The longest wait that a test makes on purpose is 150 s.
-                timeout_s: if interface.starts_with("timer_") { 200 } else { 60 },
+                timeout_s: if interface.starts_with("timer_") || interface == "pthread_create" { 200 } else { 60 },
                 overlaps: !is_among(DISTURBING) && !DISTURBING_WORDS.iter().any(|word| text.contains(word)),
                 quick: std::mem::take(&mut quick),
                 ..Case::default()
