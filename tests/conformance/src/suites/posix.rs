@@ -81,7 +81,7 @@ pub fn cases() -> Result<Vec<Case>> {
                 command,
                 files,
                 packages: LIBC,
-                // The longest wait that a test makes on purpose is 150 s.
+                // The longest wait that a timer test makes on purpose is 150 s. pthread_create/1-6 takes a minute.
                 timeout_s: if interface.starts_with("timer_") || interface == "pthread_create" { 200 } else { 60 },
                 overlaps: !is_among(DISTURBING) && !DISTURBING_WORDS.iter().any(|word| text.contains(word)),
                 quick: std::mem::take(&mut quick),
