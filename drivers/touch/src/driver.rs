@@ -16,6 +16,7 @@ quoll_pd::protection_domain!(init);
 const EVENT_QUEUE: u16 = 0;
 const CONFIG_SELECT: usize = 0;
 const CONFIG_SUBSELECT: usize = 1;
+const CONFIG_SIZE: usize = 2;
 const CONFIG_DATA: usize = 8;
 const SELECT_ABS_INFO: u8 = 0x12;
 
@@ -46,7 +47,12 @@ fn start(mut device: Device, screen: &Screen) -> Source {
     let [x, y] = [(ABS_X, screen.width), (ABS_Y, screen.height)].map(|(code, pixels)| {
         device.write_config(CONFIG_SELECT, SELECT_ABS_INFO);
         device.write_config(CONFIG_SUBSELECT, code as u8);
-        Axis { min: device.read_config(CONFIG_DATA), max: device.read_config(CONFIG_DATA + 4), pixels }
+        // A keyboard has no axis. It gives the size 0, and its data then mean nothing.
+        let [min, max] = device.read_consistent(|device| match device.read_config::<u8>(CONFIG_SIZE) {
+            ..8 => [0, 0],
+            _ => [CONFIG_DATA, CONFIG_DATA + 4].map(|offset| device.read_config(offset)),
+        });
+        Axis { min, max, pixels }
     });
     let mut fields = Receiver::new(&mut device, EVENT_QUEUE, size_of::<Field>());
     device.start();

@@ -8,6 +8,8 @@ use super::{Bus, Device, DeviceType, Inflow, Outflow};
 
 const MULTIPORT_FEATURE: u64 = 1 << 1;
 
+const CONFIG_MAX_PORTS: usize = 4;
+
 const PORT: u32 = 1;
 const CONTROL_RECEIVE_QUEUE: u16 = 2;
 const CONTROL_TRANSMIT_QUEUE: u16 = 3;
@@ -33,7 +35,7 @@ const RECEIVE_BYTES: usize = 0x1000;
 /// Whether the device has said that it has the port.
 static ADDED: AtomicBool = AtomicBool::new(false);
 
-/// It receives into `N` buffers.
+/// It receives into up to `N` buffers.
 pub struct Port<const N: usize> {
     pub device: Device,
     pub input: Inflow<N>,
@@ -46,6 +48,10 @@ impl<const N: usize> Port<N> {
     /// The port on the first transport, with what `more` makes of its other queues.
     pub fn open<T>(more: impl FnOnce(&mut Device) -> T) -> Option<(Self, T)> {
         let mut device = Bus::take().resume_next(DeviceType::Console, MULTIPORT_FEATURE)?;
+        if device.read_config::<u32>(CONFIG_MAX_PORTS) <= PORT {
+            quoll_pd::log!("the console has no port {PORT}");
+            return None;
+        }
         // A notice may be followed by the port's name.
         let notices = Inflow::new(&mut device, CONTROL_RECEIVE_QUEUE, 128);
         let answers = Outflow::new(&mut device, CONTROL_TRANSMIT_QUEUE, size_of::<Notice>());

@@ -1,9 +1,8 @@
 //! The one region that a driver's devices read and write. It is mapped cached: QEMU's devices are coherent.
 
-use core::ptr::NonNull;
 use core::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
-use virtio_drivers::{BufferDirection, Hal, PAGE_SIZE, PhysAddr};
+use virtio_drivers::{PAGE_SIZE, PhysAddr};
 
 quoll_pd::setvar!(dma_vaddr, dma_size, dma_paddr);
 
@@ -33,28 +32,4 @@ pub(super) fn physical_address(memory: *const u8) -> PhysAddr {
     let offset = (memory.addr() as u64).wrapping_sub(dma_vaddr.get());
     assert!(offset < dma_size.get(), "a device is given only memory of the region for DMA");
     dma_paddr.get() + offset
-}
-
-pub(super) struct Dma;
-
-// SAFETY: allocations are zeroed pages that nothing else uses, and the region is physically contiguous.
-unsafe impl Hal for Dma {
-    fn dma_alloc(pages: usize, _: BufferDirection) -> (PhysAddr, NonNull<u8>) {
-        let memory = NonNull::from(allocate(pages * PAGE_SIZE));
-        (physical_address(memory.as_ptr().cast()), memory.cast())
-    }
-
-    unsafe fn dma_dealloc(_: PhysAddr, _: NonNull<u8>, _: usize) -> i32 {
-        0
-    }
-
-    unsafe fn mmio_phys_to_virt(_: PhysAddr, _: usize) -> NonNull<u8> {
-        unreachable!("only the PCI transport maps registers")
-    }
-
-    unsafe fn share(buffer: NonNull<[u8]>, _: BufferDirection) -> PhysAddr {
-        physical_address(buffer.as_ptr().cast())
-    }
-
-    unsafe fn unshare(_: PhysAddr, _: NonNull<[u8]>, _: BufferDirection) {}
 }

@@ -6,6 +6,7 @@
 pub mod console;
 mod dma;
 mod queue;
+mod ring;
 mod stream;
 
 use core::ptr::NonNull;
@@ -22,14 +23,13 @@ quoll_pd::setvar!(virtio_vaddr);
 const TRANSPORT_BYTES: usize = 0x200;
 const TRANSPORTS: usize = 8;
 
-bitflags::bitflags! {
-    #[derive(Clone, Copy, Debug)]
-    struct Features: u64 {
-        const VERSION_1 = 1 << 32;
-        // The device's own.
-        const _ = !0;
-    }
-}
+// Features of any device (virtio 1.2, section 6).
+const VERSION_1: u64 = 1 << 32;
+/// The device's addresses pass through the platform's IOMMU. None is turned on, so they are physical ones.
+const ACCESS_PLATFORM: u64 = 1 << 33;
+
+/// How often a device that is being reset is asked whether it has finished.
+const RESET_POLLS: usize = 100_000;
 
 /// The transports that no device has been opened on yet.
 pub struct Bus {
@@ -69,18 +69,44 @@ impl Bus {
     }
 
     fn reset(&self, mut device: Device, device_type: DeviceType, features: u64) -> Option<Device> {
-        let wanted = Features::VERSION_1 | Features::from_bits_retain(features);
-        if device.0.device_type() != device_type || !device.0.begin_init(wanted).contains(wanted) {
-            quoll_pd::log!("transport {} has no virtio 1 {device_type:?} device that will do", self.next - 1);
-            return None;
-        }
-        Some(device)
+        let found = device.0.device_type();
+        let result = if found == device_type { device.negotiate(features) } else { Err("is of another type") };
+        let Err(reason) = result else { return Some(device) };
+        quoll_pd::log!("transport {} needs a {device_type:?} device, and its {found:?} device {reason}", self.next - 1);
+        device.0.set_status(device.0.get_status() | DeviceStatus::FAILED);
+        // Dropping a transport resets its device, which would take that back.
+        core::mem::forget(device);
+        None
     }
 }
 
 pub struct Device(MmioTransport<'static>);
 
 impl Device {
+    /// Resets the device and agrees on features with it (virtio 1.2, section 3.1.1). An error says what it does wrong.
+    fn negotiate(&mut self, features: u64) -> Result<(), &'static str> {
+        let transport = &mut self.0;
+        transport.set_status(DeviceStatus::empty());
+        if !(0..RESET_POLLS).any(|_| transport.get_status().is_empty()) {
+            return Err("does not finish its reset");
+        }
+        transport.set_status(DeviceStatus::ACKNOWLEDGE);
+        transport.set_status(DeviceStatus::ACKNOWLEDGE | DeviceStatus::DRIVER);
+        let offered = transport.read_device_features();
+        if transport.requires_legacy_layout() || offered & VERSION_1 == 0 {
+            return Err("has only the legacy interface");
+        }
+        if offered & features != features {
+            return Err("lacks a feature");
+        }
+        transport.write_driver_features(offered & (features | VERSION_1 | ACCESS_PLATFORM));
+        transport.set_status(DeviceStatus::ACKNOWLEDGE | DeviceStatus::DRIVER | DeviceStatus::FEATURES_OK);
+        match transport.get_status().contains(DeviceStatus::FEATURES_OK) {
+            true => Ok(()),
+            false => Err("refuses the driver's features"),
+        }
+    }
+
     pub fn start(&mut self) {
         self.0.finish_init();
     }
@@ -96,6 +122,11 @@ impl Device {
 
     pub fn read_config<T: FromBytes + IntoBytes>(&self, offset: usize) -> T {
         self.0.read_config_space(offset).expect("the offset is in the configuration space")
+    }
+
+    /// Calls `read` until the configuration has stayed the same throughout, as reading more than one field needs.
+    pub fn read_consistent<T>(&self, read: impl Fn(&Self) -> T) -> T {
+        self.0.read_consistent(|| Ok(read(self))).expect("the closure has no error")
     }
 
     pub fn write_config<T: IntoBytes + Immutable>(&mut self, offset: usize, value: T) {

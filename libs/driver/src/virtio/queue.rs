@@ -1,53 +1,52 @@
 //! Virtqueues that own their buffers, so that none can be touched while the device has it.
 
-use virtio_drivers::queue::VirtQueue;
-use virtio_drivers::transport::Transport;
+use core::sync::atomic::Ordering::Relaxed;
 
-use super::Device;
-use super::dma::{self, Dma};
+use super::ring::{DEVICE_WRITES, HAS_NEXT, Virtqueue};
+use super::{Device, dma};
 
 /// A request that the device reads, then room for the response that it writes. Either may have no bytes.
 struct Buffer {
     memory: &'static mut [u8],
     request_bytes: usize,
     response_at: usize,
+    /// The first of its descriptors.
+    head: u16,
 }
 
-impl Buffer {
-    /// Calls `act` with the two lists of a descriptor chain, which may have no empty part.
-    fn with_chain<R>(&mut self, act: impl for<'a> FnOnce(&'a [&'a [u8]], &'a mut [&'a mut [u8]]) -> R) -> R {
-        let (request, response) = self.memory.split_at_mut(self.response_at);
-        let (inputs, outputs) = (usize::from(self.request_bytes > 0), usize::from(!response.is_empty()));
-        act(&[&request[..self.request_bytes]][..inputs], &mut [response][..outputs])
-    }
-}
-
-/// A queue of `N` descriptors. A buffer takes one for its request and one for its response.
+/// A queue of up to `N` descriptors, as the device allows. A buffer takes one for its request and one for its response.
 pub struct Queue<const N: usize> {
-    ring: VirtQueue<Dma, N>,
-    index: u16,
+    ring: Virtqueue<N>,
     free: heapless::Vec<Buffer, N>,
     /// By the first descriptor of the chain.
     lent: [Option<Buffer>; N],
-    lent_count: usize,
-    must_kick: bool,
+    /// The index in the used ring up to which buffers have been taken back.
+    collected: u16,
 }
 
 impl<const N: usize> Queue<N> {
     pub fn new(device: &mut Device, index: u16, max_request_bytes: usize, response_bytes: usize) -> Self {
-        let ring = VirtQueue::new(&mut device.0, index, false, false).expect("the device has such a queue");
-        let count = if max_request_bytes > 0 && response_bytes > 0 { N / 2 } else { N };
+        assert!(!device.is_running(), "only an Inflow or an Outflow outlasts a restart");
+        let ring = Virtqueue::new(device, index);
+        let chain_length = if max_request_bytes > 0 && response_bytes > 0 { 2 } else { 1 };
+        assert!(ring.size() >= chain_length, "the device's queue {index} is too short for a request");
         let buffer_bytes = max_request_bytes + response_bytes;
-        let free = dma::allocate(count * buffer_bytes)
+        let free = dma::allocate(ring.size() / chain_length * buffer_bytes)
             .chunks_mut(buffer_bytes)
-            .map(|memory| Buffer { memory, request_bytes: 0, response_at: max_request_bytes })
+            .zip((0..).step_by(chain_length))
+            .map(|(memory, head)| Buffer { memory, request_bytes: 0, response_at: max_request_bytes, head })
             .collect();
-        Self { ring, index, free, lent: [const { None }; N], lent_count: 0, must_kick: false }
+        Self { ring, free, lent: [const { None }; N], collected: 0 }
+    }
+
+    /// Whether [`Self::submit`] would find a buffer.
+    pub fn has_room(&self) -> bool {
+        !self.free.is_empty()
     }
 
     /// Whether every request has been finished and collected.
     pub fn is_idle(&self) -> bool {
-        self.lent_count == 0
+        self.collected == self.ring.available_index()
     }
 
     /// Queues the request that `write` makes, and returns its length. The device hears of it at [`Self::kick`].
@@ -71,9 +70,7 @@ impl<const N: usize> Queue<N> {
 
     /// Tells the device of new requests, if there are any.
     pub fn kick(&mut self, device: &mut Device) {
-        if core::mem::take(&mut self.must_kick) && self.ring.should_notify() {
-            device.0.notify(self.index);
-        }
+        self.ring.kick(device);
     }
 
     /// Hands `finished` each request that the device has done with, and its response.
@@ -85,27 +82,40 @@ impl<const N: usize> Queue<N> {
         }
     }
 
-    fn lend(&mut self, mut buffer: Buffer) {
-        if buffer.request_bytes == 0 && buffer.response_at == buffer.memory.len() {
+    fn lend(&mut self, buffer: Buffer) {
+        let (request, response) = (&buffer.memory[..buffer.request_bytes], &buffer.memory[buffer.response_at..]);
+        let head = usize::from(buffer.head);
+        match (request.is_empty(), response.is_empty()) {
             // Nothing to say and nothing to hear.
-            assert!(self.free.push(buffer).is_ok());
-            return;
+            (true, true) => return assert!(self.free.push(buffer).is_ok()),
+            (true, false) => self.describe(head, response, DEVICE_WRITES),
+            (false, true) => self.describe(head, request, 0),
+            (false, false) => {
+                self.describe(head, request, HAS_NEXT);
+                self.describe(head + 1, response, DEVICE_WRITES);
+            }
         }
-        // SAFETY: the memory is static, and stays in `lent` until it has been popped.
-        let token = buffer.with_chain(|inputs, outputs| unsafe { self.ring.add(inputs, outputs) });
-        self.lent[usize::from(token.expect("each buffer has its descriptors"))] = Some(buffer);
-        self.lent_count += 1;
-        self.must_kick = true;
+        self.lent[head] = Some(buffer);
+        self.ring.make_available(head);
+    }
+
+    fn describe(&self, number: usize, memory: &[u8], flags: u16) {
+        let descriptor = self.ring.descriptor(number);
+        descriptor.paddr.store(dma::physical_address(memory.as_ptr()), Relaxed);
+        descriptor.length_bytes.store(memory.len() as u32, Relaxed);
+        descriptor.flags.store(flags, Relaxed);
+        descriptor.next.store(self.ring.wrap(number + 1) as u16, Relaxed);
     }
 
     /// A finished buffer, and the length of its response.
     fn take_back(&mut self) -> Option<(Buffer, usize)> {
-        let token = self.ring.peek_used()?;
-        let mut buffer = self.lent[usize::from(token)].take().expect("the device returns only what it was lent");
-        // SAFETY: the same chain that was added under this token.
-        let written = buffer.with_chain(|inputs, outputs| unsafe { self.ring.pop_used(token, inputs, outputs) });
-        self.lent_count -= 1;
-        let response_bytes = (written.expect("it is next") as usize).min(buffer.memory.len() - buffer.response_at);
+        if self.ring.used_index() == self.collected {
+            return None;
+        }
+        let (head, written_bytes) = self.ring.used(self.collected);
+        self.collected = self.collected.wrapping_add(1);
+        let buffer = self.lent[head].take().expect("the device returns only what it was lent");
+        let response_bytes = written_bytes.min(buffer.memory.len() - buffer.response_at);
         Some((buffer, response_bytes))
     }
 }
