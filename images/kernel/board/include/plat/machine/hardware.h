@@ -7,7 +7,8 @@
 #include <plat/machine.h>
 #include <plat/machine/devices.h>
 
-#define TIMER_CLOCK_HZ 62500000llu
+/* It is 62.5 MHz or 1 GHz, by QEMU's version and its model of the processor. */
+#define TIMER_CLOCK_HZ ({ word_t hz_; asm("mrs %0, cntfrq_el0" : "=r"(hz_)); hz_; })
 #define physBase 0x40000000
 #define kernelBase 0xffffff8000000000
 #define USER_TOP 0x0000ffffffffffff
