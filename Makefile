@@ -36,6 +36,8 @@ lint: setup-lint
 	tools/guest-cargo bare clippy $(addprefix -p ,quoll-pd quoll-sel4 $(call packages,bare|microkit)) \
 	    --features quoll-sel4/microkit $(DENY)
 	tools/guest-cargo linux clippy $(addprefix -p ,$(call packages,linux)) $(DENY)
+	@# The command itself, as an arm64 host would build it.
+	tools/guest-cargo linux clippy -p quoll-command -p quoll-counter $(DENY)
 
 test-host: setup
 	cargo test $(HOST) --exclude quoll
