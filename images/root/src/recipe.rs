@@ -3,7 +3,7 @@
 use std::borrow::Cow;
 use std::path::Path;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 
 use crate::{Node, Tree};
 
@@ -12,7 +12,14 @@ pub const BUSYBOX: &str = "/usr/bin/busybox";
 pub const HOME: &str = "/root";
 /// Where apps are.
 pub const APPS: &str = "/system/bin";
+/// Those of [`PATH`] that are not Android's.
+pub const PROGRAM_DIRECTORIES: [&str; 3] = ["/usr/local/bin", "/usr/bin", "/usr/sbin"];
 pub const PATH: &str = "/usr/local/bin:/usr/bin:/usr/sbin:/system/bin";
+
+/// The kernel puts file systems of its own over these, which hides whatever is below them.
+pub const MOUNT_POINTS: [&str; 3] = ["/dev", "/proc", "/sys"];
+/// Directories of those file systems that a copy of another system's root has too.
+const INNER_MOUNT_POINTS: [&str; 2] = ["/dev/pts", "/dev/shm"];
 
 const DIRECTORIES: &[(&str, u32)] = &[
     ("/data", 0o771),
@@ -60,9 +67,21 @@ pub fn base(busybox: Cow<'static, [u8]>) -> Result<Tree> {
     Ok(tree)
 }
 
+/// Refuses a `place` that programs would not see. It has no link in it.
+pub(crate) fn check_place(place: &Path, is_directory: bool) -> Result<()> {
+    let Some(top) = MOUNT_POINTS.into_iter().find(|top| place.starts_with(top)) else { return Ok(()) };
+    let is_there_anyway = is_directory && [top].iter().chain(&INNER_MOUNT_POINTS).any(|path| place == Path::new(path));
+    ensure!(
+        is_there_anyway,
+        "{} would be hidden by the file system that the guest mounts on {top}; add it elsewhere, and copy it in the guest",
+        place.display()
+    );
+    Ok(())
+}
+
 /// The host cannot run `busybox --list`, so this reads the table that it prints: sorted names, each with a NUL, from
 /// `[` to an empty one.
-fn applets(busybox: &[u8]) -> Result<impl Iterator<Item = &str>> {
+pub fn applets(busybox: &[u8]) -> Result<impl Iterator<Item = &str>> {
     const FIRST: &[u8] = b"[\0[[\0";
     let start = busybox.windows(FIRST.len()).position(|bytes| bytes == FIRST).context("BusyBox has no applet table")?;
     let names = busybox[start..].split(|&byte| byte == 0).take_while(|name| !name.is_empty());

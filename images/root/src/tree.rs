@@ -1,20 +1,20 @@
-//! A file system in memory, and its conversion to and from the root archive.
+//! A file system in memory.
 
 use std::borrow::Cow;
 use std::collections::{BTreeMap, HashMap};
-use std::ffi::OsStr;
+use std::ops::Bound;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Component, Path, PathBuf};
 
-use anyhow::{Context, Result, anyhow, bail, ensure};
-use quoll_protocol::archive::{self, Archive, Entry, Kind};
+use anyhow::{Context, Result, bail, ensure};
+use quoll_protocol::archive;
 
 /// The time of files that have none of their own. It is fixed so that images repeat.
 const DEFAULT_MTIME_S: i64 = 1_767_225_600;
 /// Linux's limit on the symbolic links that one look-up follows.
 const MAX_LINKS: u32 = 40;
 
-/// A file of any kind. All belong to root.
+/// A file of any kind.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Node {
     pub content: Content,
@@ -56,70 +56,198 @@ impl Node {
     }
 }
 
-/// Nodes by their absolute path, which passes through directories only. A relative path starts at the root.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Tree(BTreeMap<PathBuf, Node>);
+/// The default is root.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Owner {
+    pub uid: u32,
+    pub gid: u32,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Inode {
+    pub node: Node,
+    pub owner: Owner,
+    /// How many names it has. Only a regular file has more than one.
+    pub links: u32,
+}
+
+/// Nodes by their paths. A relative path starts at the root.
+#[derive(Clone, Debug)]
+pub struct Tree {
+    /// Indices of `inodes`, by an absolute path that passes through directories only.
+    pub(crate) names: BTreeMap<PathBuf, usize>,
+    pub(crate) inodes: Vec<Inode>,
+}
 
 impl Default for Tree {
     fn default() -> Self {
-        Self(BTreeMap::from([("/".into(), Node::directory(0o755))]))
+        let root = Inode { node: Node::directory(0o755), owner: Owner::default(), links: 1 };
+        Self { names: BTreeMap::from([("/".into(), 0)]), inodes: vec![root] }
     }
 }
+
+impl PartialEq for Tree {
+    fn eq(&self, other: &Self) -> bool {
+        self.entries() == other.entries()
+    }
+}
+
+impl Eq for Tree {}
 
 impl Tree {
     /// Puts `node` at `path`, making missing parents and following links among them. It replaces a file or a link,
     /// but a directory, or a link to one, is never replaced: another directory merges with it, as in dpkg.
     pub fn insert(&mut self, path: impl AsRef<Path>, node: Node) -> Result<()> {
+        self.insert_owned(path, node, Owner::default())
+    }
+
+    pub fn insert_owned(&mut self, path: impl AsRef<Path>, node: Node, owner: Owner) -> Result<()> {
         let path = path.as_ref();
-        if self.get(path).is_some_and(Node::is_directory) {
-            ensure!(!matches!(node.content, Content::File(_)), "{} is a directory in the guest", path.display());
+        if !matches!(node.content, Content::File(_)) && self.get(path).is_some_and(Node::is_directory) {
             return Ok(());
         }
-        let (Some(parent), Some(name)) = (path.parent(), path.file_name()) else {
-            bail!("{} names no file", path.display());
-        };
-        let place = self.resolve(parent)?.join(name);
-        let valid = place.iter().skip(1).all(|name| archive::is_valid_name(name.as_bytes()));
-        ensure!(valid, "{}: a name has at most {} bytes", path.display(), archive::MAX_NAME_BYTES);
-        for ancestor in place.ancestors().skip(1).collect::<Vec<_>>().into_iter().rev() {
-            let node = self.0.entry(ancestor.into()).or_insert_with(|| Node::directory(0o755));
-            ensure!(node.is_directory(), "{} is not a directory in the guest", ancestor.display());
-        }
-        self.0.insert(place, node);
+        let place = self.make_place(path)?;
+        let number = self.new_inode(node, owner);
+        self.name(place, number);
         Ok(())
+    }
+
+    /// Gives the regular file that `existing` leads to another name.
+    pub fn hard_link(&mut self, existing: impl AsRef<Path>, path: impl AsRef<Path>) -> Result<()> {
+        let number = self.number(existing.as_ref()).filter(|&number| !self.inodes[number].node.is_directory());
+        let number = number.with_context(|| format!("{} is no file in the guest", existing.as_ref().display()))?;
+        let place = self.make_place(path.as_ref())?;
+        self.name(place, number);
+        Ok(())
+    }
+
+    /// Removes the name `path`, and everything below it. A link is not followed.
+    pub fn remove(&mut self, path: impl AsRef<Path>) {
+        let Some(place) = self.place(path.as_ref()).ok().filter(|place| place.parent().is_some()) else { return };
+        let doomed = self.names.range(place.clone()..).take_while(|(name, _)| name.starts_with(&place));
+        for name in doomed.map(|(name, _)| name.clone()).collect::<Vec<_>>() {
+            self.names.remove(&name).into_iter().for_each(|number| self.inodes[number].links -= 1);
+        }
     }
 
     /// What `path` leads to, through any links.
     pub fn get(&self, path: impl AsRef<Path>) -> Option<&Node> {
-        self.0.get(&self.resolve(path.as_ref()).ok()?)
+        Some(&self.inodes[self.number(path.as_ref())?].node)
+    }
+
+    /// The same with its owner, to change. The change shows under each of its names.
+    pub fn get_mut(&mut self, path: impl AsRef<Path>) -> Option<(&mut Node, &mut Owner)> {
+        let number = self.number(path.as_ref())?;
+        let Inode { node, owner, .. } = &mut self.inodes[number];
+        Some((node, owner))
+    }
+
+    pub fn owner(&self, path: impl AsRef<Path>) -> Option<Owner> {
+        Some(self.inodes[self.number(path.as_ref())?].owner)
+    }
+
+    /// The target of `path`, if that is a symbolic link.
+    pub fn read_link(&self, path: impl AsRef<Path>) -> Option<&Path> {
+        self.link_at(&self.place(path.as_ref()).ok()?)
     }
 
     /// Everything below `directory`, by its path from there. Parents come first.
     pub fn below(&self, directory: impl AsRef<Path>) -> impl Iterator<Item = (&Path, &Node)> {
-        let top = self.resolve(directory.as_ref()).unwrap_or_default();
-        let after = self.0.range(top.clone()..).skip_while({
-            let top = top.clone();
-            move |(path, _)| **path == top
-        });
-        after.map_while(move |(path, node)| Some((path.strip_prefix(&top).ok()?, node)))
+        self.numbers_below(directory.as_ref()).map(|(path, number)| (path, &self.inodes[number].node))
+    }
+
+    /// The names in `directory`, in order.
+    pub fn list(&self, directory: impl AsRef<Path>) -> impl Iterator<Item = &Path> {
+        self.below(directory).map(|(path, _)| path).filter(|path| path.components().count() == 1)
     }
 
     /// Copies what is below `directory` in `other` to the same paths below this tree's root.
     pub fn merge(&mut self, other: &Self, directory: impl AsRef<Path>) -> Result<()> {
-        other.below(directory).try_for_each(|(path, node)| self.insert(path, node.clone()))
+        let mut first_names = HashMap::new();
+        for (path, number) in other.numbers_below(directory.as_ref()) {
+            let Inode { node, owner, .. } = &other.inodes[number];
+            match *first_names.entry(number).or_insert(path) {
+                first if first != path => self.hard_link(first, path)?,
+                _ => self.insert_owned(path, node.clone(), *owner)?,
+            }
+        }
+        Ok(())
+    }
+
+    /// Every node once, however many names it has.
+    pub fn nodes(&self) -> impl Iterator<Item = &Node> {
+        self.inodes.iter().filter(|inode| inode.links > 0).map(|inode| &inode.node)
     }
 
     /// The size of all contents.
     pub fn size_bytes(&self) -> u64 {
-        self.0.values().map(|node| node.data().len() as u64).sum()
+        self.nodes().map(|node| node.data().len() as u64).sum()
     }
 
     /// The path with no link in it that names the same place. The place need not exist.
-    fn resolve(&self, path: &Path) -> Result<PathBuf> {
+    pub fn resolve(&self, path: &Path) -> Result<PathBuf> {
         let mut place = PathBuf::from("/");
         let mut links = 0;
         self.walk(&mut place, path, &mut links).with_context(|| format!("{}: too many links", path.display()))?;
         Ok(place)
+    }
+
+    /// The same, but a link at the path's end is not followed.
+    pub(crate) fn place(&self, path: &Path) -> Result<PathBuf> {
+        match path.parent().zip(path.file_name()) {
+            Some((parent, name)) => Ok(self.resolve(parent)?.join(name)),
+            None => self.resolve(path),
+        }
+    }
+
+    /// Checks that `path` can name a new node, and makes its missing parents.
+    fn make_place(&mut self, path: &Path) -> Result<PathBuf> {
+        ensure!(!self.get(path).is_some_and(Node::is_directory), "{} is a directory in the guest", path.display());
+        ensure!(path.file_name().is_some(), "{} names no file", path.display());
+        let place = self.place(path)?;
+        let valid = place.iter().skip(1).all(|name| archive::is_valid_name(name.as_bytes()));
+        ensure!(valid, "{}: a name has at most {} bytes", path.display(), archive::MAX_NAME_BYTES);
+        for ancestor in place.ancestors().skip(1).collect::<Vec<_>>().into_iter().rev() {
+            match self.names.get(ancestor) {
+                Some(&number) if self.inodes[number].node.is_directory() => {}
+                Some(_) => bail!("{} is not a directory in the guest", ancestor.display()),
+                None => {
+                    let number = self.new_inode(Node::directory(0o755), Owner::default());
+                    self.name(ancestor.into(), number);
+                }
+            }
+        }
+        Ok(place)
+    }
+
+    pub(crate) fn new_inode(&mut self, node: Node, owner: Owner) -> usize {
+        self.inodes.push(Inode { node, owner, links: 0 });
+        self.inodes.len() - 1
+    }
+
+    pub(crate) fn name(&mut self, place: PathBuf, number: usize) {
+        self.inodes[number].links += 1;
+        if let Some(replaced) = self.names.insert(place, number) {
+            self.inodes[replaced].links -= 1;
+        }
+    }
+
+    fn number(&self, path: &Path) -> Option<usize> {
+        self.names.get(&self.resolve(path).ok()?).copied()
+    }
+
+    fn numbers_below<'a>(&'a self, directory: &Path) -> impl Iterator<Item = (&'a Path, usize)> + use<'a> {
+        // A loop of links leads to a name that nothing has.
+        let top = self.resolve(directory).unwrap_or("\0".into());
+        let after = self.names.range((Bound::Excluded(top.clone()), Bound::Unbounded));
+        after.map_while(move |(path, &number)| Some((path.strip_prefix(&top).ok()?, number)))
+    }
+
+    fn link_at(&self, place: &Path) -> Option<&Path> {
+        match &self.inodes[*self.names.get(place)?].node.content {
+            Content::Symlink(target) => Some(target),
+            _ => None,
+        }
     }
 
     fn walk(&self, place: &mut PathBuf, path: &Path, links: &mut u32) -> Option<()> {
@@ -129,51 +257,12 @@ impl Tree {
                 Component::ParentDir => _ = place.pop(),
                 _ => place.push(component),
             }
-            if let Some(Node { content: Content::Symlink(target), .. }) = self.0.get(place) {
+            if let Some(target) = self.link_at(place) {
                 *links = Some(*links + 1).filter(|&count| count <= MAX_LINKS)?;
                 place.pop();
                 self.walk(place, target, links)?;
             }
         }
         Some(())
-    }
-
-    /// The root archive of this tree and an encoded job.
-    pub fn to_archive(&self, job: &[u8]) -> Vec<u8> {
-        let indices: HashMap<&Path, u32> = self.0.keys().map(PathBuf::as_path).zip(0..).collect();
-        let entries = self.0.iter().map(|(path, node)| Entry {
-            parent: path.parent().map_or(archive::ROOT, |parent| indices[parent]),
-            name: path.file_name().unwrap_or_default().as_bytes(),
-            kind: match node.content {
-                Content::Directory => Kind::Directory,
-                Content::File(_) => Kind::File(node.data()),
-                Content::Symlink(_) => Kind::Symlink(node.data()),
-            },
-            mode: node.mode,
-            uid: 0,
-            gid: 0,
-            mtime_s: node.mtime_s,
-        });
-        let mut bytes = Vec::new();
-        archive::write(&entries.collect::<Vec<_>>(), job, |piece| bytes.extend_from_slice(piece));
-        bytes
-    }
-
-    /// The tree that [`Self::to_archive`] was given. It copies no file.
-    pub fn from_archive(bytes: &'static [u8]) -> Result<Self> {
-        let archive = Archive::parse(bytes).map_err(|error| anyhow!("the archive is damaged: {error:?}"))?;
-        let mut nodes: Vec<(PathBuf, Node)> = Vec::new();
-        for entry in archive.entries() {
-            let parent = nodes.get(entry.parent as usize).map_or(Path::new("/"), |(path, _)| path);
-            let content = match entry.kind {
-                Kind::Directory => Content::Directory,
-                Kind::File(data) => Content::File(data.into()),
-                Kind::Symlink(target) => Content::Symlink(OsStr::from_bytes(target).into()),
-                Kind::HardLink(file) => nodes[file as usize].1.content.clone(),
-            };
-            let node = Node { content, mode: entry.mode, mtime_s: entry.mtime_s };
-            nodes.push((parent.join(OsStr::from_bytes(entry.name)), node));
-        }
-        Ok(Self(nodes.into_iter().collect()))
     }
 }

@@ -104,6 +104,9 @@ pub struct GuestOptions {
     /// Add Debian's arm64 build of a package, with its dependencies (repeatable)
     #[arg(long, value_name = "PACKAGE")]
     pub deb: Vec<String>,
+    /// Leave out a dependency of those packages, and whatever only it needs (repeatable)
+    #[arg(long, value_name = "PACKAGE", requires = "deb")]
+    pub without: Vec<String>,
     /// Start an app, or a program in /system/bin or at a path in the guest (repeatable; the last is in front)
     #[arg(long, value_name = "NAME")]
     pub app: Vec<PathBuf>,

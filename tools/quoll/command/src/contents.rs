@@ -2,44 +2,41 @@
 
 use std::ffi::OsStr;
 use std::os::unix::ffi::OsStrExt;
-use std::path::{self, Path, PathBuf};
+use std::path::{Path, PathBuf};
 use std::{fs, io};
 
-use anyhow::{Context, Result, ensure};
-use quoll_image::Board;
-use quoll_root::{Debian, Node, Tree, recipe};
+use anyhow::{Context, Result};
+use quoll_root::{Node, Tree, Unpacked, recipe};
 
 use crate::cli::GuestOptions;
-use crate::elf;
 use crate::failure::{CANNOT_RUN, NOT_FOUND, with_status};
+use crate::packages::GLIBC_LINKER;
 use crate::progress::Progress;
+use crate::{elf, packages};
 
 const PROGRAMS: &str = "/usr/local/bin";
-const GLIBC_LINKER: &str = "/lib/ld-linux-aarch64.so.1";
 
 /// Adds Debian's packages, then the user's files, then the host's `program`: of two at one path, the later wins.
-pub fn fill(root: &mut Tree, options: &GuestOptions, program: Option<&Path>, progress: &Progress) -> Result<()> {
+/// Returns the packages.
+pub fn fill(
+    root: &mut Tree,
+    options: &GuestOptions,
+    program: Option<&Path>,
+    progress: &Progress,
+) -> Result<Vec<Unpacked>> {
     let additions: Vec<_> = options.add.iter().map(|addition| split_addition(addition)).collect();
     let mut size_bytes = root.size_bytes();
     for (host, _) in &additions {
         size_bytes += quoll_root::host_size_bytes(host)?;
     }
     size_bytes += program.and_then(|path| fs::metadata(path).ok()).map_or(0, |metadata| metadata.len());
-    check_size(size_bytes, options.board)?;
+    packages::check_size(size_bytes, options.board, &[])?;
 
     let code = program.map(read_program).transpose()?;
     let refuse = |reason| with_status(CANNOT_RUN, format!("{}: {reason}", program.unwrap_or(Path::new("")).display()));
     let interpreter = code.as_deref().map(elf::check).transpose().map_err(refuse)?.flatten();
 
-    let mut packages: Vec<&str> = options.deb.iter().map(String::as_str).collect();
-    if interpreter == Some(Path::new(GLIBC_LINKER)) {
-        packages.push("libc6");
-    }
-    packages.sort_unstable();
-    packages.dedup();
-    if !packages.is_empty() {
-        Debian::from_environment()?.install(root, &packages, &|step| progress.show(step))?;
-    }
+    let installed = packages::install(root, options, interpreter == Some(Path::new(GLIBC_LINKER)), progress)?;
     for (host, guest) in additions {
         let guest = destination(root, host, guest)?;
         root.add_host(host, &guest)?;
@@ -53,7 +50,9 @@ pub fn fill(root: &mut Tree, options: &GuestOptions, program: Option<&Path>, pro
     if let Some((program, code)) = program.zip(code) {
         root.insert(program_path(program), Node::file(0o755, code))?;
     }
-    check_size(root.size_bytes(), options.board)
+    packages::finish(root, &installed, progress)?;
+    packages::check_size(root.size_bytes(), options.board, &installed)?;
+    Ok(installed)
 }
 
 /// Where the host's `program` is in the guest.
@@ -100,21 +99,10 @@ fn destination(root: &Tree, host: &Path, guest: Option<&Path>) -> Result<PathBuf
     let guest = Path::new(recipe::HOME).join(guest.unwrap_or(Path::new("")));
     let ends_in_slash = guest.as_os_str().as_bytes().ends_with(b"/");
     if ends_in_slash || (!host.is_dir() && root.get(&guest).is_some_and(Node::is_directory)) {
-        let host = if host.file_name().is_some() { path::absolute(host)? } else { host.canonicalize()? };
+        let host = if host.file_name().is_some() { host.into() } else { fs_err::canonicalize(host)? };
         return Ok(guest.join(host.file_name().with_context(|| format!("{} needs a :GUEST", host.display()))?));
     }
     Ok(guest)
-}
-
-fn check_size(size_bytes: u64, board: Board) -> Result<()> {
-    ensure!(
-        size_bytes < board.ram_bytes,
-        "the guest's files take {} MiB, but the board {} has {} MiB of memory",
-        size_bytes.div_ceil(1 << 20),
-        board.name,
-        board.ram_bytes >> 20
-    );
-    Ok(())
 }
 
 #[cfg(test)]

@@ -49,20 +49,21 @@ impl<'a> Task<'a> {
     }
 
     /// The program's path in the guest, and `argv`.
-    fn command(self) -> (OsString, Vec<OsString>) {
+    fn command(self, root: &Tree) -> (OsString, Vec<OsString>) {
+        let shell = quoll_configure::busybox::shell(root).into();
         match self {
             Self::Program([program, arguments @ ..]) => {
                 let path = OsString::from(contents::program_path(Path::new(program)));
                 (path.clone(), [&[path], arguments].concat())
             }
-            Self::Shell(Some(command)) => (recipe::BUSYBOX.into(), vec!["sh".into(), "-c".into(), command.into()]),
-            _ => (recipe::BUSYBOX.into(), vec!["sh".into()]),
+            Self::Shell(Some(command)) => (shell, vec!["sh".into(), "-c".into(), command.into()]),
+            _ => (shell, vec!["sh".into()]),
         }
     }
 }
 
 pub fn encode(task: Task<'_>, attachment: Attachment, options: &GuestOptions, root: &Tree) -> Result<Vec<u8>> {
-    let (program, arguments) = task.command();
+    let (program, arguments) = task.command(root);
     // The phone's zygote starts its apps. A plain job may want to be Binder's context manager itself.
     let (services, apps): (&[&str], &[PathBuf]) = match task {
         Task::Phone => (&["servicemanager", "dispatch", "frequency", "zygote"], &[]),

@@ -8,6 +8,7 @@ mod failure;
 mod job;
 mod linux;
 mod machine;
+mod packages;
 mod phone;
 mod profile;
 mod progress;
@@ -16,6 +17,7 @@ mod recording;
 mod script;
 mod session;
 mod symbols;
+mod temporary;
 
 use std::ffi::OsString;
 use std::io::{self, IsTerminal, Write};
@@ -28,7 +30,7 @@ use clap::{CommandFactory, Parser};
 use cli::{Cli, Command, GuestOptions, Host, RunOptions};
 use embedded::Embedded;
 use job::{Attachment, Task};
-use machine::{Machine, Needs};
+use machine::Machine;
 use profile::Profiler;
 use qemu::Display;
 use recording::Recording;
@@ -72,6 +74,7 @@ fn obey(command: Command, system: &Embedded) -> Result<u8> {
 fn run(system: &Embedded, options: &RunOptions, task: Task<'_>, attachment: Attachment) -> Result<u8> {
     let mut script = options.input.as_deref().map(|path| Script::load(path, options.guest.board.screen)).transpose()?;
     let recording = options.guest.sensor.as_deref().map(Recording::load).transpose()?;
+    let version = qemu::Version::installed()?;
     let is_phone = matches!(task, Task::Phone);
     let display = if is_phone { Display::best() } else { Display::None };
     if let Some(script) = &mut script
@@ -82,10 +85,9 @@ fn run(system: &Embedded, options: &RunOptions, task: Task<'_>, attachment: Atta
         // Nobody is there to end the run.
         script.end_with_quit();
     }
-    let needs_screen = script.as_ref().is_some_and(Script::takes_screenshots);
-    let needs = Needs { screen: needs_screen, symbols: options.gdb || options.profile.profile.is_some() };
-    let machine = Machine::prepare(system, &options.guest, options.on, task, attachment, needs)?;
-    let profiler = Profiler::new(&options.profile, system.counter()?, &machine)?;
+    let needs_symbols = options.gdb || options.profile.profile.is_some();
+    let machine = Machine::prepare(system, &options.guest, options.on, task, attachment, needs_symbols)?;
+    let profiler = Profiler::new(&options.profile, system.counter()?, version, &machine)?;
     let plan = session::Plan { system, options, attachment, display, name: task.name(), profiler: profiler.as_ref() };
     let status = session::run(machine, &plan, script, recording);
     // A run that timed out has a profile too, but its own error comes first.
@@ -96,7 +98,7 @@ fn run(system: &Embedded, options: &RunOptions, task: Task<'_>, attachment: Atta
 fn write_image(system: &Embedded, options: &GuestOptions, output: &Path) -> Result<u8> {
     ensure!(options.sensor.is_none(), "--sensor does not go with an image, which runs without this command");
     ensure!(!output.is_dir(), "{}: this is a directory", output.display());
-    let machine = Machine::prepare(system, options, Host::Quoll, Task::Phone, Attachment::None, Needs::default())?;
+    let machine = Machine::prepare(system, options, Host::Quoll, Task::Phone, Attachment::None, false)?;
     let machine = machine.save(output).with_context(|| output.display().to_string())?;
     let words: Vec<OsString> = qemu::standalone_command(machine, options, Display::best());
     print(&[qemu::shell_line(&words), b"\n".into()].concat())

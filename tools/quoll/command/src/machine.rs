@@ -13,7 +13,7 @@ use crate::embedded::Embedded;
 use crate::job::{self, Attachment, Task};
 use crate::progress::Progress;
 use crate::symbols::{self, ElfFile};
-use crate::{contents, linux, phone};
+use crate::{contents, linux, phone, temporary};
 
 pub struct Machine {
     /// Holds the files that QEMU loads, and those that a debugger reads.
@@ -21,13 +21,6 @@ pub struct Machine {
     boot: Boot,
     /// Empty unless symbols are needed.
     elf_files: Vec<ElfFile>,
-}
-
-#[derive(Clone, Copy, Default)]
-pub struct Needs {
-    /// Whether Linux must drive the display, which Quoll always does.
-    pub screen: bool,
-    pub symbols: bool,
 }
 
 enum Boot {
@@ -42,20 +35,20 @@ impl Machine {
         host: Host,
         task: Task<'_>,
         attachment: Attachment,
-        needs: Needs,
+        needs_symbols: bool,
     ) -> Result<Self> {
         check_options(options, host)?;
         let progress = Progress::default();
         let mut root = system.root((host == Host::Quoll).then_some(options.kernel))?;
-        contents::fill(&mut root, options, task.host_program(), &progress)?;
+        let installed = contents::fill(&mut root, options, task.host_program(), &progress)?;
         if matches!(task, Task::Phone) {
             phone::prepare(&mut root, &options.app, options.sensor.is_some())?;
         }
         let job = job::encode(task, attachment, options, &root)?;
-        let directory = tempfile::Builder::new().prefix("quoll-").tempdir().context("a temporary directory")?;
-        let mut elf_files = if needs.symbols { symbols::of_root(&root) } else { Vec::new() };
+        let directory = temporary::directory()?;
+        let mut elf_files = if needs_symbols { symbols::of_root(&root) } else { Vec::new() };
         if host != Host::Quoll {
-            let guest = linux::Guest { root, job, init: system.file("linux-init.elf")?, needs_screen: needs.screen };
+            let guest = linux::Guest { root, job, init: system.file("linux-init.elf")?, installed: &installed };
             let arguments = linux::prepare(host, options.board, guest, directory.path(), &progress)?;
             return Ok(Self { directory, boot: Boot::Linux(arguments), elf_files });
         }
@@ -70,7 +63,7 @@ impl Machine {
         progress.show("Making the image");
         let inputs = Inputs { system: &description, system_path, files: &files };
         let image = quoll_image::assemble(options.board, &kernel(options), &inputs, directory.path())?;
-        if needs.symbols {
+        if needs_symbols {
             elf_files.extend(symbols::of_image(&image, &files, options.system.as_deref())?);
         }
         Ok(Self { directory, boot: Boot::Quoll(image), elf_files })
@@ -91,7 +84,7 @@ impl Machine {
     /// Writes the kernel's and each component's ELF file into the directory.
     pub fn write_symbols(&self) -> Result<()> {
         for file in self.elf_files.iter().filter(|file| file.is_bare) {
-            fs::write(self.directory.path().join(format!("{}.elf", file.name)), &file.bytes)?;
+            fs_err::write(self.directory.path().join(format!("{}.elf", file.name)), &file.bytes)?;
         }
         Ok(())
     }
@@ -103,7 +96,7 @@ impl Machine {
     /// Copies the image to `output`, from where QEMU will then load it.
     pub fn save(mut self, output: &Path) -> Result<Self> {
         let Boot::Quoll(image) = &mut self.boot else { bail!("only Quoll has an image") };
-        fs::write(output, fs::read(&image.path)?)?;
+        fs::write(output, fs_err::read(&image.path)?)?;
         image.path = path::absolute(output)?;
         Ok(self)
     }

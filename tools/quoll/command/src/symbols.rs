@@ -1,9 +1,9 @@
 //! The ELF files of everything that runs in a machine, for a debugger or a profile.
 
-use std::fs;
 use std::path::Path;
 
 use anyhow::Result;
+use fs_err as fs;
 use goblin::elf::header::ELFMAG;
 use quoll_image::Image;
 use quoll_root::Tree;

@@ -1,8 +1,9 @@
-//! The part of QEMU's interface for plugins that the counter uses, in its version 1.
+//! The part of QEMU's interface for plugins that the counter uses, in its versions 1 to 7.
 
 use std::ffi::{CStr, c_char, c_int, c_uint, c_void};
 use std::fs::File;
 use std::os::fd::FromRawFd;
+use std::sync::atomic::{AtomicI32, Ordering::Relaxed};
 use std::{ptr, slice};
 
 use quoll_profile::Mark;
@@ -10,13 +11,17 @@ use quoll_profile::Mark;
 use crate::{Code, profiler};
 
 type Opaque = *const c_void;
+/// A function whose arguments depend on the version.
+type Callback = *const ();
 type OnExecution = extern "C" fn(c_uint, Opaque);
 
 const READS_NO_REGISTERS: c_int = 0;
+/// From this version on, a callback is not given the plugin's id.
+const FIRST_WITHOUT_IDS: c_int = 7;
 
 unsafe extern "C" {
-    fn qemu_plugin_register_vcpu_tb_trans_cb(id: u64, callback: extern "C" fn(u64, Opaque));
-    fn qemu_plugin_register_atexit_cb(id: u64, callback: extern "C" fn(u64, Opaque), data: Opaque);
+    fn qemu_plugin_register_vcpu_tb_trans_cb(id: u64, callback: Callback, data: Opaque);
+    fn qemu_plugin_register_atexit_cb(id: u64, callback: Callback, data: Opaque);
     fn qemu_plugin_register_vcpu_insn_exec_cb(instruction: Opaque, callback: OnExecution, flags: c_int, data: Opaque);
     fn qemu_plugin_tb_n_insns(block: Opaque) -> usize;
     fn qemu_plugin_tb_get_insn(block: Opaque, index: usize) -> Opaque;
@@ -24,8 +29,9 @@ unsafe extern "C" {
     fn qemu_plugin_insn_haddr(instruction: Opaque) -> *const u8;
 }
 
+/// The `quoll` command writes a version that the installed QEMU takes into its copy of this library.
 #[unsafe(export_name = "qemu_plugin_version")]
-static VERSION: c_int = 1;
+static VERSION: AtomicI32 = AtomicI32::new(1);
 
 /// # Safety
 /// `arguments` must be `count` C strings, and the descriptor that they name must be the plugin's to keep.
@@ -42,13 +48,20 @@ unsafe extern "C" fn qemu_plugin_install(id: u64, _: Opaque, count: c_int, argum
                 _ => return 1,
             }
         }
-        qemu_plugin_register_vcpu_tb_trans_cb(id, on_translation);
-        qemu_plugin_register_atexit_cb(id, on_exit, ptr::null());
+        let has_ids = VERSION.load(Relaxed) < FIRST_WITHOUT_IDS;
+        let callback = if has_ids { on_translation_with_id as Callback } else { on_translation as Callback };
+        // Where the last argument is not expected, or `on_exit` is given some, they lie unused in their registers.
+        qemu_plugin_register_vcpu_tb_trans_cb(id, callback, ptr::null());
+        qemu_plugin_register_atexit_cb(id, on_exit as Callback, ptr::null());
     }
     0
 }
 
-extern "C" fn on_translation(_: u64, block: Opaque) {
+extern "C" fn on_translation_with_id(_: u64, block: Opaque) {
+    on_translation(block, ptr::null());
+}
+
+extern "C" fn on_translation(block: Opaque, _: Opaque) {
     // SAFETY: the block is QEMU's and alive. It lies within one page, all of which is in QEMU's memory if it is RAM.
     unsafe {
         let first = qemu_plugin_tb_get_insn(block, 0);
@@ -77,6 +90,6 @@ extern "C" fn on_mark(_: c_uint, instruction: Opaque) {
     Mark::decode(instruction.addr() as u32).into_iter().for_each(|mark| profiler().obey(mark));
 }
 
-extern "C" fn on_exit(_: u64, _: Opaque) {
+extern "C" fn on_exit() {
     profiler().write_profile();
 }

@@ -14,6 +14,7 @@ const LINKS: &[(&str, &str)] = &[
     ("/dev/stdout", "/proc/self/fd/1"),
     ("/dev/stderr", "/proc/self/fd/2"),
 ];
+const MODULE_INIT_COMPRESSED_FILE: i32 = 4;
 
 /// `modules` is a directory of kernel modules, which are loaded in the order of their names.
 pub fn prepare(modules: &str) -> io::Result<()> {
@@ -28,7 +29,9 @@ pub fn prepare(modules: &str) -> io::Result<()> {
     let mut modules = fs::read_dir(modules)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
     modules.sort();
     for module in modules {
-        rustix::system::finit_module(File::open(&module)?, c"", 0)
+        let is_compressed = module.extension().is_some_and(|extension| extension != "ko");
+        let flags = if is_compressed { MODULE_INIT_COMPRESSED_FILE } else { 0 };
+        rustix::system::finit_module(File::open(&module)?, c"", flags)
             .map_err(|error| io::Error::other(format!("{}: {error}", module.display())))?;
     }
     fs::set_permissions("/dev/binder", Permissions::from_mode(0o666))

@@ -23,6 +23,9 @@ fn main() {
 }
 
 fn serve() -> io::Result<()> {
+    if fs::read(format!("{SETUP}/end")).unwrap_or_default().is_empty() {
+        return Err(io::Error::other("the guest's files do not all fit in the board's memory"));
+    }
     let encoded = fs::read(format!("{SETUP}/job"))?;
     let job = Job::decode(&encoded).ok_or_else(|| io::Error::other("the job is damaged"))?;
     machine::prepare(&format!("{SETUP}/modules"))?;

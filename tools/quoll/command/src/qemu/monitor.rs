@@ -1,13 +1,15 @@
 //! QEMU's machine protocol (QMP), for its input devices and its display.
 
-use std::fs::{self, File};
-use std::io::{BufRead, BufReader, BufWriter, Write};
+use std::fs;
+use std::io::{BufRead, BufReader, Write};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
 
 use anyhow::{Context, Result, bail, ensure};
 use quoll_image::Screen;
 use serde_json::{Value, json};
+
+use crate::temporary;
 
 /// The number of positions along each axis of QEMU's tablet.
 const AXIS_STEPS: u32 = 0x8000;
@@ -41,18 +43,18 @@ impl Monitor {
 
     /// Saves the display as a PNG file. Every QEMU can write PPM, but not every one PNG.
     pub fn screenshot(&mut self, path: &Path) -> Result<()> {
-        let dump = tempfile::NamedTempFile::with_prefix("quoll-")?;
-        let name = dump.path().to_str().context("the temporary directory's path must be UTF-8")?;
+        let dump = temporary::named_file()?;
+        let name = dump.path().to_str().context("its path must be UTF-8").with_context(temporary::unusable)?;
         self.execute("screendump", json!({"filename": name}))?;
-        let ppm = fs::read(dump.path())?;
+        let ppm = fs_err::read(dump.path())?;
         let (width, height, pixels) = parse_ppm(&ppm).context("QEMU's screen dump is not a PPM file")?;
-        let mut file = BufWriter::new(File::create(path).with_context(|| path.display().to_string())?);
+        let mut file = Vec::new();
         let mut encoder = png::Encoder::new(&mut file, width, height);
         encoder.set_color(png::ColorType::Rgb);
         let mut writer = encoder.write_header()?;
         writer.write_image_data(pixels)?;
         writer.finish()?;
-        Ok(file.flush()?)
+        fs::write(path, file).with_context(|| path.display().to_string())
     }
 
     fn execute(&mut self, command: &str, arguments: Value) -> Result<()> {

@@ -20,9 +20,9 @@ use rustix::process::{self, Pid, Signal};
 use super::Monitor;
 use super::arguments::{self, Display, PROGRAM};
 use crate::cli::GuestOptions;
-use crate::failure;
 use crate::machine::Machine;
 use crate::profile::Profiler;
+use crate::{failure, temporary};
 
 const SHUTDOWN_GRACE: Duration = Duration::from_secs(10);
 
@@ -51,7 +51,7 @@ impl Qemu {
         profiler: Option<&Profiler>,
     ) -> Result<(Self, Ports)> {
         let mut command = Command::new(PROGRAM);
-        command.args(arguments::board(machine, options, display)).args(["-S", "-mon", "chardev=monitor,mode=control"]);
+        command.args(arguments::board(machine, options, display)).args(["-S", "-qmp", "chardev:monitor"]);
         let mut inherited = Vec::new();
         let mut connect = |name| {
             let (ours, theirs) = UnixStream::pair()?;
@@ -71,10 +71,9 @@ impl Qemu {
             inherited.push(counts);
         }
 
-        let messages = tempfile::tempfile()?;
+        let messages = temporary::file()?;
         command.stdin(Stdio::null()).stdout(messages.try_clone()?).stderr(messages.try_clone()?);
-        let child =
-            spawn(command, inherited).with_context(|| format!("cannot start {PROGRAM} (Debian: qemu-system-arm)"))?;
+        let child = spawn(command, inherited).with_context(cannot_start)?;
         let mut qemu = Self { child, messages };
         let monitor = Monitor::connect(monitor).map_err(|error| qemu.exit_error().unwrap_or(error))?;
         Ok((qemu, Ports { console, link, sensor, monitor }))
@@ -104,6 +103,10 @@ impl Drop for Qemu {
         _ = self.child.kill();
         _ = self.child.wait();
     }
+}
+
+pub(super) fn cannot_start() -> String {
+    format!("cannot start {PROGRAM} (Debian: qemu-system-arm)")
 }
 
 /// Starts `command` with `inherited` open, out of reach of the terminal's signals, and tied to this process's life.

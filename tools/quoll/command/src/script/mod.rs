@@ -50,10 +50,6 @@ impl Script {
         Ok(Self { path: path.into(), screen, steps })
     }
 
-    pub fn takes_screenshots(&self) -> bool {
-        self.steps.iter().any(|(_, step)| matches!(step, Step::Screenshot(_)))
-    }
-
     pub fn end_with_quit(&mut self) {
         self.steps.push((0, Step::Quit));
     }

@@ -9,6 +9,7 @@ mod terminal;
 
 use std::fs::File;
 use std::os::unix::net::UnixStream;
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread;
@@ -75,7 +76,9 @@ impl Shared {
 /// Boots `machine` and returns the status to exit with.
 pub fn run(machine: Machine, plan: &Plan<'_>, script: Option<Script>, recording: Option<Recording>) -> Result<u8> {
     let options = plan.options;
-    let open_log = |path| File::options().append(true).create(true).open(path).context("--console");
+    let open_log = |path: &PathBuf| {
+        File::options().append(true).create(true).open(path).with_context(|| format!("--console {}", path.display()))
+    };
     let log = options.console.as_ref().map(open_log).transpose()?;
     let (sender, events) = mpsc::channel();
     let shared = Shared { events: sender, transcript: Arc::default() };
