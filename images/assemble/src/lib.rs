@@ -8,6 +8,7 @@ mod error;
 mod handover;
 mod interrupts;
 mod microkit;
+mod panics;
 mod plan;
 mod program;
 mod sources;
@@ -52,8 +53,17 @@ pub struct Image {
     pub path: PathBuf,
     /// The kernel's ELF file, if it is not the built-in `kernel.elf`: for a debugger.
     pub kernel_elf: Option<PathBuf>,
+    pub own_programs: Vec<OwnProgram>,
     machine: &'static str,
     ram_bytes: u64,
+}
+
+/// A protection domain whose program is not built in.
+#[derive(Clone, Debug)]
+pub struct OwnProgram {
+    pub domain: String,
+    /// The file that has its symbols.
+    pub path: PathBuf,
 }
 
 impl Image {

@@ -10,7 +10,7 @@ use quoll_system::{Domain, Mistakes, Region, System, overlap};
 use zerocopy::IntoBytes;
 
 use crate::program::Program;
-use crate::{Board, Error, Inputs, Result, handover};
+use crate::{Board, Error, Inputs, OwnProgram, Result, handover, panics};
 
 /// What Microkit's tool writes into every program, with each one's size.
 const MICROKIT_SYMBOLS: [(&str, u64); 6] = [
@@ -70,12 +70,26 @@ impl<'a> Sources<'a> {
                 Err(cause) => mistakes.add(domain.program.line, cause),
             }
         }
+        if programs.len() == system.domains.len()
+            && let Some(text) = panics::with_panic_channels(&system, &programs)
+        {
+            system = parse(text.as_bytes())?;
+        }
         handover::check(&mut mistakes, &system, &programs);
         match abi {
             Abi::Bundled => crate::bundled::check(&mut mistakes, &system),
             Abi::Microkit => crate::microkit::check(&mut mistakes, &system),
         }
         mistakes.or((system, programs)).map_err(|mistakes| self.report(mistakes))
+    }
+
+    pub fn own_programs(&self, system: &System) -> Vec<OwnProgram> {
+        let own = system.domains.iter().filter_map(|domain| {
+            let name = domain.program.path_for_symbols.as_ref().unwrap_or(&domain.program.path);
+            let (path, _) = self.find(name).ok().filter(|_| self.given(name).is_none())?;
+            Some(OwnProgram { domain: domain.name.clone(), path })
+        });
+        own.collect()
     }
 
     pub fn built_in(&self, name: &str) -> Result<Program> {

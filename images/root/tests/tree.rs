@@ -41,3 +41,16 @@ fn an_archive_holds_the_same_tree() {
     let tree = base();
     assert_eq!(Tree::from_archive(tree.to_archive(b"job").leak()).unwrap(), tree);
 }
+
+#[test]
+fn a_hard_link_is_stored_once_in_every_format() {
+    let mut tree = Tree::default();
+    tree.insert("/z", Node::file(0o644, vec![7; 100_000])).unwrap();
+    (0..40).for_each(|number| tree.hard_link("/z", format!("/links/{number}")).unwrap());
+    let archive = tree.to_archive(&[]).leak();
+    assert!([tree.size_bytes() as usize, archive.len(), tree.to_cpio().len()].iter().all(|&size| size < 120_000));
+    assert_eq!(Tree::from_archive(archive).unwrap(), tree);
+
+    tree.insert("/links/0", Node::file(0o644, b"other".as_slice())).unwrap();
+    assert_eq!(tree.get("/z").unwrap().data().len(), 100_000, "a new file replaces only one name");
+}

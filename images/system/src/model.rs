@@ -13,6 +13,8 @@ pub const STACK_TOP: u64 = ADDRESS_LIMIT - 2 * PAGE_BYTES;
 pub struct System {
     /// The description in its strict form, which each [`Span`] points into.
     pub text: String,
+    /// Where in [`System::text`] another element can go, after all the others.
+    pub content_end: usize,
     pub regions: Vec<Region>,
     /// Protection domains. A parent comes before its children.
     pub domains: Vec<Domain>,

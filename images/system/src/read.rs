@@ -25,7 +25,9 @@ pub fn system(document: &roxmltree::Document<'_>, file_length: FileLength<'_>) -
     let children = root.allow(&[], &["memory_region", "protection_domain", "channel", "domains"]);
     let tagged = |tag: &'static str| children.iter().copied().filter(move |child| child.tag() == tag);
 
-    let mut reader = Reader { system: System { text: document.input_text().into(), ..System::default() } };
+    let text = document.input_text();
+    let content_end = text[..root.node.range().end].rfind('<').unwrap_or_default();
+    let mut reader = Reader { system: System { text: text.into(), content_end, ..System::default() } };
     tagged("domains").for_each(|element| reader.microkit_only(element, "a domain schedule"));
     tagged("memory_region").for_each(|element| reader.region(element, file_length));
     // All protection domains are named before any is referred to.

@@ -1,12 +1,15 @@
-//! Log lines and panics. Both go to the supervisor, by a protected call on the channel named `log_channel`.
+//! Log lines and panics. Both go to the supervisor, by a protected call on the channel named `log_channel`. Where
+//! the description has none, the image is given `panic_channel`, for panics alone.
 
 use core::fmt::{self, Write};
 use core::panic::PanicInfo;
 
-use quoll_protocol::supervisor::{LOG, MAX_LINE_BYTES};
+use quoll_protocol::supervisor::{LOG, MAX_LINE_BYTES, NAME};
 use quoll_sel4::Message;
 
-crate::setvar!(pub(crate) log_channel);
+use crate::Channel;
+
+crate::setvar!(pub(crate) log_channel, panic_channel);
 
 const TEXT_WORDS: usize = MAX_LINE_BYTES / 8;
 
@@ -19,7 +22,11 @@ macro_rules! log {
 }
 
 pub fn write_log(line: fmt::Arguments<'_>) {
-    if !log_channel.channel().can_call() {
+    send(log_channel.channel(), line);
+}
+
+pub(crate) fn send(channel: Channel, line: fmt::Arguments<'_>) {
+    if !channel.can_call() {
         return;
     }
     let mut text = heapless::String::<{ TEXT_WORDS * 8 }>::new();
@@ -30,15 +37,20 @@ pub fn write_log(line: fmt::Arguments<'_>) {
     for (index, byte) in text.bytes().enumerate() {
         words[1 + index / 8] |= u64::from(byte) << (index % 8 * 8);
     }
-    log_channel.channel().call(Message::long(LOG, &words[..1 + text.len().div_ceil(8)]));
+    channel.call(Message::long(LOG, &words[..1 + text.len().div_ceil(8)]));
 }
 
 #[panic_handler]
 fn panic(info: &PanicInfo<'_>) -> ! {
-    crate::stack::log();
+    let mut channel = log_channel.channel();
+    if !channel.can_call() && panic_channel.channel().can_call() {
+        channel = panic_channel.channel();
+        channel.call(Message::long(NAME, &crate::start::name_words()));
+    }
+    crate::stack::log(channel);
     match info.location() {
-        Some(place) => log!("panicked at {place}: {}", info.message()),
-        None => log!("panicked: {}", info.message()),
+        Some(place) => send(channel, format_args!("panicked at {place}: {}", info.message())),
+        None => send(channel, format_args!("panicked: {}", info.message())),
     }
     // SAFETY: faults, which hands this PD to its parent.
     unsafe { core::arch::asm!("udf #0", options(noreturn)) }

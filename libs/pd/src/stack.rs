@@ -18,7 +18,7 @@ unsafe extern "C" {
 }
 
 #[inline(never)]
-pub fn log() {
+pub fn log(channel: crate::Channel) {
     let (pc, sp): (u64, u64);
     // SAFETY: reads two registers.
     unsafe { core::arch::asm!("adr {}, .", "mov {}, sp", out(reg) pc, out(reg) sp) };
@@ -32,7 +32,7 @@ pub fn log() {
         while let Some((offset, word)) = words.next_if(|_| line.len() + ENTRY_BYTES <= MAX_LINE_BYTES) {
             _ = write!(line, " {offset:x}:{word:x}");
         }
-        crate::log!("{line}");
+        crate::log::send(channel, format_args!("{line}"));
         if words.peek().is_none() {
             return;
         }

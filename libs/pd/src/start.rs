@@ -22,17 +22,20 @@ pub fn is_passive() -> bool {
     microkit_passive.get() != 0
 }
 
+pub(crate) fn name_words() -> [u64; NAME_BYTES / 8] {
+    let name = microkit_name.get();
+    core::array::from_fn(|index| u64::from_le_bytes(name.as_chunks().0[index]))
+}
+
 #[doc(hidden)]
 pub extern "C" fn announce(entry: u64, stack_top: u64) {
+    crate::stack::TOP.store(stack_top, Relaxed);
     if !log_channel.channel().can_call() {
         return;
     }
-    crate::stack::TOP.store(stack_top, Relaxed);
     let mut words = [0; 3 + NAME_BYTES / 8];
     words[..3].copy_from_slice(&[entry, stack_top, is_passive().into()]);
-    for (word, bytes) in words[3..].iter_mut().zip(microkit_name.get().as_chunks().0) {
-        *word = u64::from_le_bytes(*bytes);
-    }
+    words[3..].copy_from_slice(&name_words());
     let reply = log_channel.channel().call(Message::long(START, &words));
     match (reply.length(), reply.words[0]) {
         (1, start::AGAIN) => RESTARTED.store(true, Relaxed),

@@ -1,5 +1,5 @@
-//! The supervisor's calls. A protection domain's runtime makes the first two, on its log channel. Root's programs make
-//! the others, on `/dev/channel/supervisor`.
+//! The supervisor's calls. A protection domain's runtime makes `LOG`, `START` and `NAME`, on its log channel. Root's
+//! programs make the others, on `/dev/channel/supervisor`.
 
 /// `[length_bytes, text...]` → `[]`: one line for the console.
 pub const LOG: u64 = 0;
@@ -12,6 +12,11 @@ pub const FAULTS: u64 = 2;
 /// then waiting faults when its next call, notification or interrupt has reached it or, unless it is passive, after the
 /// same time again. Such a fault is not taken for part of a crash loop.
 pub const CRASH: u64 = 3;
+/// `[name...]` → `[]`: what to call a PD that never made the call [`START`], and now panics.
+pub const NAME: u64 = 4;
+
+/// A PD with no log channel is given one under this symbol when the image is made. It uses that only when it panics.
+pub const PANIC_CHANNEL_SYMBOL: &str = "panic_channel";
 
 pub mod start {
     pub const FIRST: u64 = 0;

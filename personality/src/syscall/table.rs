@@ -80,7 +80,7 @@ system_calls! {
     __NR_dup3 => descriptors::dup3;
     __NR_pipe2 => descriptors::pipe2, "no `O_DIRECT`";
     __NR_memfd_create => descriptors::memfd_create, "no `MFD_HUGETLB`";
-    __NR_ioctl => descriptors::ioctl;
+    __NR_ioctl => descriptors::ioctl, "only the common requests of descriptors, terminals and Quoll's devices; none for file systems, network interfaces, serial lines or virtual terminals";
     __NR_fcntl => descriptors::fcntl, "no leases or `F_NOTIFY`";
     __NR_flock => descriptors::flock;
 

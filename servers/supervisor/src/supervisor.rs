@@ -1,11 +1,9 @@
 //! The children's calls and faults. A child's log channel has the same id as the child.
 
-use core::fmt::{self, Display};
-
-use heapless::{String, format};
+use heapless::{LinearMap, String, format};
 use quoll_pd::{Channel, Child, Fault, Handler, Message};
 use quoll_protocol::reply;
-use quoll_protocol::supervisor::{CRASH, FATAL, FAULTS, LOG, MAX_LINE_BYTES, NAME_BYTES, START};
+use quoll_protocol::supervisor::{CRASH, FATAL, FAULTS, LOG, MAX_LINE_BYTES, NAME, NAME_BYTES, START};
 use zerocopy::IntoBytes;
 
 use crate::component::Component;
@@ -24,26 +22,23 @@ struct Supervisor {
     console: Console,
     /// `None` until the child announces itself, which one without Quoll's runtime never does.
     children: [Option<Component>; CHILDREN],
+    /// The names of the last few that have panicked with no log channel, by the channel that each was lent.
+    unannounced: LinearMap<u8, String<NAME_BYTES>, 4>,
     /// The last log line, and whose it is, if it tells of a panic.
     panic: Option<(u8, String<MAX_LINE_BYTES>)>,
     /// Whether the timer owes a notification. Asking again would put it off.
     awaits_timer: bool,
 }
 
-struct Name<'a>(u8, Option<&'a Component>);
-
-impl Display for Name<'_> {
-    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self.1 {
-            Some(component) => out.write_str(&component.name),
-            None => write!(out, "child {}", self.0),
-        }
-    }
-}
-
 fn init() -> Supervisor {
     let console = Console(quoll_driver::uart());
-    Supervisor { console, children: [const { None }; CHILDREN], panic: None, awaits_timer: false }
+    Supervisor {
+        console,
+        children: [const { None }; CHILDREN],
+        unannounced: LinearMap::new(),
+        panic: None,
+        awaits_timer: false,
+    }
 }
 
 /// The text in the message's words from `first` on, as far as it is UTF-8, has no NUL and fits.
@@ -56,9 +51,26 @@ fn text<const N: usize>(message: &Message, first: usize, length_bytes: usize) ->
 }
 
 impl Supervisor {
+    fn name(&self, id: u8) -> String<NAME_BYTES> {
+        let announced = self.children[usize::from(id)].as_ref().map(|component| &component.name);
+        announced.or(self.unannounced.get(&id)).cloned().unwrap_or_else(|| format!("child {id}").unwrap_or_default())
+    }
+
+    fn learn_name(&mut self, id: u8, message: &Message) {
+        if self.unannounced.is_full() {
+            self.unannounced.clear();
+        }
+        _ = self.unannounced.insert(id, text(message, 0, NAME_BYTES));
+    }
+
     fn log(&mut self, id: u8, line: String<MAX_LINE_BYTES>) {
-        self.console.line(format_args!("{}: {line}", Name(id, self.children[usize::from(id)].as_ref())));
-        self.panic = line.starts_with("panicked").then_some((id, line));
+        let is_panic = line.starts_with("panicked");
+        if is_panic {
+            // The `quoll` command looks for this at the start of a line, and the console driver may be within one.
+            self.console.end_line();
+        }
+        self.console.line(format_args!("{}: {line}", self.name(id)));
+        self.panic = is_panic.then_some((id, line));
     }
 
     fn started(&mut self, id: u8, message: &Message) -> u64 {
@@ -112,6 +124,10 @@ impl Handler for Supervisor {
                 self.log(channel.id(), text(&message, 1, message.words[0] as usize));
                 return Message::EMPTY;
             }
+            (NAME, _) => {
+                self.learn_name(channel.id(), &message);
+                return Message::EMPTY;
+            }
             (START, 3..) => Some(self.started(channel.id(), &message)),
             _ => None,
         };
@@ -135,7 +151,7 @@ impl Handler for Supervisor {
             }
         }
 
-        let name = Name(id, self.children[usize::from(id)].as_ref());
+        let name = self.name(id);
         // The console driver may be in the middle of a line.
         self.console.end_line();
         match fate {

@@ -223,8 +223,8 @@ static void bench_signal(void)
     MEASURE("signal_raise", 10000, caught = 0; CHECK(raise(SIGUSR1) == 0 && caught == SIGUSR1));
 }
 
-/* How late a SCHED_FIFO thread wakes from an absolute sleep. */
-static void measure_wakeup(const char *name, int samples)
+/* How late a SCHED_FIFO thread wakes from an absolute sleep and, if `sink` is a descriptor, has written a byte to it. */
+static inline void measure_period(const char *name, int samples, int sink)
 {
     /* 250 ns over 500 us, so that the wake-ups drift across the kernel's tick instead of locking to it. */
     enum { PERIOD = 500250, WARM_UP = 10 };
@@ -236,6 +236,7 @@ static void measure_wakeup(const char *name, int samples)
         due += PERIOD;
         struct timespec t = { due / SECOND, due % SECOND };
         CHECK(clock_nanosleep(CLOCK_MONOTONIC, TIMER_ABSTIME, &t, NULL) == 0);
+        CHECK(sink < 0 || write(sink, "x", 1) == 1);
         int64_t late = now() - due;
         CHECK(late >= 0);
         if (i >= 0)
@@ -244,6 +245,11 @@ static void measure_wakeup(const char *name, int samples)
     profile_end(WARM_UP + samples);
     set_priority(0);
     report_times(name, times, samples);
+}
+
+static void measure_wakeup(const char *name, int samples)
+{
+    measure_period(name, samples, -1);
 }
 
 static void bench_wakeup_idle(void)
@@ -307,6 +313,19 @@ static void bench_wakeup_heavy(void)
         CHECK(kill(pids[kind], SIGKILL) == 0 && waitpid(pids[kind], NULL, 0) == pids[kind]);
 }
 
+static void bench_wakeup_write(void)
+{
+    CHECK(system("head -c 16777216 /dev/zero > /tmp/large") == 0);
+    pid_t pid = checked_fork();
+    if (pid == 0)
+        CHECK(setpgid(0, 0) == 0 && execlp("sh", "sh", "-c", "while cp /tmp/large /tmp/copy; do :; done", (char *)NULL) == 0);
+    int sink = open("/dev/null", O_WRONLY);
+    CHECK(sink >= 0 && mlockall(MCL_CURRENT | MCL_FUTURE) == 0);
+    measure_period("wakeup_write", WAKEUPS, sink);
+    CHECK(munlockall() == 0 && close(sink) == 0);
+    CHECK(waitpid(pid, NULL, WNOHANG) == 0 && kill(-pid, SIGKILL) == 0 && waitpid(pid, NULL, 0) == pid);
+}
+
 static atomic_int crowd_running, crowd_stops;
 
 /* An ordinary thread that keeps the scheduler and the timers busy. */
@@ -359,6 +378,7 @@ static const struct benchmark benchmarks[] = {
     { "wakeup_idle", bench_wakeup_idle },
     { "wakeup_loaded", bench_wakeup_loaded },
     { "wakeup_heavy", bench_wakeup_heavy },
+    { "wakeup_write", bench_wakeup_write },
     { "wakeup_crowds", bench_wakeup_crowds },
     { 0 },
 };

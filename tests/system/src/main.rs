@@ -5,6 +5,7 @@
 mod cases;
 mod guest;
 mod ndk;
+mod newest_qemu;
 mod outcome;
 mod screenshot;
 mod terminal;

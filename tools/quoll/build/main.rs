@@ -2,6 +2,7 @@
 
 mod android;
 mod programs;
+mod projects;
 mod steps;
 
 use std::path::{Path, PathBuf};
@@ -35,6 +36,7 @@ fn build() -> Result<()> {
     let mut system = Tree::default();
     system.insert("/any/files/system.xml", Node::file(0o644, builder.read("system.xml")?))?;
     system.insert("/counter.so", Node::file(0o644, builder.counter()?))?;
+    projects::add(&mut system, &builder)?;
     add_busybox(&mut system)?;
     builder.musl = android::prepare(&mut system, &directory)?;
     add_programs(&mut system, &builder, &programs, Variant::Linux)?;

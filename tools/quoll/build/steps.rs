@@ -66,9 +66,14 @@ impl Builder {
 
     /// A file of the workspace.
     pub fn read(&self, name: &str) -> Result<Vec<u8>> {
+        fs::read(self.watched(name)).with_context(|| name.to_owned())
+    }
+
+    /// The path of a file or directory of the workspace that the build depends on.
+    pub fn watched(&self, name: &str) -> PathBuf {
         let path = self.workspace.join(name);
         watch(&path);
-        fs::read(path).with_context(|| name.to_owned())
+        path
     }
 
     /// The bundled kernel's ELF file.

@@ -79,7 +79,13 @@ pub fn assemble(board: Board, sources: &Sources<'_>, directory: &Path) -> Result
     loads.extend(frames.loads(&system, &programs, &prefills));
     let path = directory.join("image.elf");
     elf_writer::write(&path, loader.entry, &loads)?;
-    Ok(Image { path, kernel_elf: None, machine: "virt", ram_bytes: board.ram_bytes })
+    Ok(Image {
+        path,
+        kernel_elf: None,
+        own_programs: sources.own_programs(&system),
+        machine: "virt",
+        ram_bytes: board.ram_bytes,
+    })
 }
 
 fn physical_loads(program: &Program) -> impl Iterator<Item = Load<'_>> {

@@ -102,6 +102,7 @@ pub fn assemble(board: Board, sdk: &Sdk, sources: &Sources<'_>, directory: &Path
     let path = directory.join("image.elf");
     elf_writer::write(&path, LOADER_PADDR, &loads)?;
     Ok(Image {
+        own_programs: sources.own_programs(&system),
         path,
         kernel_elf: Some(sdk.directory.join("elf/sel4.elf")),
         machine: "virt,virtualization=on",

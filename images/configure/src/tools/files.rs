@@ -108,6 +108,17 @@ pub fn touch(system: &mut System<'_>, call: &Call<'_>) -> Outcome {
     DONE
 }
 
+pub fn rm(system: &mut System<'_>, call: &Call<'_>) -> Outcome {
+    for path in call.operands.iter().filter(|operand| !operand.is_empty()).map(|operand| call.path(operand)) {
+        let is_directory =
+            system.tree.read_link(&path).is_none() && system.tree.get(&path).is_some_and(Node::is_directory);
+        if !is_directory || call.has(&["-r", "-R", "--recursive"]) {
+            system.tree.remove(path);
+        }
+    }
+    DONE
+}
+
 pub fn mktemp(system: &mut System<'_>, call: &Call<'_>) -> Outcome {
     let path = Path::new(TEMPORARY).join(system.tree.nodes().count().to_string());
     system

@@ -49,9 +49,12 @@ const TOOLS: &[Tool] = &[
     Tool { name: "mkdir", valued: "-m --mode", run: files::mkdir },
     Tool { name: "mktemp", valued: "-p", run: files::mktemp },
     Tool { name: "mv", valued: "", run: files::mv },
+    Tool { name: "printf", valued: "", run: text::printf },
     Tool { name: "readlink", valued: "", run: files::readlink },
+    Tool { name: "rm", valued: "", run: files::rm },
     Tool { name: "touch", valued: "-d -r -t", run: files::touch },
     Tool { name: "ucf", valued: "--src-dir --state-dir --sum-file", run: files::ucf },
+    Tool { name: "uname", valued: "", run: text::uname },
     Tool { name: "update-alternatives", valued: "", run: dpkg::update_alternatives },
     Tool { name: "useradd", valued: USERADD_VALUED, run: accounts::useradd },
     Tool { name: "usermod", valued: USERADD_VALUED, run: accounts::usermod },
@@ -60,6 +63,11 @@ const TOOLS: &[Tool] = &[
     Tool { name: "pam-auth-update", valued: "", run: |_, _| DONE },
     Tool { name: "systemd-sysusers", valued: "", run: |_, _| DONE },
     Tool { name: "systemd-tmpfiles", valued: "", run: |_, _| DONE },
+    // This has work only in an upgrade.
+    Tool { name: "dpkg-maintscript-helper", valued: "", run: |_, _| DONE },
+    // The guest has no init system to tell of a service.
+    Tool { name: "deb-systemd-helper", valued: "", run: |_, _| DONE },
+    Tool { name: "update-rc.d", valued: "", run: |_, _| DONE },
 ];
 
 /// `name` may be a path to the tool.

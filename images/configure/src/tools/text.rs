@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use anyhow::{Context, bail};
+use anyhow::{Context, bail, ensure};
 
 use super::{Call, Outcome, line};
 use crate::system::System;
@@ -23,4 +23,22 @@ pub fn basename(_: &mut System<'_>, call: &Call<'_>) -> Outcome {
 pub fn dirname(_: &mut System<'_>, call: &Call<'_>) -> Outcome {
     let [path] = call.operands[..] else { bail!("it has no path") };
     line(Path::new(path).parent().filter(|parent| *parent != Path::new("")).unwrap_or(Path::new(".")).display())
+}
+
+/// Only with no conversion but `%s`, and no escape but `\n` and `\t`.
+pub fn printf(_: &mut System<'_>, call: &Call<'_>) -> Outcome {
+    let [format, arguments @ ..] = call.words else { bail!("it has no format") };
+    let format = format.replace("\\n", "\n").replace("\\t", "\t");
+    let pieces: Vec<_> = format.split("%s").collect();
+    ensure!(pieces.len() == arguments.len() + 1 && !pieces.concat().contains(['%', '\\']), "not run");
+    let arguments = arguments.iter().map(String::as_str).chain([""]);
+    Ok(Some(pieces.into_iter().zip(arguments).flat_map(<[&str; 2]>::from).collect()))
+}
+
+pub fn uname(_: &mut System<'_>, call: &Call<'_>) -> Outcome {
+    match call.words.join(" ").as_str() {
+        "" | "-s" => line("Linux"),
+        "-m" => line("aarch64"),
+        _ => bail!("not run"),
+    }
 }

@@ -83,7 +83,7 @@ impl Apt {
         if left_out.is_empty() {
             return Ok(all);
         }
-        // apt takes them for installed, and for having no dependencies.
+        // apt takes them for installed, and for having no dependencies. The hold keeps it from upgrading them.
         let mut status = String::new();
         for name in left_out {
             ensure!(!names.contains(&name.as_str()), "{name} cannot be both added and left out");
@@ -91,9 +91,13 @@ impl Apt {
             ensure!(is_needed, "{name} cannot be left out, because no package that is added depends on it");
             let record = output(self.command("apt-cache").args(["show", "--no-all-versions", "--", name]))?;
             let fields = record.lines().filter(|line| IDENTITY_FIELDS.iter().any(|field| line.starts_with(field)));
-            status.extend(fields.chain(["Status: install ok installed\n"]).flat_map(|line| [line, "\n"]));
+            status.extend(fields.chain(["Status: hold ok installed\n"]).flat_map(|line| [line, "\n"]));
         }
-        self.resolve_beside(names, &status)
+        let packages = self.resolve_beside(names, &status)?;
+        match packages.iter().find(|package| left_out.iter().any(|name| name == package.name())) {
+            Some(kept) => bail!("{} cannot be left out, because apt finds no way without it", kept.name()),
+            None => Ok(packages),
+        }
     }
 
     /// What apt would fetch for `names` on a machine whose installed packages are `status`.

@@ -71,9 +71,17 @@ impl Repository {
             let text = result.as_ref().err().map(ToString::to_string).unwrap_or_default();
             text.contains("not signed") || text.contains("signature")
         };
-        let trusts = host_trusts.into_iter().filter_map(|(trust, applies)| applies.then_some(trust));
-        let result = trusts.map(|trust| self.update_trusting(cache, lists, trust)).find(|result| !lacks_a_key(result));
-        result.unwrap_or_else(|| self.update_trusting(cache, lists, Trust::Fingerprints)).with_context(|| {
+        let mut trusts = host_trusts
+            .into_iter()
+            .filter_map(|(trust, applies)| applies.then_some(trust))
+            .chain([Trust::Fingerprints]);
+        let mut result = self.update_trusting(cache, lists, trusts.next().unwrap_or(Trust::Fingerprints));
+        if lacks_a_key(&result) {
+            // If no other keys help, the first complaint is the one that says what is wrong.
+            result =
+                trusts.map(|trust| self.update_trusting(cache, lists, trust)).find(Result::is_ok).unwrap_or(result);
+        }
+        result.with_context(|| {
             let (suites, mirror) = (self.suites.join(" and "), &self.mirror);
             format!("cannot get the package lists of {suites} from {mirror} (QUOLL_DEBIAN_MIRROR chooses the mirror)")
         })
@@ -127,4 +135,13 @@ impl Repository {
         fs::create_dir_all(directory)?;
         Ok(fs::write(directory.join("debian.gpg"), keyring.data())?)
     }
+}
+
+/// This is the route of a host that has no copy of Debian's keyring.
+#[test]
+fn the_fingerprints_vouch_for_the_mirror() {
+    let cache = tempfile::tempdir().unwrap();
+    let repository = Repository { suites: vec![DEFAULT_SUITE.into()], ..Repository::from_environment().unwrap() };
+    let apt = repository.update_trusting(cache.path(), Lists::Binary, Trust::Fingerprints).unwrap();
+    assert_eq!(apt.resolve(&["busybox-static"], &[]).unwrap()[0].name(), "busybox-static");
 }

@@ -6,7 +6,7 @@
 //! | Kind | Gives |
 //! |---|---|
 //! | `table` | A table of those rows. |
-//! | `brief` | The same, with only the bundled kernel and Linux. |
+//! | `brief` | The same, with only the better of the two Linuxes, and no ratio or target. |
 //! | `crowds` | For each job, a plot and a table of its median and worst beside each crowd. |
 //! | `ratios` | With no name: a chart of every row whose target is a share of Linux's figure. |
 

@@ -46,10 +46,18 @@ pub fn brief(results: &[RowResult<'_>]) -> String {
     let lines = results.iter().map(|result| {
         let linuxes = result.figures.keys().copied().filter(|system| system.is_linux());
         let linux = linuxes.min_by_key(|&system| result.value(system)).unwrap_or(System::Linux);
-        vec![title(result.row), figure(result, System::Bundled), figure(result, linux)]
+        vec![
+            title(result.row),
+            figure(result, System::Bundled),
+            figure(result, System::Microkit),
+            figure(result, linux),
+        ]
     });
     markdown(
-        &[["Instructions", "Quoll", "Linux"].map(String::from).into()].into_iter().chain(lines).collect::<Vec<_>>(),
+        &[["Instructions", "Bundled", "Microkit", "Linux"].map(String::from).into()]
+            .into_iter()
+            .chain(lines)
+            .collect::<Vec<_>>(),
     )
 }
 

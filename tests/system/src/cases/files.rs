@@ -1,4 +1,4 @@
-//! What `--add` and `--deb` put into the guest.
+//! What `--add` puts into the guest.
 
 use std::fs::{self, Permissions};
 use std::os::unix::fs::{PermissionsExt, symlink};
@@ -8,7 +8,8 @@ use super::*;
 pub fn register(suite: &mut Suite) {
     suite.everywhere(go_where_they_are_told);
     suite.everywhere(may_have_any_name);
-    suite.everywhere(come_from_debian);
+    suite.everywhere(keep_their_hard_links);
+    suite.on_host(are_refused_where_a_mount_would_hide_them);
 }
 
 fn go_where_they_are_told(guest: &Guest) {
@@ -37,8 +38,24 @@ fn may_have_any_name(guest: &Guest) {
     assert!(guest.path(log).is_file());
 }
 
-/// `lua` is a link that the package's installation script would make, and it needs libreadline.
-fn come_from_debian(guest: &Guest) {
-    let outcome = guest.quoll("sh").args(["--deb", "lua5.4", "-c", "lua -e 'print(_VERSION, 6 * 7)'"]).finish();
-    outcome.assert_prints("Lua 5.4\t42\n");
+fn keep_their_hard_links(guest: &Guest) {
+    guest.write("tree/one", "old\n");
+    fs::hard_link(guest.path("tree/one"), guest.path("tree/two")).unwrap();
+    let script = "cat tree/one tree/two; echo new > tree/one; cat tree/two; rm tree/one; stat -c %h tree/two";
+    guest.quoll("sh").args(["--add", "tree", "-c", script]).finish().assert_prints("old\nold\nnew\n1\n");
+}
+
+fn are_refused_where_a_mount_would_hide_them(guest: &Guest) {
+    guest.write("f", "");
+    guest.write("root/proc/x", "");
+    for (addition, place) in [
+        ("f:/dev/shm/x", "/dev/shm/x"),
+        ("f:/dev/x", "/dev/x"),
+        ("f:/proc/x", "/proc/x"),
+        ("f:/sys/", "/sys/f"),
+        ("f:../var/run/../dev", "/dev/f"),
+        ("root:/.", "/proc/x"),
+    ] {
+        guest.quoll("sh").args(["--add", addition]).finish().assert_refused(125, &format!("{place} would be hidden"));
+    }
 }

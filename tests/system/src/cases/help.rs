@@ -11,7 +11,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_host(the_manual_has_every_option);
 }
 
-const SUBCOMMANDS: [&str; 4] = ["boot", "run", "sh", "image"];
+const SUBCOMMANDS: [&str; 5] = ["boot", "run", "sh", "image", "new"];
 
 fn has_examples(guest: &Guest) {
     let overview = guest.plain_quoll().arg("--help").finish().text();

@@ -48,7 +48,7 @@ fn gdb_holds_the_machine_for_a_debugger(guest: &Guest) {
 }
 
 /// The first figure on the line that ends in `name`.
-fn figure(profile: &str, name: &str) -> Option<f64> {
+pub fn figure(profile: &str, name: &str) -> Option<f64> {
     let line = profile.lines().find(|line| line.ends_with(&format!("  {name}")))?;
     line.split_whitespace().next()?.parse().ok()
 }

@@ -17,8 +17,11 @@ mod help;
 mod inspection;
 #[path = "../../../boot/offers.rs"]
 mod offers;
+mod packages;
 mod phone;
 mod programs;
+mod projects;
+mod qemus;
 mod real_time;
 mod refusals;
 mod runner;
@@ -47,8 +50,11 @@ pub fn register(suite: &mut Suite) {
     help::register(suite);
     inspection::register(suite);
     offers::register(suite);
+    packages::register(suite);
     phone::register(suite);
     programs::register(suite);
+    projects::register(suite);
+    qemus::register(suite);
     real_time::register(suite);
     refusals::register(suite);
     runner::register(suite);

@@ -13,6 +13,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_host(more_files_than_memory);
     suite.on_host(a_mistake_in_the_system_description);
     suite.on_host(no_qemu);
+    suite.on_host(places_that_cannot_be_written);
 }
 
 fn files_that_are_not_aarch64_programs(guest: &Guest) {
@@ -102,4 +103,20 @@ fn no_qemu(guest: &Guest) {
     let mut command = guest.quoll("boot");
     command.arg("--system").arg(quoll_harness::workspace().join("tests/bench/ipc/system.xml"));
     command.env("PATH", guest.path("empty")).finish().assert_refused(125, "qemu-system-aarch64");
+}
+
+/// Permissions do not stop root, so each place is below a regular file, or is a device that is full.
+fn places_that_cannot_be_written(guest: &Guest) {
+    guest.write("file", "");
+    guest.write("steps", "screenshot /dev/full\n");
+    let place = guest.path("file/below").display().to_string();
+    for (variable, words) in [("QUOLL_CACHE", "sh --deb lua5.4"), ("QUOLL_CACHE", "sh --on linux"), ("TMPDIR", "sh")] {
+        guest.plain_quoll().args(words.split(' ')).env(variable, &place).finish().assert_refused(125, &place);
+    }
+    for words in ["sh --console", "sh --profile", "image -o", "new app"] {
+        guest.plain_quoll().args(words.split(' ')).arg(&place).finish().assert_refused(125, &place);
+    }
+    for words in ["sh -c true --profile /dev/full", "image -o /dev/full", "sh -c cat</dev/console --input steps"] {
+        guest.plain_quoll().args(words.split(' ')).finish().assert_refused(125, "/dev/full: No space");
+    }
 }

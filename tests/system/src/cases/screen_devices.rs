@@ -6,6 +6,7 @@ use crate::screenshot::Screenshot;
 pub fn register(suite: &mut Suite) {
     suite.on_quoll(are_a_window_that_comes_to_the_front);
     suite.on_quoll(evtest_shows_a_touch_and_a_key);
+    suite.everywhere(the_framebuffer_is_there_without_a_script);
     suite.on_quoll(fim_shows_a_picture);
 }
 
@@ -33,6 +34,10 @@ fn evtest_shows_a_touch_and_a_key(guest: &Guest) {
         ["ABS_X), value 123", "ABS_Y), value 456", "BTN_TOUCH), value 1", "BTN_TOUCH), value 0", "KEY_A), value 1"];
     assert_eq!(events[..5], expected, "{report}");
     assert!(report.contains("Max      539") && report.contains("INPUT_PROP_DIRECT"), "{report}");
+}
+
+fn the_framebuffer_is_there_without_a_script(guest: &Guest) {
+    guest.sh("head -c 4096 /dev/zero > /dev/fb0 && stat -c %F /dev/fb0").assert_prints("character special file\n");
 }
 
 fn fim_shows_a_picture(guest: &Guest) {

@@ -1,11 +1,13 @@
-//! `tools/setup` on a machine that has Rust and nothing else.
+//! The set-up and the build, on machines unlike this one.
 
+use std::fs;
 use std::os::unix::fs::symlink;
 
 use super::*;
 
 pub fn register(suite: &mut Suite) {
     suite.on_host(lists_what_is_missing_where_there_is_no_apt);
+    suite.on_host(macros_build_on_a_host_that_is_the_guests_target);
 }
 
 fn lists_what_is_missing_where_there_is_no_apt(guest: &Guest) {
@@ -18,4 +20,17 @@ fn lists_what_is_missing_where_there_is_no_apt(guest: &Guest) {
     for package in ["make", "qemu-system-arm", "gcc-aarch64-linux-gnu", "xz-utils", "bzip2", "npm"] {
         assert!(message.split_whitespace().any(|word| word == package), "{package} is not in {outcome}");
     }
+}
+
+/// The workspace's settings for the guest's target are given to this host's, as they are on an arm64 host.
+fn macros_build_on_a_host_that_is_the_guests_target(guest: &Guest) {
+    let settings = fs::read_to_string(quoll_harness::workspace().join(".cargo/config.toml")).unwrap();
+    let settings = settings.replace("aarch64-linux-gnu-gcc", "cc").replace("aarch64", std::env::consts::ARCH);
+    guest.write(".cargo/config.toml", settings);
+    guest.write(
+        "Cargo.toml",
+        "[package]\nname = \"macros\"\nedition = \"2024\"\n[lib]\nproc-macro = true\n[workspace]\n",
+    );
+    guest.write("src/lib.rs", "");
+    guest.host("cargo").args(["build", "--quiet", "--target-dir", "target"]).finish().assert_prints("");
 }

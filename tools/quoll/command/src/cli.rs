@@ -17,6 +17,7 @@ Examples:
   quoll sh --deb lua5.4 -c 'lua -v'            one of Debian's programs
   quoll run --icount --on linux ./benchmark    the same job on Linux, to compare
   quoll image --board adp1 -o phone.img        an image, and the QEMU line for it
+  quoll new app dots                           a project for an app of your own
 
 The status is the program's, or 128+N for signal N, 124 for the timeout, 125 for Quoll's own
 failure, 126 for a file that cannot run, 127 for a missing one.";
@@ -75,6 +76,14 @@ pub enum Command {
         /// Where the image goes
         #[arg(short, long, value_name = "FILE")]
         output: PathBuf,
+    },
+    /// Write a Rust project for an app or a protection domain
+    #[command(after_help = "Example:\n  quoll new app dots && cd dots && cargo run")]
+    New {
+        kind: ProjectKind,
+        /// The directory to make, whose last name is the project's
+        #[arg(value_hint = ValueHint::DirPath)]
+        name: PathBuf,
     },
     /// Print a shell's completions
     #[command(after_help = "Example:\n  source <(quoll completions bash)")]
@@ -168,6 +177,14 @@ pub enum KernelChoice {
     Bundled,
     /// The kernel of the SDK that MICROKIT_SDK names
     Microkit,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum ProjectKind {
+    /// An app, with a window on the phone
+    App,
+    /// A protection domain, which runs beside Linux programs
+    Pd,
 }
 
 /// What serves the job's system calls.

@@ -3,15 +3,16 @@
 //! - `/busybox`: the program and its copyright notice;
 //! - `/counter.so`: the plugin with which QEMU counts instructions;
 //! - `/musl`: the notice of the library in the Bionic shim;
+//! - `/projects`: what `quoll new` writes;
 //! - `/bundled`, `/microkit` and `/any`: what is for that kernel or for both, each with `files`, which a system
 //!   description names, and `root`, which goes into the root file system.
 
 use std::path::Path;
 
 use anyhow::{Context, Result, ensure};
-use quoll_root::{Content, Tree, recipe};
+use quoll_root::{Content, Node, Tree, recipe};
 
-use crate::cli::KernelChoice;
+use crate::cli::{KernelChoice, ProjectKind};
 
 const ANY: &str = "/any";
 
@@ -53,6 +54,14 @@ impl Embedded {
     pub fn file(&self, name: &str) -> Result<&[u8]> {
         let node = self.0.get(Path::new(ANY).join("files").join(name));
         Ok(node.with_context(|| format!("this quoll was built without {name}"))?.data())
+    }
+
+    /// The files of a new project. Parents come first.
+    pub fn project(&self, kind: ProjectKind) -> impl Iterator<Item = (&Path, &Node)> {
+        self.0.below(match kind {
+            ProjectKind::App => "/projects/app",
+            ProjectKind::Pd => "/projects/pd",
+        })
     }
 
     pub fn counter(&self) -> Result<&[u8]> {

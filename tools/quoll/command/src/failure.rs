@@ -3,6 +3,8 @@
 use std::fmt::{self, Display};
 use std::io::{self, Write};
 
+use rustix::termios::{self, OutputModes};
+
 pub const TIMED_OUT: u8 = 124;
 pub const OWN_FAILURE: u8 = 125;
 pub const CANNOT_RUN: u8 = 126;
@@ -54,5 +56,8 @@ pub fn report(error: &anyhow::Error) -> u8 {
 /// in it holds.
 pub fn say(line: &str) {
     let visible = |letter: char| if letter.is_control() { letter.escape_debug().to_string() } else { letter.into() };
-    _ = writeln!(io::stderr(), "quoll: {}", line.chars().map(visible).collect::<String>());
+    // While the guest's console has the terminal, that does not return to the first column by itself.
+    let is_raw = termios::tcgetattr(io::stderr()).is_ok_and(|modes| !modes.output_modes.contains(OutputModes::OPOST));
+    let end = if is_raw { "\r\n" } else { "\n" };
+    _ = write!(io::stderr(), "quoll: {}{end}", line.chars().map(visible).collect::<String>());
 }

@@ -12,6 +12,7 @@ mod packages;
 mod phone;
 mod profile;
 mod progress;
+mod project;
 mod qemu;
 mod recording;
 mod script;
@@ -62,6 +63,7 @@ fn obey(command: Command, system: &Embedded) -> Result<u8> {
             run(system, &options, Task::Shell(command.as_deref()), attachment)
         }
         Command::Image { options, output } => write_image(system, &options, &output),
+        Command::New { kind, name } => print(project::write(system, kind, &name)?.as_bytes()),
         Command::Completions { shell } => {
             let mut text = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "quoll", &mut text);

@@ -5,7 +5,7 @@ use std::path::{self, Path};
 use std::{env, fs};
 
 use anyhow::{Context, Result, bail, ensure};
-use quoll_image::{Image, Inputs, Kernel};
+use quoll_image::{Image, Inputs, Kernel, OwnProgram};
 use tempfile::TempDir;
 
 use crate::cli::{GuestOptions, Host, KernelChoice};
@@ -87,6 +87,13 @@ impl Machine {
             fs_err::write(self.directory.path().join(format!("{}.elf", file.name)), &file.bytes)?;
         }
         Ok(())
+    }
+
+    pub fn own_programs(&self) -> &[OwnProgram] {
+        match &self.boot {
+            Boot::Quoll(image) => &image.own_programs,
+            Boot::Linux(_) => &[],
+        }
     }
 
     pub fn elf_files(&self) -> &[ElfFile] {

@@ -1,4 +1,4 @@
-//! Names the place of a fatal fault and, if it was a panic, the calls that led there.
+//! Names the place of a fault and, if it was a panic, the calls that led there.
 
 use std::collections::BTreeMap;
 use std::{fs, iter};
@@ -16,14 +16,26 @@ use crate::symbols::ElfFile;
 pub fn describe(plan: &Plan<'_>, cause: &str, console: &str) -> Option<String> {
     let name = cause.split_whitespace().next()?;
     let file = ElfFile { name: name.into(), is_bare: true, bytes: built_in(plan, &format!("{name}.elf"))?.into() };
-    let program = Program::parse(&file)?;
-    let addresses = match Stack::parse(name, console).filter(|_| cause.contains(" panicked")) {
+    describe_in(&file, cause, console)
+}
+
+/// The same for the protection domain whose name and program are in `file`.
+pub fn describe_in(file: &ElfFile, cause: &str, console: &str) -> Option<String> {
+    let program = Program::parse(file)?;
+    let addresses = match Stack::parse(&file.name, console).filter(|_| cause.contains(" panicked")) {
         Some(stack) => stack.calls(&program),
-        None => vec![hexadecimal(cause.rsplit_once("pc 0x")?.1.split([' ', ')']).next()?)?],
+        // The first is the supervisor's form, and the second the boot task's.
+        None => {
+            let (_, rest) = cause.rsplit_once("pc 0x").or_else(|| cause.rsplit_once("pc: "))?;
+            vec![hexadecimal(rest.split(|letter: char| !letter.is_ascii_hexdigit()).next()?)?]
+        }
     };
     let lines: Vec<_> = addresses.into_iter().flat_map(|address| lines(&program, address)).collect();
     // What comes before is the machinery of the panic.
-    let start = lines.iter().rposition(|line| line.contains("/panicking.rs:")).map_or(0, |last| last + 1);
+    let start = lines
+        .iter()
+        .rposition(|line| line.contains("/panicking.rs:") || line.contains(" core::panicking::"))
+        .map_or(0, |last| last + 1);
     Some(lines[start..].concat())
 }
 
@@ -37,6 +49,9 @@ fn built_in<'a>(plan: &Plan<'a>, file: &str) -> Option<&'a [u8]> {
 
 fn lines(program: &Program<'_>, address: u64) -> Vec<String> {
     let mut places = program.places(address);
+    if places.is_empty() {
+        return Vec::from_iter(program.function(address).map(|function| format!("    in {}\n", function.name())));
+    }
     // Only the symbol has the function's whole path.
     if let Some((outermost, function)) = places.last_mut().zip(program.function(address)) {
         outermost.function = function.name();

@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use quoll_protocol::supervisor::FATAL;
 
+use super::own_faults::OwnFaults;
 use super::query::QueryFilter;
 use super::{Event, Shared, terminal};
 use crate::script::Source;
@@ -37,7 +38,13 @@ struct Lines {
 }
 
 /// If `attached`, the console is joined to this command's standard input and output.
-pub fn serve(mut socket: UnixStream, attached: bool, log: Option<File>, shared: Shared) -> Result<Console> {
+pub fn serve(
+    mut socket: UnixStream,
+    attached: bool,
+    log: Option<File>,
+    mut own_faults: OwnFaults,
+    shared: Shared,
+) -> Result<Console> {
     let mut copies: Vec<File> = log.into_iter().collect();
     if attached {
         copies.push(terminal::unbuffered(io::stdout())?);
@@ -54,7 +61,8 @@ pub fn serve(mut socket: UnixStream, attached: bool, log: Option<File>, shared: 
             let bytes = filtered.as_deref().unwrap_or(&buffer[..count]);
             copies.retain_mut(|copy| terminal::write_all(copy, bytes).is_ok());
             shared.transcript.append(Source::Console, bytes);
-            if let Some(cause) = kept.lock().ok().and_then(|mut lines| lines.append(bytes)) {
+            let watch = |line: &str, lines: &Lines| own_faults.watch(line, || lines.text());
+            if let Some(cause) = kept.lock().ok().and_then(|mut lines| lines.append(bytes, watch)) {
                 shared.send(Event::Fatal(cause));
             }
         }
@@ -74,7 +82,7 @@ impl Console {
     }
 
     pub fn last_lines(&self) -> String {
-        self.lines.lock().map(|lines| Vec::from(lines.whole.clone()).join("\n")).unwrap_or_default()
+        self.lines.lock().map(|lines| lines.text()).unwrap_or_default()
     }
 
     /// Passes on what is left after QEMU has ended.
@@ -87,8 +95,12 @@ impl Console {
 }
 
 impl Lines {
-    /// Returns the rest of a fatal line that `bytes` complete.
-    fn append(&mut self, bytes: &[u8]) -> Option<String> {
+    fn text(&self) -> String {
+        Vec::from(self.whole.clone()).join("\n")
+    }
+
+    /// Shows `watch` each line that `bytes` complete, and returns the rest of a fatal one.
+    fn append(&mut self, bytes: &[u8], mut watch: impl FnMut(&str, &Self)) -> Option<String> {
         self.total_bytes += bytes.len() as u64;
         let mut fatal = None;
         for &byte in bytes {
@@ -96,6 +108,7 @@ impl Lines {
                 let line = String::from_utf8_lossy(&self.partial).trim().to_owned();
                 fatal = fatal.or(line.strip_prefix(FATAL).map(String::from));
                 self.partial.clear();
+                watch(&line, self);
                 self.whole.push_back(line);
                 self.whole.drain(..self.whole.len().saturating_sub(KEPT_LINES));
             } else if self.partial.len() < MAX_LINE_BYTES {
@@ -123,7 +136,7 @@ fn carry_input(mut socket: UnixStream, shared: &Shared) -> io::Result<()> {
 #[test]
 fn a_fatal_line_is_seen_however_it_is_split() {
     let mut lines = Lines::default();
-    let seen =
-        ["echo quoll: fatal: no\r\nquoll: fa", "tal: yes", "\r\nmore"].map(|piece| lines.append(piece.as_bytes()));
+    let seen = ["echo quoll: fatal: no\r\nquoll: fa", "tal: yes", "\r\nmore"]
+        .map(|piece| lines.append(piece.as_bytes(), |_, _| ()));
     assert_eq!(seen, [None, None, Some(" yes".into())]);
 }

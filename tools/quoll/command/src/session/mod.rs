@@ -4,6 +4,7 @@ mod backtrace;
 mod console;
 mod debugger;
 mod link;
+mod own_faults;
 mod query;
 mod terminal;
 
@@ -17,6 +18,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, bail};
 use link::ToGuestPort;
+use own_faults::OwnFaults;
 use quoll_protocol::link::ToGuest;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGQUIT, SIGTERM, SIGWINCH};
 use signal_hook::iterator::Signals;
@@ -80,6 +82,7 @@ pub fn run(machine: Machine, plan: &Plan<'_>, script: Option<Script>, recording:
         File::options().append(true).create(true).open(path).with_context(|| format!("--console {}", path.display()))
     };
     let log = options.console.as_ref().map(open_log).transpose()?;
+    let own_faults = OwnFaults::new(machine.own_programs())?;
     let (sender, events) = mpsc::channel();
     let shared = Shared { events: sender, transcript: Arc::default() };
     watch_signals(shared.clone())?;
@@ -97,7 +100,7 @@ pub fn run(machine: Machine, plan: &Plan<'_>, script: Option<Script>, recording:
 
     let on_console = plan.attachment == Attachment::Console;
     let raw_terminal = on_console.then(terminal::Raw::enter).flatten();
-    let console = console::serve(console, on_console, log, shared.clone())?;
+    let console = console::serve(console, on_console, log, own_faults, shared.clone())?;
     let guest = link::serve(link, plan.name.clone(), shared.clone())?;
     // Only now: while the console's socket is full QEMU does nothing else, not even answer this.
     if !options.gdb {

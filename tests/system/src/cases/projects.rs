@@ -1,0 +1,122 @@
+//! The projects that `quoll new` writes, built outside the checkout as their README says.
+
+use std::fs;
+use std::process::Command;
+
+use quoll_harness::{System, workspace};
+
+use super::*;
+use crate::screenshot::Screenshot;
+
+pub fn register(suite: &mut Suite) {
+    suite.on_quoll(an_app_draws_where_it_is_touched);
+    suite.on_quoll(a_protection_domain_answers_and_its_panic_is_explained);
+    suite.on_host(a_name_that_would_not_work_is_refused);
+}
+
+/// Cargo in the project `name`, of the `kind` that `guest-cargo` takes. The tests share what it compiles.
+fn cargo(guest: &Guest, name: &str, kind: &str, subcommand: &str) -> Command {
+    let quoll = guest.plain_quoll();
+    let mut cargo = guest.host(guest.path(name).join("quoll/guest-cargo"));
+    cargo.envs(quoll.get_envs().filter_map(|(name, value)| Some((name, value?)))).env("QUOLL", quoll.get_program());
+    cargo.env_remove("DISPLAY").env_remove("WAYLAND_DISPLAY").current_dir(guest.path(name));
+    cargo.env("CARGO_TARGET_DIR", workspace().join("target/test-projects")).args([kind, subcommand, "--quiet"]);
+    if kind == "bare" && guest.system == System::Microkit {
+        cargo.args(["--features", "microkit"]);
+    }
+    cargo
+}
+
+fn run(guest: &Guest, name: &str, kind: &str) -> Command {
+    let mut cargo = cargo(guest, name, kind, "run");
+    cargo.args(["--", "--kernel", guest.system.name(), "--timeout", "120"]);
+    cargo
+}
+
+/// Returns the project's name, which is the test's own.
+fn new(guest: &Guest, what: &str, kind: &str) -> String {
+    let name = format!("my-{what}_{}", guest.system.name());
+    guest.plain_quoll().args(["new", what, &name]).finish().text();
+    guest.host("cargo").args(["fmt", "--check"]).current_dir(guest.path(&name)).finish().text();
+    cargo(guest, &name, kind, "clippy").args(["--no-deps", "--", "-D", "warnings"]).finish().assert_prints("");
+    name
+}
+
+fn an_app_draws_where_it_is_touched(guest: &Guest) {
+    let name = new(guest, "app", "linux");
+    let shown = format!("expect {name}: shown\n");
+    guest.write("steps", format!("expect {name}: in front\n{shown}tap 100 200\n{shown}screenshot ../dot.png\n"));
+    run(guest, &name, "linux").args(["--board", "adp1", "--input", "../steps"]).finish().text();
+    let screen = Screenshot::open(&guest.path("dot.png"));
+    screen.assert_colour(100, 200, 0x18a868);
+    screen.assert_colour(200, 200, 0xffffff);
+}
+
+fn a_protection_domain_answers_and_its_panic_is_explained(guest: &Guest) {
+    let name = new(guest, "pd", "bare");
+    let edit = |file: &str, change: &dyn Fn(String) -> String| {
+        let path = guest.path(&name).join(file);
+        fs::write(&path, change(fs::read_to_string(&path).unwrap())).unwrap();
+    };
+    let notify = |times: u32, answers: u32| {
+        let each = format!("echo >&3; [ $time -gt {answers} ] || head -c 8 <&3 | wc -c");
+        let script = format!("exec 3<> /dev/channel/{name}; for time in $(seq {times}); do {each}; done");
+        run(guest, &name, "bare").args(["--console", "../console", "-c", &script]).finish()
+    };
+    notify(2, 2).assert_prints("8\n8\n");
+    assert!(fs::read_to_string(guest.path("console")).unwrap().contains(&format!("{name}: notification 2")));
+
+    let check = "#[inline(never)]\nfn check(count: u64) {\n    assert!(count < 2, \"{count} is too many\");\n}\n";
+    edit("src/main.rs", &|source| source.replace("self.count += 1;", "self.count += 1; check(self.count);") + check);
+    let source = fs::read_to_string(guest.path(&name).join("src/main.rs")).unwrap();
+    let line = |text| source.lines().position(|line| line.contains(text)).unwrap() + 1;
+    let assert_explained = |outcome: Outcome| {
+        let report = String::from_utf8_lossy(&outcome.stderr);
+        let parts = [
+            format!("quoll: {name} panicked at src/main.rs:{}:5: 2 is too many\n", line("too many")),
+            format!("::check at src/main.rs:{}\n", line("too many")),
+            format!("notified at src/main.rs:{}\n", line("check(self")),
+        ];
+        assert!(parts.iter().all(|part| report.matches(part).count() == 1), "{outcome}");
+    };
+    assert_explained(notify(2, 1));
+
+    // The same with no log channel, and then with no parent either.
+    let cut = |text: &str, inside: &str, tag: &str| {
+        let at = text.find(inside).unwrap();
+        let (start, end) = (text[..at].rfind(&format!("<{tag}")).unwrap(), format!("</{tag}>"));
+        let end = at + text[at..].find(&end).unwrap() + end.len();
+        ([&text[..start], &text[end..]].concat(), text[start..end].to_owned())
+    };
+    edit("system.xml", &|text| cut(&text, &format!(r#"pd="{name}" id="61""#), "channel").0);
+    assert_explained(notify(2, 1));
+    edit("system.xml", &|text| {
+        let (rest, domain) = cut(&text, &format!("./{name}.elf"), "protection_domain");
+        rest.replace("</system>", &(domain.replace(r#" id="40""#, "") + "</system>"))
+    });
+    assert_explained(notify(2, 1));
+
+    // The example needs nothing more than the project has.
+    edit("src/main.rs", &|_| fs::read_to_string(workspace().join("apps/control/src/main.rs")).unwrap());
+    cargo(guest, &name, "bare", "build").finish().assert_prints("");
+}
+
+fn a_name_that_would_not_work_is_refused(guest: &Guest) {
+    guest.write("taken/note", "mine");
+    for (kind, name, cause) in [
+        ("app", "taken", "taken: this exists already"),
+        ("pd", "a\"<b", "give a letter"),
+        ("app", "$(x)", "give a letter"),
+        ("app", "9lives", "give a letter"),
+        ("app", "..", "give a letter"),
+        ("app", "deps", "Cargo keeps it"),
+        ("app", "paint", "/system/bin has it"),
+        ("pd", "timer", "a protection domain of Quoll's has it"),
+        ("pd", "quoll_pd", "a library of Quoll's has it"),
+        ("driver", "mine", "app, pd"),
+    ] {
+        guest.plain_quoll().args(["new", kind, name]).finish().assert_refused(125, cause);
+    }
+    assert_eq!(fs::read_dir(guest.path("")).unwrap().count(), 1);
+    assert_eq!(fs::read_dir(guest.path("taken")).unwrap().count(), 1);
+}
