@@ -55,6 +55,7 @@ pub struct Image {
     pub kernel_elf: Option<PathBuf>,
     pub own_programs: Vec<OwnProgram>,
     machine: &'static str,
+    cpu: &'static str,
     ram_bytes: u64,
 }
 
@@ -71,7 +72,7 @@ impl Image {
     /// Devices, the display and the network are the caller's to add.
     pub fn qemu_arguments(&self) -> Vec<OsString> {
         let ram = format!("{}M", self.ram_bytes.div_ceil(1 << 20));
-        let words = ["-machine", self.machine, "-cpu", "cortex-a53", "-m", &ram, "-kernel"];
+        let words = ["-machine", self.machine, "-cpu", self.cpu, "-m", &ram, "-kernel"];
         words.into_iter().map(OsString::from).chain([self.path.clone().into()]).collect()
     }
 }

@@ -29,7 +29,7 @@ fn unpack() -> PathBuf {
     let architecture = if cfg!(target_arch = "aarch64") { "arm64" } else { "amd64" };
     let mut tree = Tree::default();
     let debian = Debian::from_environment().unwrap().of_suites(&SUITES, architecture);
-    debian.install(&mut tree, &["qemu-system-arm"], &|step| eprintln!("{step}")).unwrap();
+    debian.install(&mut tree, &["qemu-system-arm"], &|_| ()).unwrap();
 
     let top = quoll_harness::workspace().join("target/newest-qemu");
     _ = fs::remove_dir_all(&top);

@@ -84,6 +84,7 @@ pub fn assemble(board: Board, sources: &Sources<'_>, directory: &Path) -> Result
         kernel_elf: None,
         own_programs: sources.own_programs(&system),
         machine: "virt",
+        cpu: "cortex-a53",
         ram_bytes: board.ram_bytes,
     })
 }

@@ -38,6 +38,8 @@ const GIC: Range<u64> = 0x0800_0000..0x0805_0000;
 const LAST_IRQ: u64 = 159;
 /// The virtual GIC's maintenance, the hypervisor's timer and the virtual timer.
 const KERNEL_IRQS: RangeInclusive<u64> = 25..=27;
+/// The SDK's kernel does not read the counter's frequency: it is built for this one.
+const CPU: &str = "cortex-a53,cntfrq=62500000";
 const MAX_TOOL_RUNS: usize = 5;
 
 /// Notes what the tool would refuse with no line, or accept though it cannot boot.
@@ -102,6 +104,7 @@ pub fn assemble(board: Board, sdk: &Sdk, sources: &Sources<'_>, directory: &Path
     let path = directory.join("image.elf");
     elf_writer::write(&path, LOADER_PADDR, &loads)?;
     Ok(Image {
+        cpu: CPU,
         own_programs: sources.own_programs(&system),
         path,
         kernel_elf: Some(sdk.directory.join("elf/sel4.elf")),

@@ -3,6 +3,8 @@
 use std::process::Command;
 use std::{env, fs};
 
+use quoll_harness::System;
+
 use super::phone::INK_RGB;
 use super::*;
 use crate::newest_qemu;
@@ -13,7 +15,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_quoll(the_newest_plays_sensors);
     suite.everywhere(the_newest_profiles_and_warns_of_nothing);
     suite.on_quoll(devices_may_insist_on_a_feature);
-    suite.on_quoll(the_counter_may_have_any_frequency);
+    suite.on(&[System::Bundled], the_counter_may_have_any_frequency);
     suite.on_host(one_that_is_too_old_is_refused);
 }
 
@@ -70,7 +72,8 @@ fn devices_may_insist_on_a_feature(guest: &Guest) {
     assert_takes_input(guest, "#!/bin/sh\nexec \"$QEMU\" \"$@\" -global virtio-device.iommu_platform=on\n");
 }
 
-/// The kernel's tick counts a thread's time, and the counter itself the time that passes.
+/// The kernel's tick counts a thread's time, and the counter itself the time that passes. Microkit's kernel is built for
+/// one frequency, which the command asks of QEMU.
 fn the_counter_may_have_any_frequency(guest: &Guest) {
     for frequency_hz in [10_000_000, 1_000_000_000] {
         let qemu = format!("#!/bin/sh\nexec \"$QEMU\" \"$@\" -cpu cortex-a53,cntfrq={frequency_hz}\n");

@@ -108,7 +108,8 @@ fn no_qemu(guest: &Guest) {
 /// Permissions do not stop root, so each place is below a regular file, or is a device that is full.
 fn places_that_cannot_be_written(guest: &Guest) {
     guest.write("file", "");
-    guest.write("steps", "screenshot /dev/full\n");
+    guest.write("steps", "screenshot full.png\n");
+    std::os::unix::fs::symlink("/dev/full", guest.path("full.png")).unwrap();
     let place = guest.path("file/below").display().to_string();
     for (variable, words) in [("QUOLL_CACHE", "sh --deb lua5.4"), ("QUOLL_CACHE", "sh --on linux"), ("TMPDIR", "sh")] {
         guest.plain_quoll().args(words.split(' ')).env(variable, &place).finish().assert_refused(125, &place);
@@ -116,7 +117,7 @@ fn places_that_cannot_be_written(guest: &Guest) {
     for words in ["sh --console", "sh --profile", "image -o", "new app"] {
         guest.plain_quoll().args(words.split(' ')).arg(&place).finish().assert_refused(125, &place);
     }
-    for words in ["sh -c true --profile /dev/full", "image -o /dev/full", "sh -c cat</dev/console --input steps"] {
-        guest.plain_quoll().args(words.split(' ')).finish().assert_refused(125, "/dev/full: No space");
+    for words in ["sh -c true --profile full.png", "image -o full.png", "sh -c cat</dev/console --input steps"] {
+        guest.plain_quoll().args(words.split(' ')).finish().assert_refused(125, "full.png: No space");
     }
 }
