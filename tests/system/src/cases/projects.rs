@@ -96,6 +96,17 @@ fn a_protection_domain_answers_and_its_panic_is_explained(guest: &Guest) {
     });
     assert_explained(notify(2, 1));
 
+    // A panic that the compiler adds, in code that is optimised across crates.
+    edit("src/main.rs", &|source| {
+        source.replace(r#"assert!(count < 2, "{count} is too many")"#, r#"log!("{}", [0, 1][count as usize])"#)
+    });
+    let mut release = cargo(guest, &name, "bare", "run");
+    release.args(["--release", "--", "--kernel", guest.system.name(), "--timeout", "120", "-c"]);
+    let outcome = release.arg(format!("echo > /dev/channel/{name}; echo > /dev/channel/{name}")).finish();
+    let report = String::from_utf8_lossy(&outcome.stderr);
+    let place = format!("::check at src/main.rs:{}\n", line("too many"));
+    assert!(report.contains("index out of bounds") && report.contains(&place), "{outcome}");
+
     // The example needs nothing more than the project has.
     edit("src/main.rs", &|_| fs::read_to_string(workspace().join("apps/control/src/main.rs")).unwrap());
     cargo(guest, &name, "bare", "build").finish().assert_prints("");

@@ -1,6 +1,7 @@
 //! Names the place of a fault and, if it was a panic, the calls that led there.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 use std::{fs, iter};
 
 use addr2line::gimli::{
@@ -93,10 +94,11 @@ impl Stack {
             let entry = table.fde_for_address(&bases, pc, EhFrame::cie_from_offset).ok()?;
             let (mut rows, mut size_bytes, mut link) = (entry.rows(&table, &bases, &mut context).ok()?, 0, None);
             while let Some(row) = rows.next_row().ok()?.filter(|row| row.start_address() <= pc) {
-                // A function with a frame pointer gives its frame's size before it sets that up.
-                if let CfaRule::RegisterAndOffset { register: AArch64::SP, offset } = *row.cfa() {
-                    size_bytes = offset;
-                }
+                size_bytes = match *row.cfa() {
+                    CfaRule::RegisterAndOffset { register: AArch64::SP, offset } => offset,
+                    // The table counts from the frame pointer, which is not logged.
+                    _ => pushed_bytes(program, entry.initial_address()..pc)?,
+                };
                 link = row.register(AArch64::X30);
             }
             let (1.., Some(RegisterRule::Offset(link))) = (size_bytes, link) else { return None };
@@ -105,4 +107,32 @@ impl Stack {
         };
         iter::successors(Some((self.pc, 0)), caller).map(|(pc, _)| pc).collect()
     }
+}
+
+/// How far the instructions at `addresses` lower the stack pointer.
+fn pushed_bytes(program: &Program<'_>, addresses: Range<u64>) -> Option<i64> {
+    let (start, text) = program.section(".text")?;
+    let code = text.get(addresses.start.checked_sub(start)? as usize..addresses.end.checked_sub(start)? as usize)?;
+    Some(code.as_chunks().0.iter().map(|&bytes| push_bytes(u32::from_le_bytes(bytes))).sum())
+}
+
+/// The same for one instruction, of the three kinds that a prologue has (Arm ARM, C4.1).
+fn push_bytes(instruction: u32) -> i64 {
+    let field = |low: u32, bits: u32| i64::from(instruction >> low & ((1 << bits) - 1));
+    match instruction {
+        // sub sp, sp, #N {, lsl #12}
+        _ if instruction & 0xff80_03ff == 0xd100_03ff => field(10, 12) << (12 * field(22, 1)),
+        // stp xA, xB, [sp, #-N]!
+        _ if instruction & 0xffe0_03e0 == 0xa9a0_03e0 => 8 * ((1 << 7) - field(15, 7)),
+        // str xA, [sp, #-N]!
+        _ if instruction & 0xfff0_0fe0 == 0xf810_0fe0 => (1 << 9) - field(12, 9),
+        _ => 0,
+    }
+}
+
+#[test]
+fn a_prologue_gives_the_size_of_its_frame() {
+    // sub 0x80; sub 0x1000; stp with -32; str with -16; then add sp, a stp that leaves sp alone, and sub from x0.
+    let instructions = [0xd10203ff, 0xd14007ff, 0xa9be7bfd, 0xf81f0ffe, 0x910203ff, 0xa90657fe, 0xd1020000];
+    assert_eq!(instructions.map(push_bytes), [0x80, 0x1000, 32, 16, 0, 0, 0]);
 }
