@@ -88,9 +88,9 @@ fn words_expand_as_in_a_shell() {
             printf '[%s]' "$word"
         done > /out
         cat >> /out <<END
-$(uname -m) \$two
+$(uname -m) $(echo a:b:c | cut -d: -f2) \$two
 END"#);
-    assert_eq!(text(&tree, "/out"), "[a.tar.gz][/etc/a.tar][other][x][y][x  y][/etc/m1][a.tar]aarch64 $two\n");
+    assert_eq!(text(&tree, "/out"), "[a.tar.gz][/etc/a.tar][other][x][y][x  y][/etc/m1][a.tar]aarch64 b $two\n");
 }
 
 #[test]

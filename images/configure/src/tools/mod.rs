@@ -38,6 +38,7 @@ const TOOLS: &[Tool] = &[
     Tool { name: "chmod", valued: "", run: files::chmod },
     Tool { name: "chown", valued: "", run: files::chown },
     Tool { name: "cp", valued: "", run: files::cp },
+    Tool { name: "cut", valued: "-d -f", run: text::cut },
     Tool { name: "dirname", valued: "", run: text::dirname },
     Tool { name: "dpkg", valued: "", run: dpkg::dpkg },
     Tool { name: "dpkg-statoverride", valued: "", run: dpkg::statoverride },

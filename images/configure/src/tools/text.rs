@@ -42,3 +42,15 @@ pub fn uname(_: &mut System<'_>, call: &Call<'_>) -> Outcome {
         _ => bail!("not run"),
     }
 }
+
+/// Only one field of each line of its input.
+pub fn cut(_: &mut System<'_>, call: &Call<'_>) -> Outcome {
+    let index = call.value(&["-f"]).and_then(|number| number.parse::<usize>().ok()?.checked_sub(1));
+    let index = index.filter(|_| call.operands.is_empty()).context("not run")?;
+    let delimiter = call.value(&["-d"]).unwrap_or("\t");
+    let field = |line: &str| {
+        let field = if line.contains(delimiter) { line.split(delimiter).nth(index).unwrap_or_default() } else { line };
+        format!("{field}\n")
+    };
+    Ok(Some(call.input.context("its input is unknown")?.lines().map(field).collect()))
+}

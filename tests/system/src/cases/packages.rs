@@ -87,6 +87,7 @@ fn an_installed_program_wins_over_an_applet(guest: &Guest) {
     let outcome = sh(guest, "--add uptime:/usr/local/bin/", "/usr/local/bin/uptime").finish();
     let is_warned = String::from_utf8_lossy(&outcome.stderr).contains("'uptime' runs BusyBox's applet");
     assert!(outcome.text() == "mine\n" && is_warned, "{outcome}");
+    guest.quoll("run").arg("uptime").finish().assert_prints("mine\n");
 }
 
 /// The loader looks in `/usr/local/lib` only through its cache, and for the soname, which is not the file's name.

@@ -5,9 +5,15 @@ use std::os::unix::fs::symlink;
 
 use super::*;
 
+const KERNEL_SOURCE: &str = "target/system/crates/sel4-sys/seL4";
+
 pub fn register(suite: &mut Suite) {
     suite.on_host(lists_what_is_missing_where_there_is_no_apt);
     suite.on_host(macros_build_on_a_host_that_is_the_guests_target);
+    let has_source = quoll_harness::workspace().join(KERNEL_SOURCE).is_dir();
+    suite.needing("the kernel's source, from 'make build'", has_source, |suite| {
+        suite.on_host(the_kernel_builds_with_one_directory_in_path)
+    });
 }
 
 fn lists_what_is_missing_where_there_is_no_apt(guest: &Guest) {
@@ -33,4 +39,13 @@ fn macros_build_on_a_host_that_is_the_guests_target(guest: &Guest) {
     );
     guest.write("src/lib.rs", "");
     guest.host("cargo").args(["build", "--quiet", "--target-dir", "target"]).finish().assert_prints("");
+}
+
+/// seL4's own Makefile spoils the last directory of `PATH`.
+fn the_kernel_builds_with_one_directory_in_path(guest: &Guest) {
+    let mut make = guest.host("make");
+    make.current_dir(quoll_harness::workspace().join("images/kernel")).env("PATH", "/usr/bin").env_remove("MAKEFLAGS");
+    make.env_remove("TMPDIR").arg(format!("SEL4_SOURCE=../../{KERNEL_SOURCE}"));
+    make.arg(format!("OUT={}", guest.path("out").display())).finish().text();
+    assert!(guest.path("out/kernel.elf").is_file());
 }

@@ -41,6 +41,8 @@ pub fn fill(
         let guest = destination(root, host, guest)?;
         root.add_host(host, &guest)?;
     }
+    // Before the program is there: it is run by its path, so it may have the name of an applet.
+    packages::finish(root, &installed, progress)?;
 
     if let Some(interpreter) =
         interpreter.filter(|interpreter| root.get(Path::new(recipe::HOME).join(interpreter)).is_none())
@@ -50,7 +52,6 @@ pub fn fill(
     if let Some((program, code)) = program.zip(code) {
         root.insert(program_path(program), Node::file(0o755, code))?;
     }
-    packages::finish(root, &installed, progress)?;
     packages::check_size(root.size_bytes(), options.board, &installed)?;
     Ok(installed)
 }
