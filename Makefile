@@ -37,7 +37,7 @@ lint: setup-lint
 	    --features quoll-sel4/microkit $(DENY)
 	tools/guest-cargo linux clippy $(addprefix -p ,$(call packages,linux)) $(DENY)
 	@# The command itself, as an arm64 host would build it.
-	tools/guest-cargo linux clippy -p quoll-command -p quoll-counter $(DENY)
+	RUSTFLAGS= tools/guest-cargo linux clippy -p quoll-command -p quoll-counter $(DENY)
 
 test-host: setup
 	cargo test $(HOST) --exclude quoll
