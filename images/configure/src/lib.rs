@@ -10,6 +10,7 @@ mod control;
 mod essential;
 pub mod loader_cache;
 mod pam;
+pub mod runtime;
 mod shell;
 mod system;
 mod tools;

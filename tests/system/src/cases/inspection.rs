@@ -14,6 +14,7 @@ pub fn register(suite: &mut Suite) {
     suite.everywhere(gdb_holds_the_machine_for_a_debugger);
     suite.everywhere(a_profile_counts_what_the_program_marks);
     suite.on_quoll(a_profile_names_the_components_in_a_window);
+    suite.on(&[quoll_harness::System::Linux], a_profile_names_linuxs_init);
     suite.on_quoll(an_image_boots_with_the_line_that_is_printed);
 }
 
@@ -74,6 +75,13 @@ fn a_profile_names_the_components_in_a_window(guest: &Guest) {
     assert!(["personality", "timer", "link", "touch"].iter().all(|name| figure(&whole, name).is_some()), "{whole}");
     let part = profile(&["--profile-window", "1000..6000", "--profile-operations", "10"]);
     assert!(part.starts_with("Profile 1: 5000 instructions / 10 operations = 500.0\n"), "{part}");
+}
+
+/// Its threads carry the job's streams, so they may run between any two marks.
+fn a_profile_names_linuxs_init(guest: &Guest) {
+    guest.quoll("sh").args(["--icount", "--profile", "p", "-c", "true"]).finish().assert_prints("");
+    let profile = fs::read_to_string(guest.path("p")).unwrap();
+    assert!(figure(&profile, "init").is_some(), "{profile}");
 }
 
 fn an_image_boots_with_the_line_that_is_printed(guest: &Guest) {

@@ -15,6 +15,7 @@ pub fn register(suite: &mut Suite) {
     suite.everywhere(top_finds_its_terminal);
     suite.everywhere(an_installed_program_wins_over_an_applet);
     suite.everywhere(the_loader_finds_an_added_library);
+    suite.everywhere(a_program_from_a_newer_toolchain_gets_its_glibc);
     suite.on(&[System::Linux, System::LinuxRt], files_that_linux_would_lose_are_refused);
     suite.on_host(too_many_are_refused_with_the_largest);
     suite.on_host(only_a_dependency_can_be_left_out);
@@ -100,6 +101,25 @@ fn the_loader_finds_an_added_library(guest: &Guest) {
         guest.host("aarch64-linux-gnu-gcc").args(arguments.split(' ')).finish().text();
     }
     guest.quoll("run").args(["--add", "libanswer.so.1.5:/usr/local/lib/", "main"]).finish().assert(42, "", "");
+}
+
+/// `strlcpy` came with glibc 2.38. The program is linked against a library that has only the names.
+fn a_program_from_a_newer_toolchain_gets_its_glibc(guest: &Guest) {
+    guest.write("libc.c", "void strlcpy(void) {}\nvoid exit(void) {}\n");
+    guest.write("libc.map", "GLIBC_2.17 { exit; };\nGLIBC_2.38 { strlcpy; };\n");
+    let declarations = "long strlcpy(char *, const char *, long);\nvoid exit(int);\n";
+    guest.write(
+        "main.c",
+        format!("{declarations}void _start(void) {{ char to[9]; exit(strlcpy(to, \"seven..\", 9)); }}\n"),
+    );
+    for arguments in
+        ["-shared -Wl,-soname,libc.so.6,--version-script=libc.map -o libc.so libc.c", "-o main main.c libc.so"]
+    {
+        let mut gcc = guest.host("aarch64-linux-gnu-gcc");
+        gcc.args(["-nostdlib", "-fno-builtin", "-fno-stack-protector"]).args(arguments.split(' ')).finish().text();
+    }
+    guest.quoll("run").arg("main").finish().assert(7, "", "");
+    sh(guest, "--deb lua5.4 --add main", "./main; lua -e \"print($?)\"").finish().assert_prints("7\n");
 }
 
 /// At each size the job either has its last file whole, or does not start. Only Linux knows the exact limit.

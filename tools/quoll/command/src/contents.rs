@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::{fs, io};
 
 use anyhow::{Context, Result};
+use quoll_configure::runtime::Needs;
 use quoll_root::{Node, Tree, Unpacked, recipe};
 
 use crate::cli::GuestOptions;
@@ -37,12 +38,18 @@ pub fn fill(
     let interpreter = code.as_deref().map(elf::check).transpose().map_err(refuse)?.flatten();
 
     let installed = packages::install(root, options, interpreter == Some(Path::new(GLIBC_LINKER)), progress)?;
+    let mut needs = Needs::default();
+    code.iter().for_each(|code| needs.add(code));
     for (host, guest) in additions {
         let guest = destination(root, host, guest)?;
         root.add_host(host, &guest)?;
+        if !installed.is_empty() {
+            let added = root.get(&guest).into_iter().chain(root.below(&guest).map(|(_, node)| node));
+            added.for_each(|node| needs.add(node.data()));
+        }
     }
     // Before the program is there: it is run by its path, so it may have the name of an applet.
-    packages::finish(root, &installed, progress)?;
+    packages::finish(root, &installed, &needs, progress)?;
 
     if let Some(interpreter) =
         interpreter.filter(|interpreter| root.get(Path::new(recipe::HOME).join(interpreter)).is_none())

@@ -48,7 +48,13 @@ impl Machine {
         let directory = temporary::directory()?;
         let mut elf_files = if needs_symbols { symbols::of_root(&root) } else { Vec::new() };
         if host != Host::Quoll {
-            let guest = linux::Guest { root, job, init: system.file("linux-init.elf")?, installed: &installed };
+            let init = system.file("linux-init.elf")?;
+            elf_files.extend(needs_symbols.then(|| ElfFile {
+                name: "init".into(),
+                is_bare: false,
+                bytes: init.into(),
+            }));
+            let guest = linux::Guest { root, job, init, installed: &installed };
             let arguments = linux::prepare(host, options.board, guest, directory.path(), &progress)?;
             return Ok(Self { directory, boot: Boot::Linux(arguments), elf_files });
         }

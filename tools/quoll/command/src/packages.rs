@@ -3,7 +3,7 @@
 use std::cmp::Reverse;
 
 use anyhow::Result;
-use quoll_configure::{busybox, loader_cache};
+use quoll_configure::{busybox, loader_cache, runtime};
 use quoll_image::Board;
 use quoll_root::{Debian, Tree, Unpacked};
 
@@ -33,11 +33,13 @@ pub fn install(
     quoll_configure::install(&debian, root, &names, &|step| progress.show(step))
 }
 
-/// Does what must take the user's own files into account: they may be libraries, or have the names of applets.
-pub fn finish(root: &mut Tree, installed: &[Unpacked], progress: &Progress) -> Result<()> {
+/// Does what must take the user's own files into account: they have `needs` of the C library, and may be
+/// libraries or have the names of applets.
+pub fn finish(root: &mut Tree, installed: &[Unpacked], needs: &runtime::Needs, progress: &Progress) -> Result<()> {
     let progress = &|step: &str| progress.show(step);
     let has_glibc = installed.iter().any(|package| package.name == GLIBC);
     if has_glibc {
+        runtime::meet(needs, root, installed, progress)?;
         loader_cache::update(root)?;
     }
     let shadowed = busybox::shadowed(root);
