@@ -63,6 +63,7 @@ fn the_newest_profiles_and_warns_of_nothing(guest: &Guest) {
     command.finish().assert_prints("");
     let profile = fs::read_to_string(guest.path("profile")).unwrap();
     assert_eq!(super::inspection::figure(&profile, "/usr/local/bin/marked: spin"), Some(202.0), "{profile}");
+    assert!(!profile.contains("(in no file)"), "{profile}");
     let warnings = fs::read_to_string(guest.path("warnings")).unwrap();
     assert!(!warnings.contains("warning") && !warnings.contains("deprecated"), "{warnings}");
 }

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
 use std::fmt::Write;
+use std::ops::Range;
 
 use super::counts::{INSTRUCTION_BYTES, Page};
 use super::program::Program;
@@ -13,6 +14,9 @@ const SMALLEST_INLINED: u64 = 200;
 
 /// `mrs x16, tpidrro_el0`, with which a stub finds its thread's page. Stubs are made at run time, and are in no file.
 const STUB_INSTRUCTION: u32 = 0xd53b_d070;
+/// Linux runs some functions here before it turns the MMU on. A recent QEMU goes on using that translation of them, and
+/// so reports this address, when they run at their virtual one.
+const LINUX_IMAGE_PADDRS: Range<u64> = 0x4000_0000..0x4400_0000;
 const NO_SYMBOL: &str = "(no symbol)";
 
 /// The whole, a component, a function or an inlined one.
@@ -45,6 +49,7 @@ impl Node {
                 let (component, function) = match page.address >> 63 {
                     1 => ("kernel", NO_SYMBOL),
                     _ if page.code.contains(&STUB_INSTRUCTION) => ("gate", "(stubs)"),
+                    _ if LINUX_IMAGE_PADDRS.contains(&page.address) => ("kernel", NO_SYMBOL),
                     _ => ("(in no file)", NO_SYMBOL),
                 };
                 self.add(component.into(), count).add(function.into(), count);
