@@ -1,13 +1,12 @@
 //! Lets a protection domain that has no log channel tell the supervisor of its panic.
 
 use quoll_protocol::supervisor::PANIC_CHANNEL_SYMBOL;
-use quoll_system::System;
+use quoll_system::{MAX_ID, System};
 
 use crate::program::Program;
 
 const SUPERVISOR: &str = "supervisor.elf";
 const LOG_CHANNEL_SYMBOL: &str = "log_channel";
-const CHANNEL_IDS: u8 = 62;
 
 /// The description with a channel added for each such domain, on its last line. `None` if none needs one.
 pub fn with_panic_channels(system: &System, programs: &[Program]) -> Option<String> {
@@ -45,7 +44,7 @@ fn child(system: &System, parent: usize, id: u8) -> Option<usize> {
 fn free_ids(system: &System, domain: usize) -> Vec<u8> {
     let irqs = system.domains[domain].irqs.iter().map(|irq| irq.id);
     let taken: Vec<u8> = system.ends_of(domain).map(|(own, _)| own.id).chain(irqs).collect();
-    (0..CHANNEL_IDS).filter(|id| !taken.contains(id)).collect()
+    (0..=MAX_ID as u8).filter(|id| !taken.contains(id)).collect()
 }
 
 /// `text` as the value of an attribute.

@@ -25,14 +25,14 @@ pub fn shadowed(tree: &Tree) -> Vec<String> {
 }
 
 /// Has the [`shadowed`] names run the other programs. The tree must have Debian's C library.
-pub fn give_way(debian: &Debian, tree: &mut Tree, progress: &dyn Fn(&str)) -> Result<()> {
+pub fn give_way(debian: &Debian, tree: &mut Tree, shadowed: &[String], progress: &dyn Fn(&str)) -> Result<()> {
     let package = debian.extract("busybox", "busybox", &|path| path.ends_with("bin/busybox"), progress)?;
     let program = ["/bin/busybox", "/usr/bin/busybox"].into_iter().find_map(|path| package.get(path));
     let program = program.context("Debian's package busybox has no program")?;
 
     // The applets' directory comes before this one in `PATH`.
-    for name in shadowed(tree) {
-        let (applet, rival) = (Path::new(APPLETS).join(&name), Path::new("/usr/sbin").join(&name));
+    for name in shadowed {
+        let (applet, rival) = (Path::new(APPLETS).join(name), Path::new("/usr/sbin").join(name));
         if is_applet(tree, &applet) && tree.get(&rival).is_some() && !is_applet(tree, &rival) {
             tree.insert(applet, Node::symlink(rival))?;
         }

@@ -4,6 +4,8 @@ use std::ops::Range;
 
 pub const PAGE_BYTES: u64 = 0x1000;
 pub const LARGE_PAGE_BYTES: u64 = 0x20_0000;
+/// The highest id of a channel, an interrupt or a child.
+pub const MAX_ID: u64 = 61;
 /// Virtual and physical addresses are below this.
 pub const ADDRESS_LIMIT: u64 = 1 << 40;
 /// The top page is the IPC buffer, and a guard page lies between it and the stack.

@@ -4,8 +4,6 @@ use crate::element::{Element, Notes};
 use crate::*;
 
 const MAX_DOMAINS: usize = 63;
-/// The highest id of a channel, interrupt or child.
-const MAX_ID: u64 = 61;
 /// The highest interrupt number of a GIC.
 const MAX_IRQ: u64 = 1019;
 const MAX_NAME_BYTES: usize = 63;

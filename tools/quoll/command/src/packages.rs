@@ -44,7 +44,7 @@ pub fn finish(root: &mut Tree, installed: &[Unpacked], needs: &runtime::Needs, p
     }
     let shadowed = busybox::shadowed(root);
     match shadowed.first() {
-        Some(_) if has_glibc => busybox::give_way(&Debian::from_environment()?, root, progress)?,
+        Some(_) if has_glibc => busybox::give_way(&Debian::from_environment()?, root, &shadowed, progress)?,
         Some(name) => failure::say(&format!(
             "in the shell, the bare name '{name}' runs BusyBox's applet; give the added program's path, or --deb {GLIBC}"
         )),

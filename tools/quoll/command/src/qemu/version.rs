@@ -8,7 +8,7 @@ use anyhow::{Context, Result, ensure};
 use super::arguments::PROGRAM;
 use crate::failure;
 
-const OLDEST: Version = Version::new(7, 2);
+const OLDEST: Version = Version([7, 2, 0]);
 /// A third number from here up marks the development of the next release.
 const FIRST_DEVELOPMENT_NUMBER: u32 = 50;
 
@@ -16,10 +16,6 @@ const FIRST_DEVELOPMENT_NUMBER: u32 = 50;
 pub struct Version([u32; 3]);
 
 impl Version {
-    const fn new(major: u32, minor: u32) -> Self {
-        Self([major, minor, 0])
-    }
-
     /// That of the QEMU in `PATH`. One that is too old is an error.
     pub fn installed() -> Result<Self> {
         let output = Command::new(PROGRAM).arg("--version").stdin(Stdio::null()).output();
