@@ -29,7 +29,8 @@ lint: setup-lint
 	cargo fmt --all --check
 	shellcheck $(SCRIPTS)
 	tools/system-calls | diff docs/system-calls.md -
-	aarch64-linux-gnu-gcc -fsyntax-only -Wall -Wextra -Werror tests/bench/programs/*.c tests/system/programs/*.c
+	aarch64-linux-gnu-gcc -fsyntax-only -Wall -Wextra -Werror tests/bench/programs/*.c tests/bench/programs/*/*.c
+	aarch64-linux-gnu-gcc -fsyntax-only -Wall -Wextra -Werror tests/system/programs/*.c
 	aarch64-linux-gnu-gcc -fsyntax-only -Wall -Wextra -Werror -fno-builtin tests/system/programs/android/*.c
 	cargo clippy $(HOST) --all-targets $(DENY)
 	tools/guest-cargo bare clippy $(addprefix -p ,quoll-pd quoll-sel4 $(call packages,bare|bundled)) $(DENY)

@@ -74,7 +74,7 @@ fn build(word: &str, directory: &Path) -> Result<Option<PathBuf>> {
     let source = jobs::directory().join(word);
     match word.strip_prefix("cargo:").and_then(|path| path.rsplit_once('/')) {
         Some((package, binary)) => quoll_harness::build_rust(package, binary).map(Some),
-        None if word.ends_with(".c") => quoll_harness::compile(&source, directory, &["-static"]).map(Some),
+        None if word.ends_with(".c") => compile(&source, directory).map(Some),
         None if word.ends_with(".awk") => {
             let file = directory.join(source.file_stem().unwrap_or_default());
             fs::write(&file, output(Command::new("awk").arg("-f").arg(source))?)?;
@@ -82,6 +82,15 @@ fn build(word: &str, directory: &Path) -> Result<Option<PathBuf>> {
         }
         None => Ok(None),
     }
+}
+
+/// A program's other C files, if it has any, are in a directory of its name.
+fn compile(source: &Path, directory: &Path) -> Result<PathBuf> {
+    let files = fs::read_dir(source.with_extension("")).into_iter().flatten().flatten().map(|entry| entry.path());
+    let mut parts: Vec<_> = files.filter(|path| path.extension().is_some_and(|ending| ending == "c")).collect();
+    parts.sort();
+    let options: Vec<_> = parts.iter().filter_map(|path| path.to_str()).chain(["-static"]).collect();
+    quoll_harness::compile(source, directory, &options)
 }
 
 /// Makes `profile_N FIGURE` of a profile's heading, and keeps any other line.
