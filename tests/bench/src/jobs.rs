@@ -7,13 +7,16 @@ use anyhow::{Context, Result};
 use quoll_harness::System;
 use serde::{Deserialize, Deserializer, de};
 
+use crate::grid::Grid;
+
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
     job: Vec<Job>,
+    grid: Grid,
 }
 
-#[derive(Deserialize)]
+#[derive(Default, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Job {
     pub name: String,
@@ -27,6 +30,8 @@ pub struct Job {
     pub crowds: Option<Crowds>,
     #[serde(default)]
     pub rows: Vec<Row>,
+    #[serde(skip)]
+    pub is_in_grid: bool,
 }
 
 /// How many ordinary threads a real-time one is measured beside.
@@ -66,11 +71,18 @@ pub struct Row {
     pub share: Option<f64>,
     pub at_most: Option<u64>,
     pub quotient: Option<[(String, String); 2]>,
+    #[serde(skip)]
+    pub quoll_only: bool,
 }
 
 impl Row {
     pub fn unit(&self) -> &str {
         self.unit.as_deref().unwrap_or("instructions")
+    }
+
+    /// Whether the job's output on that system has the figure.
+    pub fn is_measured_on(&self, system: System) -> bool {
+        self.quotient.is_none() && !(self.quoll_only && system.is_linux())
     }
 }
 
@@ -79,9 +91,17 @@ pub fn directory() -> &'static Path {
     Path::new(env!("CARGO_MANIFEST_DIR"))
 }
 
+fn read() -> Result<File> {
+    toml::from_str(&fs::read_to_string(directory().join("jobs.toml"))?).context("tests/bench/jobs.toml")
+}
+
+pub fn grid() -> Result<Grid> {
+    Ok(read()?.grid)
+}
+
+/// The grid's jobs come last.
 pub fn load() -> Result<Vec<Job>> {
-    let text = fs::read_to_string(directory().join("jobs.toml"))?;
-    let mut jobs = toml::from_str::<File>(&text).context("tests/bench/jobs.toml")?.job;
+    let File { job: mut jobs, grid } = read()?;
     for job in &mut jobs {
         let mut given = std::mem::take(&mut job.rows);
         let or_given =
@@ -89,6 +109,7 @@ pub fn load() -> Result<Vec<Job>> {
         job.rows.extend(job.crowds.iter().flat_map(Crowds::rows).map(or_given));
         job.rows.append(&mut given);
     }
+    jobs.extend(grid.jobs());
     Ok(jobs)
 }
 

@@ -2,6 +2,7 @@
 //! tables and charts.
 
 mod docs;
+mod grid;
 mod jobs;
 mod measure;
 mod pool;
@@ -108,7 +109,7 @@ fn measure(
     println!("{}", table.heading());
     let (mut fresh, mut failures) = (Store::default(), Vec::new());
     let finish = |&(job, system): &(&Job, System), output| {
-        for row in job.rows.iter().filter(|row| row.quotient.is_none()) {
+        for row in job.rows.iter().filter(|row| row.is_measured_on(system)) {
             let figure = Figure::find(&row.key, &output);
             if let Figure::Failed(why) = &figure {
                 failures.push(format!("{} on {}: {why}", job.name, system.name()));

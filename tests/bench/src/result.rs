@@ -1,11 +1,13 @@
 //! One row's figures, their ratios, and whether they meet its target.
 
 use std::collections::BTreeMap;
+use std::fmt;
 
 use anyhow::Result;
 use quoll_harness::System;
 
 use crate::jobs::Row;
+use crate::table::grouped;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Figure {
@@ -22,6 +24,19 @@ impl Figure {
             Err(error) => Self::Failed(format!("{error:#}")),
         }
     }
+
+    pub fn value(&self) -> Option<u64> {
+        match self {
+            Self::Measured(value) => Some(*value),
+            Self::Failed(_) => None,
+        }
+    }
+}
+
+impl fmt::Display for Figure {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.value().map_or("failed".into(), grouped))
+    }
 }
 
 pub struct RowResult<'a> {
@@ -33,10 +48,7 @@ pub struct RowResult<'a> {
 
 impl RowResult<'_> {
     pub fn value(&self, system: System) -> Option<u64> {
-        match self.figures.get(&system)? {
-            Figure::Measured(value) => Some(*value),
-            Figure::Failed(_) => None,
-        }
+        self.figures.get(&system)?.value()
     }
 
     /// A kernel's figure over that of the better Linux. There is none if a Linux failed, since it might have been better,

@@ -42,6 +42,10 @@ impl Store {
         self.0.entry((job.into(), key.into())).or_default().insert(system, figure);
     }
 
+    pub fn get(&self, job: &str, key: &str, system: System) -> Option<&Figure> {
+        self.0.get(&(job.into(), key.into()))?.get(&system)
+    }
+
     pub fn result<'a>(&self, job: &'a Job, row: &'a Row) -> RowResult<'a> {
         let figures = match &row.quotient {
             Some(rows) => {

@@ -45,11 +45,7 @@ impl<'a> Table<'a> {
 }
 
 pub fn figure(result: &RowResult<'_>, system: System) -> String {
-    match result.figures.get(&system) {
-        Some(Figure::Measured(value)) => grouped(*value),
-        Some(Figure::Failed(_)) => "failed".into(),
-        None => String::new(),
-    }
+    result.figures.get(&system).map(Figure::to_string).unwrap_or_default()
 }
 
 pub fn ratio(result: &RowResult<'_>, system: System) -> String {

@@ -8,9 +8,12 @@
 //! | `table` | A table of those rows. |
 //! | `brief` | The same, with only the better of the two Linuxes, and no ratio or target. |
 //! | `crowds` | For each job, a plot and a table of its median and worst beside each crowd. |
-//! | `ratios` | With no name: a chart of every row whose target is a share of Linux's figure. |
+//! | `ratios` | With no name: a chart of every row whose target is a share of Linux's figure, except the grid's. |
+//! | `grid` | With a kernel's name: the worst case of each real-time loop beside each load. |
+//! | `growth` | With no name: how those grow with each load's size. |
 
 mod charts;
+mod grid;
 mod tables;
 
 use std::collections::BTreeMap;
@@ -19,7 +22,7 @@ use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail, ensure};
 
-use crate::jobs::Job;
+use crate::jobs::{self, Job};
 use crate::result::RowResult;
 use crate::store::Store;
 
@@ -80,10 +83,16 @@ impl<'a> Manual<'a> {
                 Ok(names.iter().map(|name| self.crowds(name)).collect::<Result<Vec<_>>>()?.join("\n"))
             }
             ["ratios"] => {
-                let mut results = self.results(&self.jobs.iter().map(|job| job.name.as_str()).collect::<Vec<_>>())?;
+                let names = self.jobs.iter().filter(|job| !job.is_in_grid).map(|job| job.name.as_str());
+                let mut results = self.results(&names.collect::<Vec<_>>())?;
                 results.retain(|result| result.row.share.is_some());
                 Ok(self.picture("ratios", "Each figure as a share of Linux's", charts::ratios(&results)?))
             }
+            ["grid", kernel] => {
+                let kernel = jobs::system_named(kernel).map_err(anyhow::Error::msg)?;
+                Ok(grid::Tables { grid: &jobs::grid()?, store: &self.store }.worst_cases(kernel))
+            }
+            ["growth"] => Ok(grid::Tables { grid: &jobs::grid()?, store: &self.store }.growth()),
             _ => bail!("'{}' is no kind of section", request.join(" ")),
         }
     }
@@ -124,5 +133,8 @@ fn the_manual_shows_every_job_as_its_json_has_it() {
     }
     let requests = files.values().flat_map(|text| text.split(START).skip(1)).filter_map(|rest| rest.split_once(" -->"));
     let shown: Vec<_> = requests.flat_map(|(request, _)| request.split_whitespace()).collect();
-    jobs.iter().for_each(|job| assert!(shown.contains(&job.name.as_str()), "no page shows the job {}", job.name));
+    for job in &jobs {
+        let word = if job.is_in_grid { "grid" } else { &job.name };
+        assert!(shown.contains(&word), "no page shows the job {}", job.name);
+    }
 }

@@ -21,7 +21,7 @@ pub fn systems(results: &[RowResult<'_>]) -> Vec<System> {
 }
 
 /// The first column is text, and the others are figures. A column with only its heading is left out.
-fn markdown(lines: &[Vec<String>]) -> String {
+pub fn markdown(lines: &[Vec<String>]) -> String {
     let is_used = |&column: &usize| column == 0 || lines[1..].iter().any(|line| !line[column].is_empty());
     let columns: Vec<_> = (0..lines[0].len()).filter(is_used).collect();
     let join = |line: &Vec<String>| columns.iter().map(|&at| format!("| {} ", line[at])).collect::<String>() + "|\n";
