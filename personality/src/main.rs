@@ -1,90 +1,83 @@
 //! The personality: the protection domain that serves the Linux ABI.
 //!
-//! It has one thread and handles one event at a time. It must never wait for a program, and never panic on anything that
-//! a program does.
+//! Each Linux thread has a *server* here, a thread that makes its calls at its priority. The first thread starts the
+//! system, and then only takes drivers' notifications. Nothing that a program does may make any of them panic.
+//!
+//! This is the top crate, and the only one that decodes registers. `docs/architecture.md` has the map of those below.
 //!
 //! | Module | Does |
 //! |---|---|
-//! | [`call`] | Takes calls and faults from threads, and lets calls wait. |
+//! | [`call`] | Takes a thread's calls and faults, and delivers its signals. |
 //! | [`syscall`] | Decodes and checks each call. |
-//! | [`process`], [`memory`], [`fs`], [`device`], [`socket`], [`ipc`], [`signal`], [`futex`], [`time`] | Do the work, and know no registers. |
-//! | [`binder`] | Is the broker behind `/dev/binder`. |
+//! | [`root`] | Builds the first tree of mounts. |
 //! | [`host`] | Runs the job, and talks to the `quoll` command. |
-//! | [`kernel`] | Owns seL4's objects. |
 
 #![no_std]
 #![no_main]
 
 extern crate alloc;
 
-#[macro_use]
-mod error;
-
-mod binder;
 mod call;
-mod device;
-mod fs;
-mod futex;
 mod host;
-mod ipc;
-mod kernel;
-mod memory;
 mod prelude;
-mod process;
-mod random;
-mod signal;
-mod socket;
+mod root;
 mod syscall;
-mod time;
 
+use devices::{console, sensor, window};
+use prelude::*;
 use quoll_pd::{Channel, Handler, Message};
 use quoll_protocol::archive::Archive;
 use quoll_protocol::job::Job;
-use quoll_sel4::Cap;
-use quoll_sel4::kind::Endpoint;
+use quoll_protocol::timer;
+use time::Work;
 
 quoll_pd::protection_domain!(init);
-quoll_pd::setvar!(pub timer_channel, pub console_channel, pub link_channel, pub window_channel, pub sensor_channel);
+quoll_pd::setvar!(timer_channel);
 
 struct Personality;
 
 fn init() -> Personality {
-    let archive = Archive::parse(kernel::root_archive()).expect("the root archive is malformed");
+    let archive = Archive::parse(sys::root_archive()).expect("the root archive is malformed");
     let job = Job::decode(archive.job()).expect("the job is malformed");
-    kernel::init();
-    memory::init();
-    random::init(job.seed);
-    time::init();
-    process::init();
-    fs::init(&archive);
-    device::init();
-    call::init();
+    sys::init();
+    mm::init();
+    let boot_date_s = timer_channel.channel().call(Message::new(timer::BOOT_DATE, [])).words[0];
+    sys::random::init(job.seed);
+    sys::random::stir([boot_date_s, quoll_sel4::counter::now()].as_bytes());
+    time::init(boot_date_s);
+    task::init(task::Hooks { process_ended: host::process_ended, log: host::log, signal_taken: syscall::trace_signal });
+    register_parts();
+    root::init(&archive);
+    task::gate::init(&root::system_file(b"/system/lib/gate.so").expect("the root file system has no gate"));
     host::start(&job);
-    call::settle();
+    sync::run_deferred();
     Personality
 }
 
+/// Makes the devices, families of sockets and shrinkers known to the crates that look them up.
+fn register_parts() {
+    use devices::nodes::{BINDER_MINOR, MISCELLANEOUS};
+    static COLLECT_SOCKETS: Work = Work::new(net::unix::collect_garbage);
+
+    mm::reclaim::add_shrinker(binder::release_spare_memory);
+    mm::reclaim::add_shrinker(vfs::mounting::shrink_name_cache);
+    devices::nodes::init();
+    vfs::device::register(MISCELLANEOUS, BINDER_MINOR..=BINDER_MINOR, &binder::open);
+    vfs::socket::register(linux_raw_sys::net::AF_UNIX, &net::unix::Unix);
+    net::unix::set_collector(|| COLLECT_SOCKETS.schedule());
+    procfs::init(|thread| thread.page().deadline_ns.get() != 0 || binder::registers::is_waiting(thread));
+}
+
 impl Handler for Personality {
-    fn input(&self) -> Cap<Endpoint> {
-        kernel::input()
-    }
-
-    #[inline(always)]
-    fn client(&mut self, id: u64, message: Message) -> Message {
-        call::serve(id as usize, &message)
-    }
-
-    #[inline(never)]
+    /// This runs above all real-time threads, so it only passes the news on.
     fn notified(&mut self, channel: Channel) {
         match channel {
-            _ if channel.id() == kernel::SELF_CHANNEL => call::unsettle(),
-            _ if channel == timer_channel.channel() => time::expire(),
-            _ if channel == console_channel.channel() => device::console::pump(),
-            _ if channel == link_channel.channel() => host::link::pump(),
-            _ if channel == window_channel.channel() => device::window::notified(),
-            _ if channel == sensor_channel.channel() => device::sensor::notified(),
-            _ => device::channel::notified(channel),
+            _ if channel == console::console_channel.channel() => console::PUMP.schedule(),
+            _ if channel == host::link::link_channel.channel() => host::link::PUMP.schedule(),
+            _ if channel == window::window_channel.channel() => window::notified(),
+            _ if channel == sensor::sensor_channel.channel() => sensor::notified(),
+            _ => devices::channel::notified(channel),
         }
-        call::settle();
+        sync::run_deferred();
     }
 }

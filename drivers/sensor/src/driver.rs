@@ -1,7 +1,7 @@
 //! Moves samples from the port to the ring as they come due. A sensor does not wait, so a full ring loses them.
 
 use core::sync::atomic::Ordering::Relaxed;
-use core::sync::atomic::{AtomicBool, AtomicU32, AtomicU64};
+use core::sync::atomic::{AtomicBool, AtomicU64};
 
 use quoll_driver::virtio::console::Port;
 use quoll_pd::sel4::counter;
@@ -17,7 +17,7 @@ quoll_pd::protection_domain!(init);
 
 // What the client has asked for, which outlasts a restart.
 static STARTED: AtomicBool = AtomicBool::new(false);
-static URGENT: AtomicU32 = AtomicU32::new(0);
+
 /// How many of the port's bytes have been played.
 static POSITION: AtomicU64 = AtomicU64::new(0);
 
@@ -44,12 +44,12 @@ impl Driver {
     fn play(&mut self) {
         let Some(port) = self.port.as_mut().filter(|_| STARTED.load(Relaxed)) else { return };
         let now_ns = gate::ticks_to_ns(counter::now(), self.tick_ns_q32);
-        let (mut any, mut urgent) = (false, false);
+        let mut any = false;
         loop {
             match self.player.next(now_ns) {
                 Next::Sample(sample) => {
                     self.samples.push(sample);
-                    (any, urgent) = (true, urgent || sample.is_from(URGENT.load(Relaxed)));
+                    any = true;
                 }
                 Next::WaitUntilNs(due_ns) => {
                     let due_ticks = gate::ns_to_ticks(due_ns, self.tick_ns_q32);
@@ -62,9 +62,7 @@ impl Driver {
                 },
             }
         }
-        if urgent {
-            timer_channel.channel().call(Message::new(timer::HURRY, []));
-        }
+
         if any {
             client_channel.channel().notify();
         }
@@ -88,7 +86,9 @@ impl Handler for Driver {
                 STARTED.store(true, Relaxed);
                 self.play();
             }
-            (sensor::SET_URGENT, 1) => URGENT.store(message.words[0] as u32, Relaxed),
+            // What this asked for now holds without asking.
+            #[allow(deprecated)]
+            (sensor::SET_URGENT, 1) => {}
             _ => return Message::new(reply::INVALID, []),
         }
         Message::new(reply::OK, [])

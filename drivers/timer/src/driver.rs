@@ -1,29 +1,23 @@
 //! The timer's calls and interrupt.
 
-use core::sync::atomic::Ordering::Relaxed;
-
 use quoll_pd::sel4::kind::Notification;
 use quoll_pd::sel4::{Cap, counter};
 use quoll_pd::{Channel, Handler, Message};
 use quoll_protocol::{gate, reply, timer};
 use quoll_timer::Deadlines;
 
-use crate::{device, personality};
+use crate::device;
 
 quoll_pd::setvar!(timer_irq);
 quoll_pd::protection_domain!(init);
 
-/// The deadlines of channels come first, then the guard's, the personality's urgent one, and the sleepers'.
-const GUARD: u8 = 63;
-const URGENT: u8 = 64;
-const FIRST_SLEEPER: u8 = URGENT + 1;
+/// The deadlines of channels come first, and then the sleepers'.
+const FIRST_SLEEPER: u8 = 64;
 
 struct Timer {
     deadlines: Deadlines,
     boot_date_s: u64,
     tick_ns_q32: u64,
-    /// The channel that set the urgent deadline.
-    urgent: Channel,
 }
 
 fn init() -> Timer {
@@ -34,9 +28,7 @@ fn init() -> Timer {
     }
     let boot_date_s = device::date_s().saturating_sub(counter::now() / counter::frequency_hz());
     let tick_ns_q32 = gate::tick_ns_q32(counter::frequency_hz());
-    let mut timer = Timer { deadlines: Deadlines::default(), boot_date_s, tick_ns_q32, urgent: Channel::new(0) };
-    timer.guard();
-    timer
+    Timer { deadlines: Deadlines::default(), boot_date_s, tick_ns_q32 }
 }
 
 /// The kernel ignores a signal to an empty slot.
@@ -46,24 +38,11 @@ fn wake_sleeper(sleeper: u8) {
 
 impl Timer {
     fn wake_and_arm(&mut self) {
-        let mut must_guard = false;
         device::arm(self.deadlines.expire(counter::now(), |client| match client {
             FIRST_SLEEPER.. => wake_sleeper(client - FIRST_SLEEPER),
-            URGENT => {
-                personality::raise();
-                self.urgent.notify();
-            }
-            GUARD => must_guard = true,
+
             channel => Channel::new(channel).notify(),
         }));
-        if must_guard {
-            self.guard();
-        }
-    }
-
-    #[cold]
-    fn guard(&mut self) -> u64 {
-        self.set(GUARD, personality::guard())
     }
 
     fn set(&mut self, client: u8, deadline_ticks: u64) -> u64 {
@@ -87,15 +66,11 @@ impl Handler for Timer {
         let label = match (message.label(), message.length()) {
             (timer::BOOT_DATE, _) => return Message::new(reply::OK, [self.boot_date_s]),
             (timer::SET_DEADLINE, 1) if channel.can_notify() => self.set(channel.id(), message.words[0]),
-            (timer::HURRY, _) => personality::raise(),
-            (timer::GUARD, _) => {
-                personality::IS_GUARDED.store(true, Relaxed);
-                self.guard()
-            }
-            (timer::SET_URGENT_DEADLINE, 1) if channel.can_notify() => {
-                self.urgent = channel;
-                self.set(URGENT, message.words[0])
-            }
+            #[allow(deprecated)]
+            (timer::SET_URGENT_DEADLINE, 1) if channel.can_notify() => self.set(channel.id(), message.words[0]),
+            // What these asked for now holds without asking.
+            #[allow(deprecated)]
+            (timer::HURRY | timer::GUARD, _) => reply::OK,
             _ => reply::INVALID,
         };
         Message::new(label, [])
@@ -106,7 +81,7 @@ impl Handler for Timer {
             timer::SLEEP if sleeper < timer::SLEEPERS as u64 => {
                 self.set(FIRST_SLEEPER + sleeper as u8, gate::ns_to_ticks(message.words[0], self.tick_ns_q32))
             }
-            timer::HURRY => personality::raise(),
+
             _ => reply::INVALID,
         };
         Message::new(label, [])

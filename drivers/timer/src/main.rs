@@ -6,8 +6,6 @@
 mod device;
 #[cfg(target_os = "none")]
 mod driver;
-#[cfg(target_os = "none")]
-mod personality;
 
 #[cfg(not(target_os = "none"))]
 fn main() {

@@ -23,13 +23,22 @@ pub struct Caps {
     pub notification: Cap,
     pub tcb: Cap,
     pub system_server_vspace: Option<Cap>,
-    /// The endpoint and the CNode of the timer driver.
-    pub timer: Option<(Cap, Cap)>,
+    pub timer: Option<TimerCaps>,
     pub sched_control: Option<Cap>,
     /// The frames of each of [`offered_maps`], in order.
     pub offered: Vec<Vec<Frames>>,
     /// Where the `Handover` lies.
     pub frames: Frames,
+}
+
+/// Those of the timer driver.
+#[derive(Clone, Copy)]
+pub struct TimerCaps {
+    pub endpoint: Cap,
+    pub cnode: Cap,
+    pub tcb: Cap,
+    /// Its scheduling context, if the kernel has such.
+    pub time: Option<Cap>,
 }
 
 /// The maps that the personality offers to Linux programs.
@@ -106,8 +115,10 @@ pub fn plan(plan: &mut Plan, system: &System, index: usize, caps: &Caps, ram_byt
         (&mut handover.asid_control, Some(Cap::AsidControl)),
         (&mut handover.sched_control, caps.sched_control),
         (&mut handover.system_server_vspace, caps.system_server_vspace),
-        (&mut handover.timer_endpoint, caps.timer.map(|timer| timer.0)),
-        (&mut handover.timer_cnode, caps.timer.map(|timer| timer.1)),
+        (&mut handover.timer_endpoint, caps.timer.map(|timer| timer.endpoint)),
+        (&mut handover.timer_cnode, caps.timer.map(|timer| timer.cnode)),
+        (&mut handover.timer_tcb, caps.timer.map(|timer| timer.tcb)),
+        (&mut handover.timer_time, caps.timer.and_then(|timer| timer.time)),
     ] {
         *field = leaves.used;
         let (_, place) = leaves.take(plan, 1);

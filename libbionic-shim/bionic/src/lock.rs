@@ -13,8 +13,8 @@ pub struct Lock<T> {
     value: UnsafeCell<T>,
 }
 
-// SAFETY: one thread at a time sees the value, and the shim keeps no part of it, such as an `Rc`, outside `with`.
-unsafe impl<T> Sync for Lock<T> {}
+// SAFETY: one thread at a time sees the value, which therefore only has to be fit to pass between them.
+unsafe impl<T: Send> Sync for Lock<T> {}
 
 impl<T> Lock<T> {
     pub const fn new(value: T) -> Self {

@@ -59,7 +59,10 @@ gate_layout:
     .endr
     .irp place, shortcut_call, shortcut_call_trap, shortcut_listen_trap, shortcut_listen_end, shortcut_give_up
     .word \place - gate_layout
-    .endr
+.endr
+.irp place, direct_call_end, shortcut_call_end
+    .word \place - gate_layout
+.endr
 
 // A byte for each call's number, modulo 512, which is not zero if the gate has more to do than pass the call on.
 special_calls:
@@ -101,27 +104,19 @@ enter:
     ldrb w0, [x1, x0]
     cbnz w0, special
 3:  ldr x6, [x16, #{URGENT}]
-    cbnz x6, call_urgently
+    cbnz x6, call_realtime
     mov x1, #{CALL_INFO}
 invoke:
     mov x0, #{ENDPOINT}
     mov x7, #{SYS_CALL}
     svc #0
     cbz x1, leave
-    tbz x1, #{WAIT_BIT}, 4f
-5:  mov x0, #{WAKE}
-    mov x7, #{SYS_WAIT}
-    svc #0
-    ldr x0, [x16, #{ASLEEP}]
-    cbnz x0, 5b
-    b leave
-4:  tbnz x1, #{ENTER_HANDLER_BIT}, enter_handler
+    tbnz x1, #{ENTER_HANDLER_BIT}, enter_handler
     tbnz x1, #{LEAVE_HANDLER_BIT}, leave_handler
     tbz x1, #{YIELD_BIT}, call
     mov x7, #{SYS_YIELD}
     svc #0
-    tbz x1, #{AGAIN_BIT}, leave
-
+    b leave
 call:
     mrs x16, tpidrro_el0
     ldr x8, [x16, #{X8}]
@@ -172,8 +167,8 @@ shortcut_give_up:
     mov x2, #0
     b 10b
 
-// A real-time thread sleeps on the monotonic clock without the personality, which may be busy at a lower priority.
-call_urgently:
+// A real-time thread sleeps on the monotonic clock without the personality, so that the driver wakes it in one step.
+call_realtime:
     tbz x6, #{SLEEPS_DIRECTLY_BIT}, call_personality
     ldr x2, [x16]
     mov x3, #0
@@ -212,6 +207,9 @@ read_time:
     mov x1, #{SLEEP_INFO}
     mov x7, #{SYS_CALL}
     svc #0
+    ldr x0, [x16, #{SLEEPS}]
+    add x0, x0, #1
+    str x0, [x16, #{SLEEPS}]
     mov x0, #{WAKE}
     mov x7, #{SYS_WAIT}
     svc #0
@@ -221,24 +219,12 @@ read_time:
     b leave
 
 call_personality:
-    mov x6, #{CALL_INFO}
-    b hurry
-
-attend:
-    mov x6, #{ATTENTION_INFO}
-hurry:
-    ldr x0, [x16, #{URGENT}]
-    cbz x0, 9f
-    ldr x0, ={TIME_PAGE}
-    ldr x0, [x0, #{RAISED}]
-    cbnz x0, 9f
-    mov x0, #{TIMER}
-    mov x1, #{HURRY_INFO}
-    mov x7, #{SYS_CALL}
-    svc #0
-9:  mov x1, x6
+    mov x1, #{CALL_INFO}
     b invoke
-    .ltorg
+attend:
+    mov x1, #{ATTENTION_INFO}
+    b invoke
+.ltorg
 
 enter_handler:
     ldr x0, [x16, #{SP}]

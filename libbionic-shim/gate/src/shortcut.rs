@@ -6,13 +6,13 @@
 use core::arch::asm;
 use core::mem::offset_of;
 use core::sync::atomic::AtomicU64;
-use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use quoll_protocol::binder::{Transaction, WriteRead, command, notice, request};
 use quoll_protocol::direct::{FIRST_LINK_SLOT, REPLY_SLOT, called};
-use quoll_protocol::gate::ThreadPage;
+use quoll_protocol::gate::{ACCEPTED, ThreadPage};
 use quoll_protocol::shortcut::{
-    ANSWERED, BUFFER_BYTES, CALL_FLAGS, Card, DATA_OFFSET, GLANCE, MIN_READ_BYTES, REPLY_FLAGS, buffer_bit, can_answer,
+    ANSWERED, BUFFER_BYTES, CALL_FLAGS, Card, DATA_OFFSET, MIN_READ_BYTES, POLL, REPLY_FLAGS, buffer_bit, can_answer,
     can_carry,
 };
 use quoll_sel4::abi;
@@ -42,7 +42,7 @@ struct Request<'a> {
     /// Where the program has `io`.
     at: Address,
     io: WriteRead,
-    pocket: Address,
+    receive_area: Address,
 }
 
 /// Returns whether the request is over.
@@ -61,7 +61,7 @@ pub extern "C" fn write_read(page: &ThreadPage) -> bool {
         read_consumed: field!(at, WriteRead, read_consumed),
         read_buffer: field!(at, WriteRead, read_buffer),
     };
-    Request { page, at, io, pocket: Address(grant.pocket.load(Relaxed)) }.serve().is_some()
+    Request { page, at, io, receive_area: Address(grant.receive_area.load(Relaxed)) }.serve().is_some()
 }
 
 impl Request<'_> {
@@ -71,7 +71,7 @@ impl Request<'_> {
             let next = Address(self.io.write_buffer).plus(self.io.write_consumed);
             match (left >= FREE_BYTES).then(|| next.load::<0>() as u32)? {
                 command::FREE_BUFFER => {
-                    let bit = buffer_bit(self.pocket.0, next.load::<4>())?;
+                    let bit = buffer_bit(self.receive_area.0, next.load::<4>())?;
                     self.consume(FREE_BYTES);
                     self.release(bit);
                 }
@@ -102,8 +102,8 @@ impl Request<'_> {
 
     #[inline(always)]
     fn used(&self) -> &AtomicU64 {
-        // SAFETY: the broker has mapped the pocket there, and its first word is only used as an atomic.
-        unsafe { AtomicU64::from_ptr(self.pocket.0 as *mut u64) }
+        // SAFETY: the broker has mapped the receive area there, and its first word is only used as an atomic.
+        unsafe { AtomicU64::from_ptr(self.receive_area.0 as *mut u64) }
     }
 
     /// The bit of a buffer that was free.
@@ -145,7 +145,7 @@ impl Request<'_> {
     #[inline(always)]
     fn deliver(&self, window: Address, bit: u64, to: Address, object: [u64; 2], sender: u64, allowed_flags: u32) {
         let bytes = (window.load::<8>() & !ANSWERED).min(BUFFER_BYTES);
-        let buffer = self.pocket.plus(u64::from(bit.trailing_zeros()) * BUFFER_BYTES);
+        let buffer = self.receive_area.plus(u64::from(bit.trailing_zeros()) * BUFFER_BYTES);
         buffer.copy_from(window.plus(DATA_OFFSET), bytes);
         to.store_pair::<0>(object[0], object[1]);
         to.store_pair::<16>(window.load::<0>() & pair(u32::MAX, allowed_flags), sender);
@@ -193,7 +193,7 @@ impl Request<'_> {
             let how = if page.attention.load(Relaxed) == 0 { page.shortcut.listens.load(Relaxed) } else { 0 };
             let badge = match how {
                 0 => break None,
-                GLANCE => {
+                POLL => {
                     page.shortcut.listens.store(0, Relaxed);
                     shortcut_listen(abi::SYS_NB_RECV)
                 }
@@ -221,9 +221,11 @@ impl Request<'_> {
         let notices = self.notices()?;
         Self::fill(Address(field!(card, Card, direct.window)), &reply, ANSWERED);
         // From here on the broker leaves the call alone, unless it has taken it over already.
-        page.serving.store(0, Relaxed);
-        core::sync::atomic::compiler_fence(core::sync::atomic::Ordering::SeqCst);
-        (page.taken_over.load(Relaxed) == 0).then_some(())?;
+        page.serving.store(0, SeqCst);
+        if page.taken_over.load(SeqCst) != 0 {
+            let (Ok(offer) | Err(offer)) = page.taken_over.compare_exchange(card.0, ACCEPTED, SeqCst, SeqCst);
+            (offer != card.0 && offer != ACCEPTED).then_some(())?;
+        }
         self.consume(SEND_BYTES);
         notices.store::<0>(pair(notice::NOOP, notice::TRANSACTION_COMPLETE));
         self.end_notices(notices.plus(8));

@@ -19,8 +19,8 @@ macro_rules! setvar {
 #[repr(transparent)]
 pub struct Setvar<T = u64>(UnsafeCell<T>);
 
-// SAFETY: nothing writes it while the program runs.
-unsafe impl<T> Sync for Setvar<T> {}
+// SAFETY: nothing writes it while the program runs, and it gives out only copies of what was in the image.
+unsafe impl<T: Copy> Sync for Setvar<T> {}
 
 impl<T: Copy> Setvar<T> {
     pub const fn new(value: T) -> Self {

@@ -23,8 +23,10 @@ pub fn log(channel: crate::Channel) {
     // SAFETY: reads two registers.
     unsafe { core::arch::asm!("adr {}, .", "mov {}, sp", out(reg) pc, out(reg) sp) };
     let code = (&raw const __executable_start) as u64..=(&raw const _etext) as u64;
+    // A further thread's stack ends at its IPC buffer.
+    let top = TOP.load(Relaxed).min(quoll_sel4::ipc_buffer::address() as u64);
     // SAFETY: the stack is mapped from its pointer to its top.
-    let words = (sp..TOP.load(Relaxed)).step_by(8).map(|at| (at - sp, unsafe { (at as *const u64).read_volatile() }));
+    let words = (sp..top).step_by(8).map(|at| (at - sp, unsafe { (at as *const u64).read_volatile() }));
     let mut words = words.filter(|(_, word)| code.contains(word) && word % 4 == 0).peekable();
     for number in 0..MAX_LINES {
         let mut line = heapless::String::<MAX_LINE_BYTES>::new();

@@ -29,10 +29,15 @@ pub const WAKE_SLOT: u64 = 2;
 /// The slot of a real-time thread's line to the timer driver.
 pub const TIMER_SLOT: u64 = 3;
 
-/// In [`ThreadPage::urgent`]: have the personality raised before calling it.
-pub const HURRIES: u64 = 1;
+/// In [`ThreadPage::urgent`]: the thread has a real-time priority.
+pub const IS_REALTIME: u64 = 1;
+#[deprecated = "it is `IS_REALTIME`"]
+pub const HURRIES: u64 = IS_REALTIME;
 /// In [`ThreadPage::urgent`]: sleep by calling the timer driver.
 pub const SLEEPS_DIRECTLY: u64 = 2;
+
+/// In [`ThreadPage::taken_over`]. No badge is so small.
+pub const ACCEPTED: u64 = 1;
 
 /// The label of a system call. Labels from 1 to 15 are the kernel's, for faults.
 pub const CALL_LABEL: u64 = 0;
@@ -42,11 +47,11 @@ pub const ATTENTION_LABEL: u64 = 16;
 /// The first of the call numbers that [`ThreadPage::answers`] covers.
 pub const FIRST_ANSWERED_CALL: usize = 171;
 
-/// The label of the personality's reply. All but the last two end with the thread leaving the gate.
+/// The label of the personality's reply. All but `Again` end with the thread leaving the gate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Action {
     Return = 0,
-    /// Sleep until woken.
+    #[deprecated = "a thread waits in its call"]
     Wait = 1,
     /// Switch to the page's `sp`, and add the live registers to the signal frame there.
     EnterHandler = 2,
@@ -55,6 +60,7 @@ pub enum Action {
     Yield = 8,
     /// Make the call again, because the gate can now serve it.
     Again = 16,
+    #[deprecated = "the kernel ends every timeslice"]
     YieldAndAgain = 24,
 }
 
@@ -73,8 +79,8 @@ pub struct ThreadPage {
     pub enter: AtomicU64,
     /// Not zero if the thread is to call the personality before it leaves the gate.
     pub attention: AtomicU64,
-    /// Not zero until the wait that [`Action::Wait`] begins is over.
-    pub asleep: AtomicU64,
+    /// How often it has slept in the gate, for `RLIMIT_RTTIME`.
+    pub sleeps: AtomicU64,
     /// Not zero for a real-time thread.
     pub urgent: AtomicU64,
     /// Not zero during a direct sleep: when it ends, on the monotonic clock. The personality takes over one that needs
@@ -82,8 +88,14 @@ pub struct ThreadPage {
     pub deadline_ns: AtomicU64,
     /// The badge of the [direct](crate::direct) call that it serves, until its reply is whole.
     pub serving: AtomicU64,
-    /// Not zero if the broker has taken that call over.
+    /// [`ACCEPTED`] if the broker has taken that call over. To offer that, it puts the badge here and then looks at
+    /// `serving`, while the gate clears `serving` and then looks here. If each may have seen the other, whichever replaces the
+    /// badge first decides.
     pub taken_over: AtomicU64,
+    /// Not zero if the broker has taken over the direct call that it makes, until it has been told.
+    pub recalled: AtomicU64,
+    #[deprecated = "a thread waits in its call"]
+    pub asleep: AtomicU64,
     /// The results of calls that only read an id. A negative one is left to the personality.
     pub answers: [AtomicU64; 8],
     /// A `fpsimd_context`. The gate fills it before `clone`, and loads it at [`Layout::start`].
@@ -126,6 +138,9 @@ pub struct Layout {
     pub shortcut_listen_end: u32,
     /// Where a thread goes on after a fault in the shortcut. The personality then finds the same mistake.
     pub shortcut_give_up: u32,
+    /// From these on, the functions for calls have looked at [`ThreadPage::recalled`].
+    pub direct_call_end: u32,
+    pub shortcut_call_end: u32,
 }
 
 /// What the vDSO needs to tell the time.
@@ -135,7 +150,7 @@ pub struct TimePage {
     pub tick_ns_q32: AtomicU64,
     /// `CLOCK_REALTIME` less `CLOCK_MONOTONIC`, wrapping.
     pub realtime_offset_ns: AtomicU64,
-    /// Not zero while the personality is above all real-time threads.
+    #[deprecated = "a call is served at its caller's priority"]
     pub raised: AtomicU64,
 }
 

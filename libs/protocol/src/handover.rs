@@ -51,6 +51,9 @@ pub struct Handover {
     /// The input endpoint of the protection domain `timer`, unbadged, and its CNode, unguarded.
     pub timer_endpoint: u32,
     pub timer_cnode: u32,
+    /// Its TCB and its scheduling context, from which the time that it has used is read.
+    pub timer_tcb: u32,
+    pub timer_time: u32,
     pub untyped_count: u32,
     pub region_count: u32,
     pub channel_count: u32,

@@ -8,7 +8,7 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 pub const PROBE: u64 = 0;
 /// `[]` → `[]`. Turns the sensors on, for good.
 pub const START: u64 = 1;
-/// `[mask]` → `[]`. The sensors that real-time threads read. With each of their samples the personality is raised.
+#[deprecated = "a sample reaches its reader at that reader's priority"]
 pub const SET_URGENT: u64 = 2;
 
 /// In `/dev`. It is there only if the board has sensors.

@@ -2,7 +2,7 @@
 //!
 //! The gate serves a `BINDER_WRITE_READ` without the personality if it only frees, calls or replies, and what it sends
 //! is small and has no objects. The sender's gate copies that into the connection's window, and the receiver's gate
-//! copies it on into its process's *pocket*, where the sender cannot change it. A looper *listens* in the gate.
+//! copies it on into its process's *receive area*, where the sender cannot change it. A looper *listens* in the gate.
 //!
 //! The gate can stop at any command. It then makes the request of the personality, which goes on from `write_consumed`.
 
@@ -13,10 +13,12 @@ use zerocopy::{FromBytes, Immutable, IntoBytes};
 use crate::binder::{Transaction, WriteRead, flag};
 use crate::direct::{self, LINKS};
 
-/// The size of a buffer in the pocket, and so the most that a call or a reply can hold.
+/// The size of a buffer in the receive area, and so the most that a call or a reply can hold.
 pub const BUFFER_BYTES: u64 = 1024;
 /// The first buffer is not one: its first word has a bit for each that is in use.
-pub const POCKET_BYTES: u64 = 64 * BUFFER_BYTES;
+pub const RECEIVE_BYTES: u64 = 64 * BUFFER_BYTES;
+#[deprecated = "it is `RECEIVE_BYTES`"]
+pub const POCKET_BYTES: u64 = RECEIVE_BYTES;
 pub const WINDOW_BYTES: u64 = 4096;
 /// The least room for notices that the gate works with.
 pub const MIN_READ_BYTES: u64 = 96;
@@ -33,9 +35,9 @@ pub fn can_answer(io: &WriteRead) -> bool {
     io.read_consumed == 0 && io.read_size >= MIN_READ_BYTES
 }
 
-/// The bit of the buffer at `address`, in the pocket at `pocket`.
-pub fn buffer_bit(pocket: u64, address: u64) -> Option<u64> {
-    let number = address.wrapping_sub(pocket).rotate_right(BUFFER_BYTES.ilog2());
+/// The bit of the buffer at `address`, in the receive area at `area`.
+pub fn buffer_bit(area: u64, address: u64) -> Option<u64> {
+    let number = address.wrapping_sub(area).rotate_right(BUFFER_BYTES.ilog2());
     (1..64).contains(&number).then(|| 1 << number)
 }
 
@@ -54,7 +56,9 @@ pub const ANSWERED: u64 = 1 << 63;
 /// In [`Grant::listens`]: wait for a call.
 pub const LISTEN: u64 = 1;
 /// In [`Grant::listens`]: take one call if it waits already.
-pub const GLANCE: u64 = 2;
+pub const POLL: u64 = 2;
+#[deprecated = "it is `POLL`"]
+pub const GLANCE: u64 = POLL;
 
 #[repr(C)]
 pub struct Link {
@@ -72,6 +76,8 @@ pub struct Grant {
     pub descriptor: AtomicU64,
     /// The broker clears it, and wakes the thread, when it has work for a looper.
     pub listens: AtomicU64,
+    pub receive_area: AtomicU64,
+    #[deprecated = "it is `receive_area`"]
     pub pocket: AtomicU64,
     pub links: [Link; LINKS],
     /// The flags of the thread's last call, for when the broker takes it over.

@@ -15,29 +15,30 @@ pub const NEVER: u64 = u64::MAX;
 /// A client above the driver's priority cannot call it. It notifies instead, which sets its deadline this far ahead.
 pub const NOTIFIED_DELAY_MS: u64 = 10;
 
-// What follows lets real-time threads sleep without the personality, and keeps them from waiting for it while it is
-// preempted. The personality puts capabilities in the driver's CNode, and gives each such thread the driver's endpoint
-// with the number of a *sleeper* as its badge.
+// What follows gives a deadline of its own to each of the personality's timer threads, and to some real-time threads of
+// programs. The personality puts a thread's notification in the driver's CNode, and gives the thread the driver's
+// endpoint with the number of a *sleeper* as its badge.
 
-/// `[deadline_ticks]` → `[]`. A second deadline for the personality, at which it is also raised.
-pub const SET_URGENT_DEADLINE: u64 = 2;
-/// From a thread, `[deadline_ns]` → `[]`. Replaces the sleeper's deadline, at which its notification is signalled.
+/// From a sleeper, `[deadline_ns]` → `[]`. Replaces its deadline, at which its notification is signalled.
 pub const SLEEP: u64 = 3;
-/// From a thread, or from a driver that has news for one, `[]` → `[]`. Raises the personality.
-pub const HURRY: u64 = 4;
 
-/// `[]` → `[]`. Starts the guard of a passive personality, on a kernel with scheduling contexts.
-///
-/// The right to call includes the right to send, which lends no time. Such a message leaves a passive server unable to
-/// run, and nobody is told. So the driver looks every [`GUARD_PERIOD_MS`], and binds a personality that it finds so to
-/// the scheduling context in [`SPARE_TIME_SLOT`], for good.
-pub const GUARD: u64 = 5;
-pub const GUARD_PERIOD_MS: u64 = 250;
-pub const SPARE_TIME_SLOT: u64 = PERSONALITY_SLOT - 1;
-
-/// Above every Linux thread.
-pub const RAISED_PRIORITY: u8 = 230;
 pub const SLEEPERS: usize = 191;
-/// The driver's slot for the personality's TCB. Those for the sleepers' notifications follow.
+/// The driver's slots for the sleepers' notifications begin here.
+pub const SLEEPER_SLOTS: u64 = 301;
+
+// The driver still answers the requests that were for raising and guarding a personality of one thread.
+
+#[deprecated = "it is the same as `SET_DEADLINE`"]
+pub const SET_URGENT_DEADLINE: u64 = 2;
+#[deprecated = "a call is served at its caller's priority"]
+pub const HURRY: u64 = 4;
+#[deprecated = "a program can stall only its own server"]
+pub const GUARD: u64 = 5;
+#[deprecated = "there is no guard"]
+pub const GUARD_PERIOD_MS: u64 = 250;
+#[deprecated = "there is no guard"]
+pub const SPARE_TIME_SLOT: u64 = 299;
+#[deprecated = "the driver has no hold on the personality"]
 pub const PERSONALITY_SLOT: u64 = 300;
-pub const SLEEPER_SLOTS: u64 = PERSONALITY_SLOT + 1;
+#[deprecated = "a call is served at its caller's priority"]
+pub const RAISED_PRIORITY: u8 = 230;

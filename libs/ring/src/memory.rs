@@ -40,3 +40,6 @@ pub(crate) fn load<T: Item>(slots: &[Slot<T>], items: &mut [T]) {
     // changes only what is copied, and any bits are a `T`.
     unsafe { ptr::copy_nonoverlapping(UnsafeCell::raw_get(slots.as_ptr()), items.as_mut_ptr(), items.len()) }
 }
+
+// SAFETY: a ring is made to be used from two places at once, and each end has one owner, on whichever thread.
+unsafe impl<T: Send> Send for crate::Ring<'_, T> {}

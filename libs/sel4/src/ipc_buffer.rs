@@ -19,9 +19,25 @@ pub unsafe fn set_address(address: usize) {
     ADDRESS.store(address, Relaxed);
 }
 
+/// Where the current thread's buffer is.
+#[inline(always)]
+pub fn address() -> usize {
+    let distance: usize;
+    // SAFETY: reads a register, which only the thread's maker sets.
+    unsafe {
+        core::arch::asm!("mrs {}, tpidrro_el0", out(reg) distance, options(pure, nomem, nostack, preserves_flags))
+    };
+    ADDRESS.load(Relaxed).wrapping_add(distance)
+}
+
+/// What a further thread of this address space must have in `TPIDRRO_EL0`, if its buffer is at `address`.
+pub fn distance_to(address: u64) -> u64 {
+    address.wrapping_sub(ADDRESS.load(Relaxed) as u64)
+}
+
 #[inline(always)]
 fn word_at(index: usize) -> *mut u64 {
-    (ADDRESS.load(Relaxed) as *mut u64).wrapping_add(index)
+    (address() as *mut u64).wrapping_add(index)
 }
 
 #[inline(always)]

@@ -57,6 +57,8 @@ labels! {
     Consumed = 14, "SchedContextConsumed";
     SchedContextBind = 0, "SchedContextBind";
     SchedContextUnbindObject = 0, "SchedContextUnbindObject";
+    SchedContextUnbind = 0, "SchedContextUnbind";
+    TcbSetFlags = 0, "TCBSetFlags";
     TcbUnbindNotification = 15, "TCBUnbindNotification";
     CNodeRevoke = 16, "CNodeRevoke";
     CNodeDelete = 17, "CNodeDelete";

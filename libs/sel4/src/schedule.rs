@@ -4,7 +4,7 @@
 //! Each method takes both and uses the one that the kernel has.
 
 use super::invoke;
-use crate::kind::{SchedContext, SchedControl, Tcb};
+use crate::kind::{Notification, SchedContext, SchedControl, Tcb};
 use crate::{Cap, Label, Result, abi};
 
 /// The right to schedule threads.
@@ -44,6 +44,22 @@ impl Scheduler {
     pub fn bind(&self, thread: Cap<Tcb>, time: Cap<SchedContext>) -> Result {
         if abi::MCS {
             invoke(time.bits(), Label::SchedContextBind, &[thread.bits()], &[])?;
+        }
+        Ok(())
+    }
+
+    /// Has a passive server run on `time` whenever `notification` wakes it, and give it back when it next waits.
+    pub fn bind_notification(&self, notification: Cap<Notification>, time: Cap<SchedContext>) -> Result {
+        if abi::MCS {
+            invoke(time.bits(), Label::SchedContextBind, &[notification.bits()], &[])?;
+        }
+        Ok(())
+    }
+
+    /// Takes `time` from whichever thread has it.
+    pub fn unbind(&self, time: Cap<SchedContext>) -> Result {
+        if abi::MCS {
+            invoke(time.bits(), Label::SchedContextUnbind, &[], &[])?;
         }
         Ok(())
     }

@@ -30,6 +30,15 @@ impl Cap<Tcb> {
         invoke(self.bits(), Label::TcbSetSpace, caps, words).map(drop)
     }
 
+    /// Spares the kernel switching the FPU for a thread that never uses it. The bundled kernel finds that out itself.
+    pub fn disable_fpu(self) -> Result {
+        const FPU_DISABLED: u64 = 1;
+        if abi::MCS {
+            invoke(self.bits(), Label::TcbSetFlags, &[], &[0, FPU_DISABLED])?;
+        }
+        Ok(())
+    }
+
     pub fn set_ipc_buffer(self, vaddr: u64, frame: Cap<Frame>) -> Result {
         invoke(self.bits(), Label::TcbSetIpcBuffer, &[frame.bits()], &[vaddr]).map(drop)
     }

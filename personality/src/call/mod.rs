@@ -1,244 +1,192 @@
-//! Takes calls and faults from threads, and answers each at once.
+//! What a thread's server does: it takes the thread's calls and faults, and looks at its signals before it lets it go on.
 //!
-//! A call that has to wait is answered with "sleep". When there is reason to think that it can go on, the personality
-//! makes it again on the thread's behalf, and wakes the thread once it has a result. So no call keeps a stack, and
-//! anything that is woken runs only after the present event, in [`settle`].
+//! A call that has to wait does so on the server's stack. While the thread runs its program, others reach it by *kicking*
+//! the server, which then sends the thread to the gate to call for attention.
 
-pub mod birth;
-pub mod direct;
+mod frame;
 pub mod gate;
-mod queue;
 mod trap;
-mod wait;
 
-pub use gate::init;
-pub use queue::{Events, Observer, WaitQueue};
+pub use frame::return_from_handler;
 use quoll_pd::Message;
 use quoll_protocol::gate::{ATTENTION_LABEL, Action, CALL_LABEL};
-use quoll_sel4::counter;
-pub use wait::{Call, Sleeper, State};
+use sync::Pending;
+use sys::{Event, Server};
 
 use crate::prelude::*;
-use crate::signal::{self, Signal};
-use crate::{kernel, process, syscall};
+use crate::syscall;
 
-const NOBODY: usize = usize::MAX;
+/// What a server must see to before its thread runs any more of its program.
+const NEWS: Pending = Pending::KILLED.or(Pending::INTERRUPTED).or(Pending::WORK);
 
-/// The thread to which the personality owes a reply.
-static CALLER: Global<Cell<usize>> = Global::new(Cell::new(NOBODY));
-/// What [`settle`] has to do.
-static UNSETTLED: Global<Cell<u8>> = Global::new(Cell::new(0));
-const CALLS_ARE_READY: u8 = 1;
-const ANYTHING: u8 = u8::MAX;
-static DEFERRED: Global<RefCell<Vec<&'static Deferred>>> = Global::new(RefCell::new(Vec::new()));
+/// The thread is to end. Its server is then in a call, which it never answers.
+struct Killed;
 
-/// With no caller, the personality is working for the system.
-#[cold]
-pub fn may_use_reserves() -> bool {
-    process::thread_at(CALLER.get()).is_none_or(|caller| caller.can(linux::CAP_SYS_RESOURCE))
+type Served<T> = core::result::Result<T, Killed>;
+
+/// Hands a new thread to its server, and lets it run. Its registers must have been set, unless it has been killed.
+pub fn start(current: Box<Current>) {
+    let thread = current.thread.clone();
+    thread.context.assign(move |first| {
+        current.enter_call();
+        current.await_turn();
+        current.leave_call();
+        let Err(Killed) = serve(&current, first);
+        current.end();
+    });
+    thread.start();
 }
 
-pub fn is_caller(thread: &Thread) -> bool {
-    CALLER.get() == thread.index
-}
-
-/// Says that [`settle`] has work to do.
-pub fn unsettle() {
-    UNSETTLED.set(ANYTHING);
-}
-
-#[inline(always)]
-pub fn serve(index: usize, message: &Message) -> Message {
-    let Some(thread) = process::thread_at(index) else { return Message::new(Action::Wait as u64, []) };
-    CALLER.set(index);
-    process::urgency::work_for(&thread);
-    birth::heard_from(&thread);
-    let start_ticks = counter::roughly_now();
-    let reply = match message.label() {
-        CALL_LABEL if thread.call.state() == State::Running => {
-            run(&thread);
-            thread.call.charge(start_ticks);
-            Message::new(depart(&thread) as u64, [])
-        }
-        CALL_LABEL | ATTENTION_LABEL => Message::new(attend(&thread) as u64, []),
-        _ => trap::handle(&thread, message, start_ticks),
-    };
-    CALLER.set(NOBODY);
-    reply
-}
-
-fn attend(thread: &Thread) -> Action {
-    if thread.call.state() != State::Running {
-        // It was told to sleep, so it has gone around the gate.
-        process::kill(&thread.process, Signal::SYS);
+fn serve(thread: &Current, mut event: Event) -> Served<core::convert::Infallible> {
+    while !matches!(&event, Event::Message(message) if message.label() == CALL_LABEL) {
+        event = answer(thread, event)?;
     }
-    thread.call.attention.set(true);
-    depart(thread)
-}
-
-/// Makes the call that is in the thread's page.
-#[inline(always)]
-fn run(thread: &Thread) {
-    conclude(thread, syscall::dispatch(thread));
-}
-
-#[inline(always)]
-fn conclude(thread: &Thread, result: Result<u64>) {
-    let value = match result {
-        Ok(value) => value,
-        Err(error) if error.is_blocked() => return,
-        Err(error) if error.is_restart() => {
-            thread.call.interruption.set(Some(error));
-            return thread.call.attention.set(true);
-        }
-        Err(error) => u64::from(error.errno()).wrapping_neg(),
-    };
-    thread.page().x[0].set(value);
-    thread.call.end();
-}
-
-/// How the caller is to leave the gate.
-#[inline(always)]
-fn depart(thread: &Thread) -> Action {
-    let call = &thread.call;
-    if UNSETTLED.get() != 0 {
-        settle();
-    }
-    if call.state() != State::Running {
-        thread.page().asleep.set(1);
-        return Action::Wait;
-    }
-    if call.attention.get() { depart_slowly(thread) } else { call.action.take().unwrap_or(Action::Return) }
-}
-
-#[inline(never)]
-fn depart_slowly(thread: &Thread) -> Action {
-    let (call, page) = (&thread.call, thread.page());
+    thread.note_first_call();
     loop {
-        settle();
-        if call.state() != State::Running {
-            page.asleep.set(1);
-            return Action::Wait;
-        }
-        if call.action.get() == Some(Action::Again) && !thread.has_signal() {
-            call.action.take();
-            call.attention.set(false);
-            page.attention.set(0);
-            return if call.take_turn(thread) { Action::YieldAndAgain } else { Action::Again };
-        }
-        if call.action.get().is_some() || !call.attention.replace(false) {
-            page.attention.set(call.attention.get().into());
-            return call
-                .action
-                .take()
-                .unwrap_or_else(|| if call.take_turn(thread) { Action::Yield } else { Action::Return });
-        }
-        signal::deliver(thread);
-        if call.state() == State::Running && call.interruption.take().is_some() {
-            call.begin_again();
-            run(thread);
-        }
+        event = answer(thread, event)?;
     }
 }
 
-/// What a call is to return so that the gate makes it again. The thread must be the caller.
-pub fn hand_back(thread: &Thread) -> Result<u64> {
-    thread.call.action.set(Some(Action::Again));
-    Ok(thread.page().x[0].get())
-}
-
-/// Ends a waiting call with this result, without making it again.
+/// Returns the next event.
 #[inline(always)]
-pub fn finish(thread: &Thread, result: Result<u64>) {
-    if thread.call.state().is_waiting() {
-        thread.call.begin_again();
-        if syscall::is_traced() {
-            syscall::trace_resumed(thread, result);
-        }
-        conclude(thread, result);
-        rouse(thread);
-    }
-}
-
-/// Lets a thread that was told to sleep go on.
-#[inline(always)]
-fn rouse(thread: &Thread) {
-    if !is_caller(thread) {
-        thread.page().attention.set(thread.call.attention.get().into());
-        thread.page().asleep.set(0);
-        thread.context.wake();
-    }
-}
-
-/// Makes the thread look at its signals before it runs any more of its program.
-pub fn interrupt(thread: &Thread) {
-    if thread.call.attention.replace(true) {
-        return;
-    }
-    match thread.call.state() {
-        State::Blocked => thread.call.sleeper().wake(),
-        State::Running if !is_caller(thread) => gate::divert(thread),
-        _ => {}
-    }
-}
-
-/// Does what the present event has made possible: makes woken calls again, and buries threads that have ended.
-#[inline(never)]
-pub fn settle() {
-    while let work @ 1.. = UNSETTLED.replace(0) {
-        if work == ANYTHING {
-            bury_dead();
-        }
-        while let Some(thread) = wait::take_ready() {
-            thread.call.begin_again();
-            run(&thread);
-            if thread.call.state() == State::Running {
-                rouse(&thread);
+fn answer(thread: &Current, event: Event) -> Served<Event> {
+    match event {
+        Event::Message(message) => {
+            thread.enter_call();
+            if Waiter::current().pending().has(NEWS) {
+                take_kick(thread)?;
             }
+            Ok(Server::reply_and_receive(match message.label() {
+                CALL_LABEL => Message::new(call(thread)? as u64, []),
+                ATTENTION_LABEL => Message::new(depart_slowly(thread, None)? as u64, []),
+                _ => fault(thread, &message)?,
+            }))
         }
-        if work == ANYTHING {
-            do_deferred();
+        Event::Kick => {
+            interrupt_program(thread).inspect_err(|_| thread.enter_call())?;
+            Ok(Server::receive())
         }
     }
+}
+
+/// A kick has raised the server above its thread, which now cannot run.
+#[cold]
+fn take_kick(thread: &Current) -> Served<()> {
+    thread.end_kick();
+    ensure_alive(thread)
+}
+
+fn ensure_alive(thread: &Current) -> Served<()> {
+    if thread.is_killed() { Err(Killed) } else { Ok(()) }
 }
 
 #[inline(never)]
-fn bury_dead() {
-    if process::bury_dead() {
-        kernel::signal_self();
+fn interrupt_program(thread: &Current) -> Served<()> {
+    let mut registers = thread.context.registers(true);
+    take_kick(thread)?;
+    binder::registers::after_suspension(thread, &mut registers);
+    sync::run_deferred();
+    if thread.waiter().pending().has(Pending::INTERRUPTED) {
+        gate::divert(thread, &registers);
     }
+    thread.context.resume();
+    Ok(())
 }
 
 #[inline(never)]
-fn do_deferred() {
-    while let Some(deferred) = { DEFERRED.borrow_mut().pop() } {
-        deferred.queued.set(false);
-        (deferred.work)();
+fn fault(thread: &Current, message: &Message) -> Served<Message> {
+    let reply = trap::handle(thread, message);
+    // A recall is work too, and needs the registers looked at.
+    let mut is_recalled = false;
+    loop {
+        thread.leave_call();
+        let pending = thread.waiter().pending();
+        if !pending.has(Pending::KILLED.or(Pending::WORK)) {
+            if !is_recalled && !pending.has(Pending::INTERRUPTED) {
+                return Ok(reply);
+            }
+            break;
+        }
+        thread.enter_call();
+        ensure_alive(thread)?;
+        sync::run_deferred();
+        is_recalled = true;
+    }
+    let mut registers = thread.context.registers(false);
+    binder::registers::after_suspension(thread, &mut registers);
+    gate::divert(thread, &registers);
+    Ok(Message::EMPTY)
+}
+
+/// Makes the call that is in the thread's page, and says how the thread is to leave the gate.
+#[inline(always)]
+fn call(thread: &Current) -> Served<Action> {
+    let interruption = run(thread);
+    if interruption.is_none() && thread.action.get().is_none() {
+        thread.leave_call();
+        if !Waiter::current().pending().has(NEWS) {
+            return Ok(Action::Return);
+        }
+        thread.enter_call();
+    }
+    depart_slowly(thread, interruption)
+}
+
+/// Leaves the result in the page. If a signal has interrupted the call, and it may be made again, it says so instead.
+#[inline(always)]
+fn run(thread: &Current) -> Option<Error> {
+    match syscall::dispatch(thread) {
+        Ok(value) => thread.page().x[0].set(value),
+        Err(error) if error.is_restart() => return Some(error),
+        Err(error) if error.errno() == errno::EINTR && is_interrupted_for_nothing(thread) => {
+            return Some(Error::RESTART_IF_UNHANDLED);
+        }
+        Err(error) => thread.page().x[0].set(u64::from(error.errno()).wrapping_neg()),
+    }
+    None
+}
+
+/// Another thread may have taken the signal.
+#[cold]
+fn is_interrupted_for_nothing(thread: &Current) -> bool {
+    thread.waiter().pending().has(Pending::INTERRUPTED) && !thread.has_signal()
+}
+
+#[inline(never)]
+fn depart_slowly(thread: &Current, mut interruption: Option<Error>) -> Served<Action> {
+    let waiter = thread.waiter();
+    loop {
+        sync::run_deferred();
+        ensure_alive(thread)?;
+        // The gate must finish an action before the thread's registers are looked at again.
+        let action = thread.action.get();
+        if action == Some(Action::Again) && waiter.take(Pending::INTERRUPTED) && thread.has_signal() {
+            thread.interrupt();
+        }
+        if action.is_none() && (waiter.take(Pending::INTERRUPTED) || interruption.is_some()) {
+            interruption = deliver_or_restart(thread, interruption);
+            continue;
+        }
+        thread.leave_call();
+        let pending = waiter.pending();
+        if !pending.has(if action.is_some() { Pending::KILLED.or(Pending::WORK) } else { NEWS }) {
+            thread.page().attention.set(pending.has(Pending::INTERRUPTED).into());
+            return Ok(thread.action.take().unwrap_or(Action::Return));
+        }
+        thread.enter_call();
     }
 }
 
-/// Lets a stopped thread go on.
-pub fn resume(thread: &Thread) {
-    thread.call.set_state(State::Running);
-    thread.call.attention.set(true);
-    rouse(thread);
-}
-
-/// Has `work` done once, when the present event has been handled.
-pub fn defer(work: &'static Deferred) {
-    if !work.queued.replace(true) {
-        DEFERRED.borrow_mut().push(work);
-        unsettle();
+/// Sets the thread to enter a handler, or else makes an interrupted call again. Returns what is then interrupted.
+fn deliver_or_restart(thread: &Current, interruption: Option<Error>) -> Option<Error> {
+    if let Some(delivery) = thread.next_delivery() {
+        let has_frame = frame::push(thread, &delivery, interruption).is_ok();
+        thread.finish_delivery(&delivery, has_frame);
+        return interruption.filter(|_| !has_frame);
     }
-}
-
-pub struct Deferred {
-    work: fn(),
-    queued: Cell<bool>,
-}
-
-impl Deferred {
-    pub const fn new(work: fn()) -> Self {
-        Self { work, queued: Cell::new(false) }
-    }
+    interruption.filter(|_| !thread.is_killed())?;
+    thread.is_restarted.set(true);
+    let interruption = run(thread);
+    thread.is_restarted.set(false);
+    interruption
 }

@@ -1,15 +1,13 @@
 //! Faults: pages to fill, instructions to emulate, system calls that missed the gate, and a program's real mistakes.
 
+use mm::{Access, Refusal};
 use quoll_pd::{Fault, Message};
 use quoll_protocol::gate::{CALL_TRAP, RETURN_TRAP, SIGNAL_MARK};
 use quoll_sel4::counter;
+use task::signal;
 
-use super::State;
 use super::gate::{self, Whereabouts};
-use crate::memory::{Access, Refusal};
 use crate::prelude::*;
-use crate::process;
-use crate::signal::{self, Info, Signal};
 
 // Fields of ESR_ELx.
 const CLASS_SHIFT: u32 = 26;
@@ -22,7 +20,7 @@ const STATUS_MASK: u64 = 0x3f;
 const STATUS_ALIGNMENT: u64 = 0x21;
 
 #[inline(never)]
-pub fn handle(thread: &Thread, message: &Message, start_ticks: u64) -> Message {
+pub fn handle(thread: &Current, message: &Message) -> Message {
     let mut reply = Message::EMPTY;
     match thread.context.fault(message) {
         Fault::Vm { pc: SIGNAL_MARK, instruction: true, .. } => gate::return_from_handler(thread),
@@ -36,19 +34,13 @@ pub fn handle(thread: &Thread, message: &Message, start_ticks: u64) -> Message {
             CALL_TRAP => gate::call_from_trap(thread, Whereabouts::Program),
             instruction => exception(thread, pc, instruction, syndrome),
         },
-        Fault::Cap { .. } if super::direct::report_closed(thread) => {}
-        Fault::Cap { .. } | Fault::Other { .. } => process::kill(&thread.process, Signal::SYS),
-    }
-    thread.call.charge(start_ticks);
-    super::settle();
-    if thread.call.attention.get() && thread.call.state() == State::Running {
-        gate::divert(thread);
-        return Message::EMPTY;
+        Fault::Cap { .. } if binder::registers::report_closed(thread) => {}
+        Fault::Cap { .. } | Fault::Other { .. } => task::kill(&thread.process, Signal::SYS),
     }
     reply
 }
 
-fn abort(thread: &Thread, pc: u64, address: u64, instruction: bool, syndrome: u64) {
+fn abort(thread: &Current, pc: u64, address: u64, instruction: bool, syndrome: u64) {
     if syndrome & STATUS_MASK == STATUS_ALIGNMENT {
         return raise(thread, pc, Signal::BUS, linux::BUS_ADRALN, address, syndrome);
     }
@@ -57,10 +49,11 @@ fn abort(thread: &Thread, pc: u64, address: u64, instruction: bool, syndrome: u6
         WRITE => Access::WRITE,
         _ => Access::READ,
     };
-    thread.process.usage.faults.update(|faults| faults + 1);
-    let (signal, code) = match thread.space().resolve(address, access) {
-        Ok(()) => return,
-        Err(Refusal::NoMemory) => return process::kill_for_memory(thread),
+    thread.process.usage.faults.add(1);
+    let (signal, code) = match thread.space().resolve(address, access, Sleep::Interruptible) {
+        // After a signal the instruction is tried again.
+        Ok(()) | Err(Refusal::Interrupted) => return,
+        Err(Refusal::NoMemory) => return task::free_memory_for(thread),
         Err(Refusal::Unmapped) => (Signal::SEGV, linux::SEGV_MAPERR),
         Err(Refusal::Forbidden) => (Signal::SEGV, linux::SEGV_ACCERR),
         Err(Refusal::BeyondEnd) => (Signal::BUS, linux::BUS_ADRERR),
@@ -68,7 +61,7 @@ fn abort(thread: &Thread, pc: u64, address: u64, instruction: bool, syndrome: u6
     raise(thread, pc, signal, code, address, syndrome);
 }
 
-fn exception(thread: &Thread, pc: u64, instruction: u32, syndrome: u64) {
+fn exception(thread: &Current, pc: u64, instruction: u32, syndrome: u64) {
     const BREAKPOINT: u32 = 0xd420_0000;
     let (signal, code) = match syndrome >> CLASS_SHIFT {
         CLASS_PC_ALIGNMENT | CLASS_SP_ALIGNMENT => (Signal::BUS, linux::BUS_ADRALN),
@@ -80,19 +73,19 @@ fn exception(thread: &Thread, pc: u64, instruction: u32, syndrome: u64) {
     raise(thread, pc, signal, code, pc, 0);
 }
 
-fn raise(thread: &Thread, pc: u64, signal: Signal, code: u32, address: u64, syndrome: u64) {
+fn raise(thread: &Current, pc: u64, signal: Signal, code: u32, address: u64, syndrome: u64) {
     crate::syscall::trace_fault(thread, pc, address);
     match gate::whereabouts(thread, pc) {
         Whereabouts::Program => signal::force(thread, Info::fault(signal, code, address), syndrome),
         // A program may make a system call with no stack, as a thread does that has unmapped its own.
         at @ Whereabouts::StubStart => gate::call_from_trap(thread, at),
         _ if gate::give_up_argument(thread, pc) => {}
-        _ => process::kill(&thread.process, Signal::SEGV),
+        _ => task::kill(&thread.process, Signal::SEGV),
     }
 }
 
 /// Does what an instruction would that Linux lets programs use and this kernel may not. Returns whether it was one.
-fn emulate(thread: &Thread, instruction: u32) -> bool {
+fn emulate(thread: &Current, instruction: u32) -> bool {
     const READ_VIRTUAL_COUNTER: u32 = 0xd53b_e040;
     const READ_MAIN_ID: u32 = 0xd538_0000;
     const READ_AFFINITY: u32 = 0xd538_00a0;

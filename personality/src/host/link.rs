@@ -1,89 +1,92 @@
 //! The guest's end of the link to the `quoll` command. The job's three streams are pipes, whose other ends are here.
 
 use alloc::collections::VecDeque;
+use devices::console;
+use sync::Observer;
+use task::signal;
+use time::Work;
+use vfs::File;
+use vfs::pipe::{self, End, Pipe};
 
 use quoll_protocol::link::{Decoder, HEADER_BYTES, Stream, ToGuest, ToHost};
 use quoll_protocol::serial::refill_room;
 use quoll_ring::{Consumer, Producer};
 
-use crate::call::{self, Deferred, Events, Observer};
-use crate::device::console;
-use crate::fs::File;
-use crate::fs::pipe::{self, End, Pipe};
-use crate::kernel::{self, Late};
-use crate::link_channel;
 use crate::prelude::*;
-use crate::signal::{self, Info, Signal};
 
-quoll_pd::setvar!(link_input_vaddr, link_input_size, link_output_vaddr, link_output_size);
+quoll_pd::setvar!(pub link_channel, link_input_vaddr, link_input_size, link_output_vaddr, link_output_size);
 
 /// A trace that the host does not take is cut off here.
 const MAX_BACKLOG_BYTES: usize = 1 << 20;
 
 struct Link {
     attached: bool,
-    input: RefCell<Consumer<'static, u8>>,
-    output: RefCell<Producer<'static, u8>>,
-    decoder: RefCell<Decoder>,
+    input: Mutex<Consumer<'static, u8>>,
+    output: Mutex<Producer<'static, u8>>,
+    decoder: Mutex<Decoder>,
     /// Frames that have yet to go into the ring.
-    backlog: RefCell<VecDeque<u8>>,
+    backlog: Mutex<VecDeque<u8>>,
     /// The far ends of the job's input, output and error.
-    ends: [RefCell<Option<End>>; 3],
-    awaits_input: Cell<bool>,
+    ends: [Mutex<Option<End>>; 3],
+    awaits_input: Atomic<bool>,
     /// What is sent once all output has been.
-    last_word: Cell<Option<ToHost<'static>>>,
+    last_word: Mutex<Option<ToHost<'static>>>,
 }
 
-static LINK: Late<Rc<Link>> = Late::new();
-static PUMP: Global<Deferred> = Global::new(Deferred::new(pump));
+static LINK: Late<Arc<Link>> = Late::new();
+/// Moves what can be moved, and asks the driver to say when there is more.
+pub static PUMP: Work = Work::new(pump);
 
 impl Observer for Link {
-    fn changed(self: Rc<Self>, _: Events) {
-        call::defer(&PUMP);
+    fn changed(self: Arc<Self>, _: Events) {
+        PUMP.schedule();
     }
 }
 
 pub(super) fn init(attached: bool) {
     let (decoder, backlog, ends, awaits_input, last_word) = Default::default();
-    let input = Consumer::new(kernel::ring(&link_input_vaddr, &link_input_size)).into();
-    let output = Producer::new(kernel::ring(&link_output_vaddr, &link_output_size)).into();
-    LINK.init(Rc::new(Link { attached, input, output, decoder, backlog, ends, awaits_input, last_word }));
-    call::defer(&PUMP);
+    let input = Consumer::new(sys::ring(&link_input_vaddr, &link_input_size)).into();
+    let output = Producer::new(sys::ring(&link_output_vaddr, &link_output_size)).into();
+    LINK.init(Arc::new(Link { attached, input, output, decoder, backlog, ends, awaits_input, last_word }));
+    console::DRAINED.observe(Arc::<Link>::downgrade(&LINK));
+    PUMP.schedule();
 }
 
-pub(super) fn open_streams(thread: &Thread) -> Result<[Rc<File>; 3]> {
+pub(super) fn open_streams(thread: &Current) -> Result<[Arc<File>; 3]> {
     let open = |fd: usize, mode: u32, far_mode: u32| {
-        let pipe = Pipe::new();
-        match fd {
-            0 => pipe.on_hunger.set(ask_for_input),
-            _ => pipe.queue.observe(Rc::<Link>::downgrade(&LINK)),
+        let pipe = if fd == 0 { Pipe::fed_by(ask_for_input) } else { Pipe::new() };
+        if fd != 0 {
+            pipe.queue.observe(Arc::<Link>::downgrade(&LINK));
         }
         LINK.ends[fd].replace(Some(End::new(&pipe, far_mode)));
-        pipe::open(thread, &pipe, &pipe::inode_for(thread, &pipe), mode)
+        pipe::open(pipe::path_for(thread, &pipe), mode)
     };
     let (read, write) = (linux::O_RDONLY, linux::O_WRONLY);
     Ok([open(0, read, write)?, open(1, write, read)?, open(2, write, read)?])
 }
 
-fn pipe_of(fd: usize) -> Option<Rc<Pipe>> {
-    LINK.ends[fd].borrow().as_ref().map(|end| end.pipe.clone())
+fn pipe_of(fd: usize) -> Option<Arc<Pipe>> {
+    LINK.ends[fd].lock().as_ref().map(|end| end.pipe.clone())
 }
 
 fn send(message: ToHost<'_>) {
-    message.encode(|bytes| LINK.backlog.borrow_mut().extend(bytes));
-    call::defer(&PUMP);
+    let mut backlog = LINK.backlog.lock();
+    message.encode(|bytes| backlog.extend(bytes));
+    drop(backlog);
+    PUMP.schedule();
 }
 
 /// The host reads its own input only when the job wants some, as it would if the job were a local process.
 fn ask_for_input() {
     if let Some(pipe) = pipe_of(0).filter(|_| !LINK.awaits_input.replace(true)) {
-        send(ToHost::WantInput(pipe.room() as u32));
+        let room = pipe.lock().room();
+        send(ToHost::WantInput(room as u32));
     }
 }
 
 pub fn trace(line: &[u8]) {
     match LINK.attached {
-        true if LINK.backlog.borrow().len() < MAX_BACKLOG_BYTES => send(ToHost::Trace(line)),
+        true if LINK.backlog.lock().len() < MAX_BACKLOG_BYTES => send(ToHost::Trace(line)),
         true => {}
         false => console::print(line),
     }
@@ -97,7 +100,7 @@ pub(super) fn end_job(last_word: ToHost<'static>) {
     }
     // Processes that outlive the job must not keep it from ending.
     (1..3).filter_map(pipe_of).for_each(|pipe| pipe.close_to_writers());
-    call::defer(&PUMP);
+    PUMP.schedule();
 }
 
 fn obey(message: ToGuest<'_>) {
@@ -105,15 +108,15 @@ fn obey(message: ToGuest<'_>) {
         ToGuest::Input(bytes) => {
             LINK.awaits_input.set(false);
             let Some(pipe) = pipe_of(0) else { return };
-            if pipe.bytes.borrow_mut().push_slice(bytes).is_err() {
+            if pipe.lock().bytes.push_slice(bytes).is_err() {
                 quoll_pd::log!("out of memory for the job's input");
-                super::job().inspect(|job| crate::process::kill(job, Signal::KILL));
+                super::job().inspect(|job| task::kill(job, Signal::KILL));
             }
             pipe.queue.wake(Events::IN);
         }
         ToGuest::EndOfInput => drop(LINK.ends[0].take()),
         ToGuest::Closed(stream) => drop(LINK.ends[stream as usize].take()),
-        ToGuest::Resize { rows, columns } => console::terminal().resize([rows, columns, 0, 0]),
+        ToGuest::Resize { rows, columns } => console::resize(rows, columns),
         ToGuest::Signal(number) => {
             if let (Some(job), Ok(signal)) = (super::job(), Signal::new(number.into())) {
                 _ = signal::send_to_process(&job, Info::kernel(signal));
@@ -123,7 +126,7 @@ fn obey(message: ToGuest<'_>) {
 }
 
 fn receive(input: &mut Consumer<'_, u8>) {
-    let (mut decoder, mut bytes) = (LINK.decoder.borrow_mut(), [0; 1024]);
+    let (mut decoder, mut bytes) = (LINK.decoder.lock(), [0; 1024]);
     while !input.wait_for_items() {
         let count = input.read(&mut bytes);
         let mut rest = &bytes[..count];
@@ -135,17 +138,18 @@ fn receive(input: &mut Consumer<'_, u8>) {
 
 /// Puts what fits in the ring, and returns whether that was all.
 fn transmit(output: &mut Producer<'_, u8>) -> bool {
-    let mut backlog = LINK.backlog.borrow_mut();
+    let mut backlog = LINK.backlog.lock();
     let count = output.write(backlog.make_contiguous());
     backlog.drain(..count);
     if !backlog.is_empty() {
         return false;
     }
+    drop(backlog);
     let mut bytes = [0; PAGE_BYTES as usize];
     [Stream::Stdout, Stream::Stderr].into_iter().all(|stream| {
         let Some(pipe) = pipe_of(stream as usize).filter(|pipe| pipe.length() > 0) else { return true };
         while pipe.length() > 0 && output.room() >= HEADER_BYTES + bytes.len() {
-            let count = pipe.bytes.borrow_mut().pop_slice(&mut bytes);
+            let count = pipe.lock().bytes.pop_slice(&mut bytes);
             ToHost::Output(stream, &bytes[..count]).encode(|piece| _ = output.write(piece));
             pipe.queue.wake(Events::OUT);
         }
@@ -153,13 +157,14 @@ fn transmit(output: &mut Producer<'_, u8>) -> bool {
     })
 }
 
-/// Moves what can be moved, and asks the driver to say when there is more.
-pub fn pump() {
+fn pump() {
     if !LINK.attached {
         return;
     }
-    let (mut input, mut output) = (LINK.input.borrow_mut(), LINK.output.borrow_mut());
+    let (mut input, mut output) = (LINK.input.lock(), LINK.output.lock());
     receive(&mut input);
+    // Whatever was written before the job ended is then among what is sent.
+    let has_ended = LINK.last_word.get().is_some();
     let room = refill_room(output.capacity());
     let is_all_sent = loop {
         if transmit(&mut output) {
@@ -169,7 +174,7 @@ pub fn pump() {
             break false;
         }
     };
-    if is_all_sent && LINK.last_word.get().is_some() && console::has_drained() {
+    if is_all_sent && has_ended && console::has_drained() {
         LINK.last_word.take().into_iter().for_each(send);
     }
     if input.take_signal() | output.take_signal() {

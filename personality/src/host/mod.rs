@@ -1,71 +1,88 @@
 //! The job: the first program, whose end is reported to the `quoll` command, and the services and apps that start beside it.
 
+use devices::console;
+use task::{Invocation, Status};
+use vfs::{File, Path};
 pub mod link;
-pub mod names;
+
 mod services;
 
 use quoll_protocol::job::{Job, Streams};
 use quoll_protocol::link::ToHost;
 
-use crate::device::console;
-use crate::fs::{self, File, Inode};
 use crate::prelude::*;
-use crate::process::{self, Invocation, Status};
-use crate::syscall;
+use crate::{call, root, syscall};
 
-static JOB: Global<RefCell<Weak<Process>>> = Global::new(RefCell::new(Weak::new()));
+static JOB: Mutex<Weak<Process>> = Mutex::new(Weak::new());
 
 pub fn start(job: &Job<'static>) {
     link::init(job.host_attached);
-    syscall::set_traced(job.trace);
-    let started = process::spawn(|thread| {
+    task::set_traced(job.trace);
+    let started = load(|thread| {
         let files = match job.streams {
             Streams::Link => link::open_streams(thread)?,
             Streams::Console { rows, columns } => {
-                console::terminal().resize([rows, columns, 0, 0]);
-                let console = fs::open(thread, None, b"/dev/console", linux::O_RDWR, 0)?;
+                console::resize(rows, columns);
+                let console = vfs::open(thread, None, b"/dev/console", linux::O_RDWR, 0)?;
                 [console.clone(), console.clone(), console]
             }
         };
         prepare(thread, job, job.program, job.arguments.iter(), files)
     });
     match started {
-        Ok(process) => drop(JOB.replace(Rc::downgrade(&process))),
+        Ok(thread) => {
+            JOB.set(Arc::downgrade(&thread.process));
+            call::start(thread);
+        }
         Err(error) => {
             let status = if error.errno() == errno::ENOENT { 127 } else { 126 };
             return link::end_job(ToHost::CannotRun { status, reason: error.0.sentence.as_bytes() });
         }
     }
     services::start(job);
-    job.apps.iter().for_each(|app| _ = start_app(job, app));
+    job.apps.iter().for_each(|app| load_app(job, app).into_iter().for_each(call::start));
+}
+
+/// A process with the program that `prepare` chooses. It must be started.
+fn load(prepare: impl FnOnce(&Current) -> Result<Invocation>) -> Result<Box<Current>> {
+    let thread = task::spawn(root::path())?;
+    match prepare(&thread).and_then(|invocation| task::exec(&thread, invocation)) {
+        Ok(start) => call::gate::start_program(&thread, start),
+        Err(error) => {
+            thread.exit(Status::Exited(127));
+            call::start(thread);
+            return Err(error);
+        }
+    }
+    Ok(thread)
 }
 
 /// Says why, if it cannot.
-fn start_app(job: &Job<'_>, path: &[u8]) -> Option<Rc<Process>> {
-    let started = process::spawn(|thread| {
-        let output = fs::open(thread, None, b"/dev/console", linux::O_WRONLY, 0)?;
-        let files = [fs::open(thread, None, b"/dev/null", linux::O_RDONLY, 0)?, output.clone(), output];
+fn load_app(job: &Job<'_>, path: &[u8]) -> Option<Box<Current>> {
+    let started = load(|thread| {
+        let output = vfs::open(thread, None, b"/dev/console", linux::O_WRONLY, 0)?;
+        let files = [vfs::open(thread, None, b"/dev/null", linux::O_RDONLY, 0)?, output.clone(), output];
         prepare(thread, job, path, [path].into_iter(), files)
     });
     started.inspect_err(|error| quoll_pd::log!("{}: {}", path.escape_ascii(), error.0.sentence)).ok()
 }
 
 fn prepare<'a>(
-    thread: &Thread,
+    thread: &Current,
     job: &Job<'_>,
     program: &[u8],
     arguments: impl Iterator<Item = &'a [u8]>,
-    files: [Rc<File>; 3],
+    files: [Arc<File>; 3],
 ) -> Result<Invocation> {
     files.into_iter().try_for_each(|file| thread.add_file(file, false).map(drop))?;
-    thread.directories().current.replace(fs::resolve(thread, None, job.working_directory, true)?);
-    let (inode, path) = find_program(thread, job, program)?;
+    thread.directories().current.replace(vfs::resolve(thread, None, job.working_directory, true)?);
+    let (file, path) = find_program(thread, job, program)?;
     let environment = job.environment.iter().map(Vec::from).collect();
-    Ok(Invocation { inode, path, is_path_lasting: true, arguments: arguments.map(Vec::from).collect(), environment })
+    Ok(Invocation { file, path, is_path_lasting: true, arguments: arguments.map(Vec::from).collect(), environment })
 }
 
-fn find_program(thread: &Thread, job: &Job<'_>, program: &[u8]) -> Result<(Rc<Inode>, Vec<u8>)> {
-    let find = |path: Vec<u8>| Ok((fs::resolve(thread, None, &path, true)?, path));
+fn find_program(thread: &Current, job: &Job<'_>, program: &[u8]) -> Result<(Path, Vec<u8>)> {
+    let find = |path: Vec<u8>| Ok((vfs::resolve(thread, None, &path, true)?, path));
     if program.contains(&b'/') {
         return find(program.into());
     }
@@ -74,16 +91,22 @@ fn find_program(thread: &Thread, job: &Job<'_>, program: &[u8]) -> Result<(Rc<In
     found.find(Result::is_ok).unwrap_or(Err(err!(ENOENT, "there is no such program in PATH")))
 }
 
-fn job() -> Option<Rc<Process>> {
-    JOB.borrow().upgrade()
+fn job() -> Option<Arc<Process>> {
+    JOB.lock().upgrade()
 }
 
-pub fn process_ended(process: &Rc<Process>, status: Status) {
+pub fn process_ended(process: &Arc<Process>, status: Status) {
+    syscall::trace_end(process, status);
     services::process_ended(process, status);
-    if job().is_some_and(|job| Rc::ptr_eq(&job, process)) {
+    if job().is_some_and(|job| Arc::ptr_eq(&job, process)) {
         link::end_job(match status {
             Status::Exited(status) => ToHost::Exited(status),
             Status::Killed(signal) => ToHost::Killed(signal.number()),
         });
     }
+}
+
+/// The supervisor prints a log line at its own high priority, so this one goes through the console's queue instead.
+pub fn log(line: core::fmt::Arguments<'_>) {
+    console::print(format!("[personality] {line}\n").as_bytes());
 }

@@ -1,36 +1,36 @@
 //! The services that start beside the job. One that fails or is killed is started again, as an init would do.
 
+use quoll_backoff::Backoff;
 use quoll_protocol::job::Job;
-use quoll_supervisor::Backoff;
+use task::Status;
+use time::{Alarm, Deadline, Listener};
 
 use crate::prelude::*;
-use crate::process::Status;
-use crate::time::{self, Alarm, Deadline, Listener};
 
-const MILLISECOND_NS: u64 = time::SECOND_NS / 1000;
+const MILLISECOND_NS: u64 = abi::time::SECOND_NS / 1000;
 
 struct Service {
     job: Job<'static>,
     path: &'static [u8],
-    process: RefCell<Weak<Process>>,
-    backoff: RefCell<Backoff>,
+    process: Mutex<Weak<Process>>,
+    backoff: Mutex<Backoff>,
     restart: Alarm,
 }
 
-static SERVICES: Global<RefCell<Vec<Rc<Service>>>> = Global::new(RefCell::new(Vec::new()));
+static SERVICES: Mutex<Vec<Arc<Service>>> = Mutex::new(Vec::new());
 
 pub(super) fn start(job: &Job<'static>) {
     for path in job.services.iter() {
         let (process, backoff, restart) = Default::default();
-        let service = Rc::new(Service { job: *job, path, process, backoff, restart });
-        SERVICES.borrow_mut().push(service.clone());
+        let service = Arc::new(Service { job: *job, path, process, backoff, restart });
+        SERVICES.lock().push(service.clone());
         service.start();
     }
 }
 
-pub(super) fn process_ended(process: &Rc<Process>, status: Status) {
-    let services = SERVICES.borrow();
-    let Some(service) = services.iter().find(|service| service.process.borrow().as_ptr() == Rc::as_ptr(process)) else {
+pub(super) fn process_ended(process: &Arc<Process>, status: Status) {
+    let services = SERVICES.get();
+    let Some(service) = services.iter().find(|service| service.process.lock().as_ptr() == Arc::as_ptr(process)) else {
         return;
     };
     service.process.take();
@@ -46,26 +46,29 @@ fn now_ms() -> u64 {
 }
 
 impl Service {
-    fn start(self: Rc<Self>) {
-        self.backoff.borrow_mut().started(now_ms());
-        match super::start_app(&self.job, self.path) {
-            Some(process) => drop(self.process.replace(Rc::downgrade(&process))),
+    fn start(self: Arc<Self>) {
+        self.backoff.lock().started(now_ms());
+        match super::load_app(&self.job, self.path) {
+            Some(thread) => {
+                self.process.set(Arc::downgrade(&thread.process));
+                crate::call::start(thread);
+            }
             None => self.failed(format_args!("did not start")),
         }
     }
 
-    fn failed(self: &Rc<Self>, how: core::fmt::Arguments<'_>) {
-        let (path, delay_ms) = (self.path.escape_ascii(), self.backoff.borrow_mut().faulted(now_ms()));
-        if self.backoff.borrow().is_hopeless() {
+    fn failed(self: &Arc<Self>, how: core::fmt::Arguments<'_>) {
+        let (path, delay_ms) = (self.path.escape_ascii(), self.backoff.lock().faulted(now_ms()));
+        if self.backoff.lock().is_hopeless() {
             return quoll_pd::log!("{path} {how}; giving it up");
         }
         quoll_pd::log!("{path} {how}; restarting it in {delay_ms} ms");
-        self.restart.tell_at_leisure(Rc::<Self>::downgrade(self), Deadline::after(delay_ms * MILLISECOND_NS));
+        self.restart.set(Arc::<Self>::downgrade(self), Deadline::after(delay_ms * MILLISECOND_NS), 0);
     }
 }
 
 impl Listener for Service {
-    fn expired(self: Rc<Self>) {
+    fn expired(self: Arc<Self>) {
         self.start();
     }
 }

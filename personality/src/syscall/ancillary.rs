@@ -1,10 +1,10 @@
 //! The control messages that go through a socket beside the bytes.
 
+use abi::time::Timeval;
 use linux_raw_sys::net::*;
+use vfs::socket::{Ancillary, Identity, MAX_FILES, Received};
 
 use super::prelude::*;
-use crate::socket::{Enclosures, Identity, MAX_FILES, Received};
-use crate::time::Timeval;
 
 /// Linux's `optmem_max`.
 const MAX_CONTROL_BYTES: usize = 20480;
@@ -20,9 +20,19 @@ struct Head {
     kind: u32,
 }
 
-pub fn read(thread: &Thread, from: UserAddr, bytes: usize) -> Result<Enclosures> {
+fn check_claim(thread: &Current, identity: Identity) -> Result<Identity> {
+    let (who, Identity { process, user, group }) = (thread.credentials(), identity);
+    ensure!(user != u32::MAX && group != u32::MAX, EINVAL, "the id is not valid");
+    let allowed = (process == thread.process.id || who.can(linux::CAP_SYS_ADMIN))
+        && (who.user.holds(user) || who.can(linux::CAP_SETUID))
+        && (who.group.holds(group) || who.can(linux::CAP_SETGID));
+    ensure!(allowed, EPERM, "the credentials are not the thread's own");
+    task::find(process).map(|_| identity)
+}
+
+pub fn read(thread: &Current, from: UserAddr, bytes: usize) -> Result<Ancillary> {
     ensure!(bytes < MAX_CONTROL_BYTES, ENOBUFS, "the control messages are too long");
-    let (control, mut enclosures) = (thread.read_array::<u8>(from, bytes)?, Enclosures::default());
+    let (control, mut ancillary) = (thread.read_array::<u8>(from, bytes)?, Ancillary::default());
     let mut rest = &control[..];
     while let Ok((head, _)) = Head::read_from_prefix(rest) {
         let data = rest.get(HEAD_BYTES..head.length).ok_or(err!(EINVAL, "a control message's length is wrong"))?;
@@ -30,24 +40,25 @@ pub fn read(thread: &Thread, from: UserAddr, bytes: usize) -> Result<Enclosures>
         match head.kind {
             _ if head.level != SOL_SOCKET => {}
             SCM_RIGHTS => {
-                ensure!(enclosures.files.len() + data.len() / 4 <= MAX_FILES, EINVAL, "there are too many descriptors");
+                ensure!(ancillary.files.len() + data.len() / 4 <= MAX_FILES, EINVAL, "there are too many descriptors");
                 for fd in data.chunks_exact(4).flat_map(Fd::read_from_bytes) {
-                    enclosures.files.push(thread.any_file(fd)?);
+                    ancillary.files.push(thread.any_file(fd)?);
                 }
             }
             SCM_CREDENTIALS => {
                 let identity = Identity::read_from_bytes(data);
-                enclosures.claim(thread, identity.map_err(|_| err!(EINVAL, "the credentials' length is wrong"))?)?;
+                ancillary.identity =
+                    Some(check_claim(thread, identity.map_err(|_| err!(EINVAL, "the credentials' length is wrong"))?)?);
             }
             _ => bail!(EINVAL, "there is no such control message"),
         }
     }
-    Ok(enclosures)
+    Ok(ancillary)
 }
 
 /// A program's buffer for control messages. As on Linux, one that cannot be written does not fail the call.
 pub struct Writer<'a> {
-    thread: &'a Thread,
+    thread: &'a Current,
     start: UserAddr,
     room: usize,
     pub used: usize,
@@ -55,7 +66,7 @@ pub struct Writer<'a> {
 }
 
 impl<'a> Writer<'a> {
-    pub fn new(thread: &'a Thread, start: UserAddr, room: usize) -> Self {
+    pub fn new(thread: &'a Current, start: UserAddr, room: usize) -> Self {
         Self { thread, start, room: if start.is_null() { 0 } else { room }, used: 0, is_truncated: false }
     }
 
@@ -73,7 +84,7 @@ impl<'a> Writer<'a> {
     }
 
     /// The files for which there is no room, or no descriptor, are closed.
-    fn put_files(&mut self, files: Vec<Rc<File>>, close_on_exec: bool) {
+    fn put_files(&mut self, files: Vec<Arc<File>>, close_on_exec: bool) {
         let (thread, count) = (self.thread, files.len());
         let fitting = files.into_iter().take((self.room - self.used).saturating_sub(HEAD_BYTES) / 4);
         let mut fds: Vec<Fd> = fitting.map_while(|file| thread.add_file(file, close_on_exec).ok()).collect();

@@ -1,19 +1,19 @@
 //! From registers to a handler's typed arguments, and from its result back. Each type also says how a trace shows it.
 
+use abi::time::Timespec;
 use alloc::string::String;
 use core::fmt::Write;
+use time::Deadline;
+use vfs::{Last, MAX_PATH_BYTES};
 
-use crate::fs::{self, Fd, Inode, Last, MAX_PATH_BYTES};
 use crate::prelude::*;
-use crate::signal::{Signal, SignalSet};
-use crate::time::{Deadline, Timespec};
 
 /// How much of a buffer a trace shows.
 const SHOWN_BYTES: u64 = 32;
 
 /// What a trace knows while it shows an argument.
 pub struct Shown<'a> {
-    pub thread: &'a Thread,
+    pub thread: &'a Current,
     pub register: u64,
     pub next_register: u64,
     pub result: Option<u64>,
@@ -144,7 +144,7 @@ named_arguments! {
 
 impl Path {
     #[inline]
-    pub fn read(self, thread: &Thread) -> Result<Vec<u8>> {
+    pub fn read(self, thread: &Current) -> Result<Vec<u8>> {
         let path = thread.space().read_string(self.0, MAX_PATH_BYTES)?;
         ensure!(path.len() < MAX_PATH_BYTES, ENAMETOOLONG, "the path is too long");
         Ok(path)
@@ -153,14 +153,14 @@ impl Path {
 
 impl Strings {
     /// Takes what they and their pointers need from `room`.
-    pub fn read(self, thread: &Thread, room: &mut usize) -> Result<Vec<Vec<u8>>> {
+    pub fn read(self, thread: &Current, room: &mut usize) -> Result<Vec<Vec<u8>>> {
         let mut strings = Vec::new();
         while let Some(string) =
             self.0.given().map(|list| thread.read(list + 8 * strings.len())).transpose()?.and_then(UserAddr::given)
         {
-            crate::kernel::ensure_heap_room()?;
-            let string = thread.space().read_string(string, crate::process::MAX_STRING_BYTES)?;
-            ensure!(string.len() < crate::process::MAX_STRING_BYTES, E2BIG, "an argument is too long");
+            sys::ensure_heap_room()?;
+            let string = thread.space().read_string(string, task::MAX_STRING_BYTES)?;
+            ensure!(string.len() < task::MAX_STRING_BYTES, E2BIG, "an argument is too long");
             *room = room.checked_sub(string.len() + 9).ok_or(err!(E2BIG, "the arguments are too long"))?;
             strings.push(string);
         }
@@ -170,23 +170,23 @@ impl Strings {
 
 impl At {
     /// `None` stands for the working directory, or for the root if `path` is absolute.
-    pub fn start(self, thread: &Thread, path: &[u8]) -> Result<Option<Rc<Inode>>> {
+    pub fn start(self, thread: &Current, path: &[u8]) -> Result<Option<vfs::Path>> {
         let is_used = self.0.0 != linux::AT_FDCWD && path.first().is_some_and(|&first| first != b'/');
-        is_used.then(|| Ok(thread.any_file(self.0)?.inode.clone())).transpose()
+        is_used.then(|| Ok(thread.any_file(self.0)?.path.clone())).transpose()
     }
 
     /// Obeys `AT_SYMLINK_NOFOLLOW` and `AT_EMPTY_PATH`.
     #[inline]
-    pub fn find(self, thread: &Thread, path: &[u8], flags: u32) -> Result<Rc<Inode>> {
+    pub fn find(self, thread: &Current, path: &[u8], flags: u32) -> Result<vfs::Path> {
         match (path, flags & linux::AT_EMPTY_PATH, self.0.0) {
-            ([], 1.., linux::AT_FDCWD) => Ok(thread.directories().current.borrow().clone()),
-            ([], 1.., _) => Ok(thread.any_file(self.0)?.inode.clone()),
-            _ => fs::resolve(thread, self.start(thread, path)?, path, flags & linux::AT_SYMLINK_NOFOLLOW == 0),
+            ([], 1.., linux::AT_FDCWD) => Ok(thread.directories().current.get()),
+            ([], 1.., _) => Ok(thread.any_file(self.0)?.path.clone()),
+            _ => vfs::resolve(thread, self.start(thread, path)?, path, flags & linux::AT_SYMLINK_NOFOLLOW == 0),
         }
     }
 
-    pub fn last<'a>(self, thread: &Thread, path: &'a [u8]) -> Result<Last<'a>> {
-        fs::resolve_last(thread, self.start(thread, path)?, path)
+    pub fn last<'a>(self, thread: &Current, path: &'a [u8]) -> Result<Last<'a>> {
+        vfs::resolve_last(thread, self.start(thread, path)?, path)
     }
 }
 
@@ -195,21 +195,16 @@ pub fn ensure_known(flags: u32, known: u32) -> Result {
     Ok(())
 }
 
-pub fn read_signal_set(thread: &Thread, from: UserAddr, bytes: usize) -> Result<SignalSet> {
+pub fn read_signal_set(thread: &Current, from: UserAddr, bytes: usize) -> Result<SignalSet> {
     ensure!(bytes == size_of::<SignalSet>(), EINVAL, "a set of signals has 8 bytes");
     thread.read(from)
 }
 
 /// The deadline of a call whose timeout, if it has one, is at `from`.
-pub fn read_timeout(thread: &Thread, from: UserAddr) -> Result<Option<Deadline>> {
-    thread
-        .call
-        .deadline(|| thread.read_if_given(from)?.map(|time: Timespec| time.to_ns().map(Deadline::after)).transpose())
-}
-
-#[inline]
-pub fn has_passed(deadline: &Option<Deadline>) -> bool {
-    deadline.as_ref().is_some_and(Deadline::has_passed)
+#[inline(always)]
+pub fn read_timeout(thread: &Current, from: UserAddr) -> Result<Option<Deadline>> {
+    let read = |from| thread.deadline(|| Ok(Some(Deadline::after(thread.read::<Timespec>(from)?.to_ns()?))));
+    from.given().map_or(Ok(None), read)
 }
 
 pub trait Outcome {
@@ -239,20 +234,20 @@ outcomes! {
 
 /// A function that takes a thread and up to six arguments.
 pub trait Handler<Arguments> {
-    fn call(&self, thread: &Thread) -> Result<u64>;
-    fn show(&self, thread: &Thread, result: Option<u64>) -> Vec<String>;
+    fn call(&self, thread: &Current) -> Result<u64>;
+    fn show(&self, thread: &Current, result: Option<u64>) -> Vec<String>;
 }
 
 macro_rules! handlers {
     ($(($($type:ident $index:literal)*))*) => {$(
-        impl<Function: Fn(&Thread, $($type),*) -> Result<Value>, Value: Outcome, $($type: Argument),*> Handler<($($type,)*)> for Function {
+        impl<Function: Fn(&Current, $($type),*) -> Result<Value>, Value: Outcome, $($type: Argument),*> Handler<($($type,)*)> for Function {
             #[inline(always)]
-            fn call(&self, thread: &Thread) -> Result<u64> {
+            fn call(&self, thread: &Current) -> Result<u64> {
                 self(thread, $($type::from_register(thread.page().x[$index].get())),*).map(Value::into_register)
             }
 
             #[allow(unused_variables)]
-            fn show(&self, thread: &Thread, result: Option<u64>) -> Vec<String> {
+            fn show(&self, thread: &Current, result: Option<u64>) -> Vec<String> {
                 let x = &thread.page().x;
                 vec![$($type::show(&Shown { thread, register: x[$index].get(), next_register: x[$index + 1].get(), result })),*]
             }

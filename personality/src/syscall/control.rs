@@ -1,14 +1,13 @@
 //! A process's settings, limits and use of resources.
 
+use abi::time::TICK_NS;
 use linux_raw_sys::prctl::*;
+use task::{Limit, Totals};
 
 use super::prelude::*;
 use super::process::{process_or_own, usage_record};
-use crate::process::{Credentials, Limit, Totals};
-use crate::signal::Signal;
-use crate::time::{self, TICK_NS};
 
-pub fn prctl(thread: &Thread, option: u32, argument: u64, third: u64, fourth: u64, fifth: u64) -> Result<u64> {
+pub fn prctl(thread: &Current, option: u32, argument: u64, third: u64, fourth: u64, fifth: u64) -> Result<u64> {
     let (process, at) = (&thread.process, UserAddr(argument));
     let flag = || if argument <= 1 { Ok(argument == 1) } else { Err(err!(EINVAL, "the value is neither 0 nor 1")) };
     let capability = || {
@@ -29,7 +28,7 @@ pub fn prctl(thread: &Thread, option: u32, argument: u64, third: u64, fourth: u6
         PR_SET_CHILD_SUBREAPER => process.adopts_orphans.set(argument != 0),
         PR_GET_CHILD_SUBREAPER => thread.write(at, &u32::from(process.adopts_orphans.get()))?,
         PR_GET_TID_ADDRESS => thread.write(at, &thread.clear_on_exit.get())?,
-        PR_SET_TIMERSLACK => thread.schedule.asked_slack_ns.set(core::num::NonZero::new(argument)),
+        PR_SET_TIMERSLACK => thread.schedule.asked_slack_ns.set(argument),
         PR_GET_TIMERSLACK => return Ok(thread.schedule.timer_slack_ns()),
         PR_SET_THP_DISABLE if third | fourth | fifth == 0 => thread.space().shun_large_pages(argument != 0),
         PR_GET_THP_DISABLE if argument | third | fourth | fifth == 0 => {
@@ -53,44 +52,45 @@ pub fn prctl(thread: &Thread, option: u32, argument: u64, third: u64, fourth: u6
     Ok(0)
 }
 
-pub fn personality(_: &Thread, persona: u32) -> Result {
+pub fn personality(_: &Current, persona: u32) -> Result {
     /// Addresses are never random, so asking for that changes nothing.
     const ADDR_NO_RANDOMIZE: u32 = 0x4_0000;
     ensure!([0, ADDR_NO_RANDOMIZE, u32::MAX].contains(&persona), EINVAL, "there is only the plain personality");
     Ok(())
 }
 
-pub fn prlimit64(thread: &Thread, id: Pid, resource: u32, new: UserAddr, old: UserAddr) -> Result {
+pub fn prlimit64(thread: &Current, id: Pid, resource: u32, new: UserAddr, old: UserAddr) -> Result {
     let (new, process): (Option<Limit>, _) = (thread.read_if_given(new)?, process_or_own(thread, id)?);
     let may =
         process.id == thread.process.id || thread.credentials().owns(&process.credentials(), linux::CAP_SYS_RESOURCE);
     ensure!(may, EPERM, "the process is another user's");
-    let limit = *process.limits.borrow().get(resource as usize).ok_or(err!(EINVAL, "there is no such resource"))?;
+    let limit = process.limits_of(resource)?;
     new.map_or(Ok(()), |new| process.set_limit(resource, new, thread.can(linux::CAP_SYS_RESOURCE)))?;
     thread.write_if_given(old, &limit)
 }
 
-pub fn getrlimit(thread: &Thread, resource: u32, to: UserAddr) -> Result {
+pub fn getrlimit(thread: &Current, resource: u32, to: UserAddr) -> Result {
     ensure!(!to.is_null(), EFAULT, "the pointer is null");
     prlimit64(thread, 0, resource, UserAddr::NULL, to)
 }
 
-pub fn setrlimit(thread: &Thread, resource: u32, from: UserAddr) -> Result {
+pub fn setrlimit(thread: &Current, resource: u32, from: UserAddr) -> Result {
     ensure!(!from.is_null(), EFAULT, "the pointer is null");
     prlimit64(thread, 0, resource, from, UserAddr::NULL)
 }
 
-pub fn getrusage(thread: &Thread, whose: i32, to: UserAddr) -> Result {
+pub fn getrusage(thread: &Current, whose: i32, to: UserAddr) -> Result {
     let totals = match whose {
         linux::RUSAGE_CHILDREN => thread.process.usage.children.get(),
         0 => thread.process.totals(),
-        1 => Totals { cpu_ns: thread.cpu_ns(), ..thread.process.totals() },
+        1 => Totals { cpu: thread.cpu(), ..thread.process.totals() },
         _ => bail!(EINVAL, "there is no such target"),
     };
     thread.write(to, &usage_record(totals))
 }
 
-pub fn times(thread: &Thread, to: UserAddr) -> Result<u64> {
-    let times = [thread.process.cpu_ns(), 0, thread.process.usage.children.get().cpu_ns, 0];
+pub fn times(thread: &Current, to: UserAddr) -> Result<u64> {
+    let (own, children) = (thread.process.cpu(), thread.process.usage.children.get().cpu);
+    let times = [own.user_ns, own.system_ns, children.user_ns, children.system_ns];
     thread.write_if_given(to, &times.map(|ns| ns / TICK_NS)).map(|()| time::monotonic_ns() / TICK_NS)
 }

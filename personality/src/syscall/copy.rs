@@ -1,38 +1,53 @@
 //! Copying from one file to another.
 
-use super::io::{attempt, await_file, check_direction, check_offset, file_of_call};
+use super::io::{check_direction, check_offset, moved, with_waiting};
 use super::prelude::*;
-use crate::call::Events;
-use crate::fs::Seeking;
-use crate::fs::pipe::End;
-use crate::kernel::Frame;
-use crate::memory::Buffer;
+use mm::Buffer;
+use sys::Frame;
+use vfs::Seeking;
+use vfs::pipe::End;
 
 /// Copies from a file that can seek, so that what the other does not take can be left there.
 fn copy(
-    thread: &Thread,
-    (from, from_at): (&Rc<File>, UserAddr),
-    (to, to_at): (&Rc<File>, UserAddr),
+    thread: &Current,
+    (from, from_at): (&Arc<File>, UserAddr),
+    (to, to_at): (&Arc<File>, UserAddr),
     count: usize,
 ) -> Result<usize> {
     let read_offset =
         |file: &File, at: UserAddr| thread.read_if_given(at)?.map(|offset| check_offset(file, offset)).transpose();
     let (given, mut to_offset) = (read_offset(from, from_at)?, read_offset(to, to_at)?);
     check_direction(from, Events::IN).and(check_direction(to, Events::OUT))?;
-    ensure!(from.ops.seeking(from) != Seeking::Refused && !from.inode.is_directory(), EINVAL, "the source is a stream");
+    ensure!(
+        from.ops.seeking(from) != Seeking::Refused && !from.inode().is_directory(),
+        EINVAL,
+        "the source is a stream"
+    );
     let (start, frame, mut done) = (given.unwrap_or(from.offset.get()), Frame::dirty()?, 0);
-    // A call that is cut short is made again, so other threads need not wait for a long one.
-    let count = count.min(16 << 20);
+
     let result = loop {
         let mut read = Buffer::in_frame(frame.bytes().first(count - done));
-        if let Err(error) = attempt(thread, from, Events::IN, Some(&mut (start + done as u64)), &mut read) {
+        if let Err(error) = from.transfer(thread, Events::IN, Some(&mut (start + done as u64)), &mut read, 0) {
             break Err(error);
         }
         let mut written = Buffer::in_frame(frame.bytes().first(read.done()));
-        let result =
-            if read.done() == 0 { Ok(()) } else { attempt(thread, to, Events::OUT, to_offset.as_mut(), &mut written) };
+        let mut write = |flags| match to.transfer(thread, Events::OUT, to_offset.as_mut(), &mut written, flags) {
+            Err(_) if written.done() > 0 => Ok(()),
+            result => result,
+        };
+        // It waits only for its first bytes.
+        let result = match (read.done(), done) {
+            (0, _) => Ok(()),
+            (_, 0) => with_waiting(thread, to, Events::OUT, write),
+            _ => write(0),
+        };
         done += written.done();
-        if result.is_err() || written.done() == 0 {
+        if result.is_err()
+            || written.done() == 0
+            || written.remaining() > 0
+            || thread.has_signal()
+            || thread.is_killed()
+        {
             break result;
         }
     };
@@ -41,21 +56,17 @@ fn copy(
         None => from.offset.set(start + done as u64),
     }
     to_offset.map_or(Ok(()), |offset| thread.write(to_at, &offset))?;
-    match result {
-        Err(error) if done == 0 && error.errno() == errno::EAGAIN => await_file(thread, to, Events::OUT, 0),
-        Err(error) if done == 0 => Err(error),
-        _ => Ok(done),
-    }
+    moved(done, result)
 }
 
-pub fn sendfile(thread: &Thread, to: Fd, from: Fd, offset: UserAddr, count: usize) -> Result<usize> {
-    let (from, to) = (thread.file(from)?, file_of_call(thread, to)?);
+pub fn sendfile(thread: &Current, to: Fd, from: Fd, offset: UserAddr, count: usize) -> Result<usize> {
+    let (from, to) = (thread.file(from)?, thread.file(to)?);
     ensure!(!to.has(linux::O_APPEND) || to.of_kind::<End>().is_some(), EINVAL, "the destination appends");
     copy(thread, (&from, offset), (&to, UserAddr::NULL), count)
 }
 
 pub fn copy_file_range(
-    thread: &Thread,
+    thread: &Current,
     from: Fd,
     from_at: UserAddr,
     to: Fd,
@@ -65,18 +76,18 @@ pub fn copy_file_range(
 ) -> Result<usize> {
     let (from, to) = (thread.file(from)?, thread.file(to)?);
     ensure_known(flags, 0)?;
-    ensure!(!from.inode.is_directory() && !to.inode.is_directory(), EISDIR, "the file is a directory");
+    ensure!(!from.inode().is_directory() && !to.inode().is_directory(), EISDIR, "the file is a directory");
     ensure!(
-        from.inode.kind() == linux::S_IFREG && to.inode.kind() == linux::S_IFREG,
+        from.inode().kind() == linux::S_IFREG && to.inode().kind() == linux::S_IFREG,
         EINVAL,
         "the file is not a regular one"
     );
     ensure!(!to.has(linux::O_APPEND), EBADF, "the destination appends");
-    ensure!(from.inode.regular().is_some() && to.inode.regular().is_some(), EXDEV, "the file is generated");
+    ensure!(from.inode().pages().is_some() && to.inode().pages().is_some(), EXDEV, "the file is generated");
     let offset = |file: &File, at| Ok::<u64, Error>(thread.read_if_given(at)?.unwrap_or(file.offset.get()));
-    let (start, end) = (offset(&from, from_at)?, from.inode.stat().size);
+    let (start, end) = (offset(&from, from_at)?, from.inode().stat().size);
     let count = count.min(end.saturating_sub(start) as usize);
-    let overlaps = Rc::ptr_eq(&from.inode, &to.inode) && start.abs_diff(offset(&to, to_at)?) < count as u64;
+    let overlaps = Arc::ptr_eq(from.inode(), to.inode()) && start.abs_diff(offset(&to, to_at)?) < count as u64;
     ensure!(!overlaps, EINVAL, "the ranges overlap");
     copy(thread, (&from, from_at), (&to, to_at), count)
 }

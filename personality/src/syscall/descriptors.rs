@@ -1,37 +1,36 @@
 //! Descriptors, and the flags and locks of open files.
 
 use linux_raw_sys::ioctl;
+use task::owner::{Owner, Recipient};
+use vfs::locks::{Holder, Lock};
+use vfs::pipe::{self, End};
 
-use super::io::file_of_call;
 use super::prelude::*;
-use crate::fs::locks::{Holder, Lock};
-use crate::fs::pipe::{self, End};
-use crate::fs::{self, Recipient};
-use crate::process;
-use crate::signal::Signal;
 
-pub fn close(thread: &Thread, fd: Fd) -> Result {
+pub fn close(thread: &Current, fd: Fd) -> Result {
     thread.descriptors().close(fd)
 }
 
-pub fn close_range(thread: &Thread, first: u32, last: u32, flags: u32) -> Result {
+pub fn close_range(thread: &Current, first: u32, last: u32, flags: u32) -> Result {
     const UNSHARE: u32 = 2;
     const ON_EXEC: u32 = 4;
     ensure_known(flags, UNSHARE | ON_EXEC)?;
     ensure!(first <= last, EINVAL, "the range is empty");
     if flags & UNSHARE != 0 {
-        process::unshare(thread, linux::CLONE_FILES.into())?;
+        task::unshare(thread, linux::CLONE_FILES.into())?;
     }
     let table = thread.descriptors();
-    let mut open = table.within(first as usize..=last as usize).into_iter();
-    open.try_for_each(|fd| if flags & ON_EXEC != 0 { table.set_close_on_exec(fd, true) } else { table.close(fd) })
+    let open = table.within(first as usize..=last as usize);
+    // Another thread may close one meanwhile.
+    open.for_each(|fd| _ = if flags & ON_EXEC != 0 { table.set_close_on_exec(fd, true) } else { table.close(fd) });
+    Ok(())
 }
 
-pub fn dup(thread: &Thread, fd: Fd) -> Result<Fd> {
+pub fn dup(thread: &Current, fd: Fd) -> Result<Fd> {
     thread.add_file(thread.any_file(fd)?, false)
 }
 
-pub fn dup3(thread: &Thread, old: Fd, new: Fd, flags: u32) -> Result<Fd> {
+pub fn dup3(thread: &Current, old: Fd, new: Fd, flags: u32) -> Result<Fd> {
     ensure_known(flags, linux::O_CLOEXEC)?;
     ensure!(old != new, EINVAL, "the descriptors are the same");
     ensure!(
@@ -43,45 +42,54 @@ pub fn dup3(thread: &Thread, old: Fd, new: Fd, flags: u32) -> Result<Fd> {
 }
 
 /// Gives both files descriptors and writes them to `to`, or does neither.
-pub fn add_pair(thread: &Thread, files: [Rc<File>; 2], close_on_exec: bool, to: UserAddr) -> Result {
+pub fn add_pair(thread: &Current, files: [Arc<File>; 2], close_on_exec: bool, to: UserAddr) -> Result {
     let [first, second] = files.map(|file| thread.add_file(file, close_on_exec));
     let written = first.and_then(|first| thread.write(to, &[first, second?]));
     written.inspect_err(|_| [first, second].into_iter().flatten().for_each(|fd| _ = close(thread, fd)))
 }
 
-pub fn pipe2(thread: &Thread, to: UserAddr, flags: u32) -> Result {
+pub fn pipe2(thread: &Current, to: UserAddr, flags: u32) -> Result {
     ensure_known(flags, linux::O_CLOEXEC | linux::O_NONBLOCK)?;
     add_pair(thread, pipe::pair(thread, flags & linux::O_NONBLOCK)?, flags & linux::O_CLOEXEC != 0, to)
 }
 
-pub fn memfd_create(thread: &Thread, Path(name): Path, flags: u32) -> Result<Fd> {
+pub fn memfd_create(thread: &Current, Path(name): Path, flags: u32) -> Result<Fd> {
     const MAX_NAME_BYTES: usize = 249;
     ensure_known(flags, linux::MFD_CLOEXEC | linux::MFD_ALLOW_SEALING)?;
     let name = thread.space().read_string(name, MAX_NAME_BYTES + 1)?;
     ensure!(name.len() <= MAX_NAME_BYTES, EINVAL, "the name is too long");
-    let file = fs::memory_file(thread, &[b"memfd:", &name[..]].concat(), flags & linux::MFD_ALLOW_SEALING != 0)?;
+    let file = vfs::open_unnamed(tmpfs::unnamed_file(&thread.credentials(), &[b"memfd:", &name[..]].concat(), 0)?)?;
+    if flags & linux::MFD_ALLOW_SEALING != 0 {
+        file.inode().allow_sealing();
+    }
     thread.add_file(file, flags & linux::MFD_CLOEXEC != 0)
 }
 
-fn set_async(file: &Rc<File>, fd: Fd, on: bool) {
+fn set_async(thread: &Current, file: &Arc<File>, fd: Fd, on: bool) {
     if on && !file.has(linux::FASYNC) {
-        file.owner().fd.set(fd.0);
+        Owner::of(file, thread).fd.set(fd.0);
     }
-    file.set_flag(linux::FASYNC, on && file.ops.queue().is_some());
+    file.set_flag(linux::FASYNC, on && file.ops.queue(thread).is_some());
 }
 
-pub fn ioctl(thread: &Thread, fd: Fd, request: u32, argument: UserAddr) -> Result<u64> {
-    let file = file_of_call(thread, fd)?;
+pub fn ioctl(thread: &Current, fd: Fd, request: u32, argument: UserAddr) -> Result<u64> {
+    let file = thread.file(fd)?;
     match request {
         ioctl::FIOCLEX | ioctl::FIONCLEX => thread.descriptors().set_close_on_exec(fd, request == ioctl::FIOCLEX)?,
         ioctl::FIONBIO => file.set_flag(linux::O_NONBLOCK, thread.read::<u32>(argument)? != 0),
-        ioctl::FIOASYNC => set_async(&file, fd, thread.read::<u32>(argument)? != 0),
+        ioctl::FIOASYNC => set_async(thread, &file, fd, thread.read::<u32>(argument)? != 0),
+        ioctl::FIOGETOWN | ioctl::SIOCGPGRP if file.ops.socket().is_some() => {
+            thread.write(argument, &Owner::of(&file, thread).recipient().signed_id())?
+        }
+        ioctl::FIOSETOWN | ioctl::SIOCSPGRP if file.ops.socket().is_some() => {
+            Owner::of(&file, thread).set_recipient(thread, thread.read::<Pid>(argument)?.into())?
+        }
         _ => return file.ops.ioctl(thread, &file, request, argument),
     }
     Ok(0)
 }
 
-pub fn fcntl(thread: &Thread, fd: Fd, FileCommand(command): FileCommand, argument: u64) -> Result<u64> {
+pub fn fcntl(thread: &Current, fd: Fd, FileCommand(command): FileCommand, argument: u64) -> Result<u64> {
     let (file, table, number) = (thread.any_file(fd)?, thread.descriptors(), argument as u32);
     match command {
         linux::F_DUPFD | linux::F_DUPFD_CLOEXEC => {
@@ -94,12 +102,12 @@ pub fn fcntl(thread: &Thread, fd: Fd, FileCommand(command): FileCommand, argumen
         linux::F_GETFL => Ok(file.flags.get().into()),
         _ if file.has(linux::O_PATH) => bail!(EBADF, "the file was opened with O_PATH"),
         linux::F_SETFL => {
-            let may_hide = number & linux::O_NOATIME == 0 || file.inode.is_owned_by(&thread.credentials());
+            let may_hide = number & linux::O_NOATIME == 0 || file.inode().is_owned_by(&thread.credentials());
             ensure!(may_hide || file.has(linux::O_NOATIME), EPERM, "the file is another user's");
             [linux::O_APPEND, linux::O_NONBLOCK, linux::O_NOATIME]
                 .into_iter()
                 .for_each(|flag| file.set_flag(flag, number & flag != 0));
-            set_async(&file, fd, number & linux::FASYNC != 0);
+            set_async(thread, &file, fd, number & linux::FASYNC != 0);
             Ok(0)
         }
         linux::F_GETLK..=linux::F_SETLKW | linux::F_OFD_GETLK..=linux::F_OFD_SETLKW => {
@@ -115,7 +123,8 @@ pub fn fcntl(thread: &Thread, fd: Fd, FileCommand(command): FileCommand, argumen
         }
         linux::F_GET_SEALS | linux::F_ADD_SEALS => {
             ensure!(command == linux::F_GET_SEALS || file.can_write(), EPERM, "the file is not open for writing");
-            let regular = file.inode.regular().ok_or(err!(EINVAL, "the file cannot be sealed"))?;
+            let regular =
+                file.inode().pages().map(|_| file.inode()).ok_or(err!(EINVAL, "the file cannot be sealed"))?;
             if command == linux::F_GET_SEALS {
                 Ok(regular.seals().into())
             } else {
@@ -127,8 +136,8 @@ pub fn fcntl(thread: &Thread, fd: Fd, FileCommand(command): FileCommand, argumen
     }
 }
 
-fn own(thread: &Thread, file: &Rc<File>, command: u32, argument: u64) -> Result<u64> {
-    let owner = file.owner();
+fn own(thread: &Current, file: &Arc<File>, command: u32, argument: u64) -> Result<u64> {
+    let owner = Owner::of(file, thread);
     let (kind, id) = match owner.recipient() {
         Recipient::Nobody => (linux::F_OWNER_TID, 0),
         Recipient::Thread(id) => (linux::F_OWNER_TID, id),
@@ -174,7 +183,7 @@ impl LockRequest {
         let base = match self.whence.into() {
             linux::SEEK_SET => 0,
             linux::SEEK_CUR => file.offset.get(),
-            linux::SEEK_END => file.inode.stat().size,
+            linux::SEEK_END => file.inode().stat().size,
             _ => bail!(EINVAL, "there is no such way to seek"),
         };
         let start = i128::from(base) + i128::from(self.start);
@@ -185,7 +194,7 @@ impl LockRequest {
     }
 }
 
-fn lock_range(thread: &Thread, file: &File, command: u32, at: UserAddr) -> Result {
+fn lock_range(thread: &Current, file: &File, command: u32, at: UserAddr) -> Result {
     let mut request: LockRequest = thread.read(at)?;
     let (kind, range) = (u32::from(request.kind), request.range(file)?);
     let (holder, process) = match command {
@@ -197,7 +206,7 @@ fn lock_range(thread: &Thread, file: &File, command: u32, at: UserAddr) -> Resul
     match (command, kind) {
         (linux::F_GETLK | linux::F_OFD_GETLK, linux::F_RDLCK | linux::F_WRLCK) => {
             request.kind = linux::F_UNLCK as u16;
-            if let Some(Lock { process, range, exclusive, .. }) = lock.conflict(&file.inode) {
+            if let Some(Lock { process, range, exclusive, .. }) = lock.conflict(file.inode()) {
                 let length = if range.end == END_OF_ALL { 0 } else { (range.end - range.start) as i64 };
                 request = LockRequest {
                     kind: exclusive.into(),
@@ -212,7 +221,7 @@ fn lock_range(thread: &Thread, file: &File, command: u32, at: UserAddr) -> Resul
         }
         (linux::F_GETLK | linux::F_OFD_GETLK, _) | (_, 3..) => bail!(EINVAL, "there is no such kind of lock"),
         (_, linux::F_UNLCK) => {
-            lock.release(&file.inode);
+            lock.release(file.inode());
             Ok(())
         }
         _ => {
@@ -221,18 +230,18 @@ fn lock_range(thread: &Thread, file: &File, command: u32, at: UserAddr) -> Resul
                 EBADF,
                 "the file is not open for that"
             );
-            lock.take(thread, &file.inode, matches!(command, linux::F_SETLKW | linux::F_OFD_SETLKW))
+            lock.take(file.inode(), matches!(command, linux::F_SETLKW | linux::F_OFD_SETLKW))
         }
     }
 }
 
-pub fn flock(thread: &Thread, fd: Fd, operation: u32) -> Result {
+pub fn flock(thread: &Current, fd: Fd, operation: u32) -> Result {
     let kind = operation & !linux::LOCK_NB;
     ensure!([linux::LOCK_SH, linux::LOCK_EX, linux::LOCK_UN].contains(&kind), EINVAL, "there is no such operation");
     let file = thread.file(fd)?;
     let exclusive = kind == linux::LOCK_EX;
     let lock = Lock { holder: Holder::of_file(&file), process: -1, range: 0..END_OF_ALL, exclusive, whole_file: true };
     // As on Linux, a lock that is converted is given up first.
-    lock.release(&file.inode);
-    if kind == linux::LOCK_UN { Ok(()) } else { lock.take(thread, &file.inode, operation & linux::LOCK_NB == 0) }
+    lock.release(file.inode());
+    if kind == linux::LOCK_UN { Ok(()) } else { lock.take(file.inode(), operation & linux::LOCK_NB == 0) }
 }

@@ -1,11 +1,10 @@
 //! `futex`, and the lists of robust ones.
 
 use linux::*;
+use task::futex::{self, Futex};
+use time::Clock;
 
 use super::prelude::*;
-use crate::futex::{self, Futex};
-use crate::process;
-use crate::time::Clock;
 
 /// The change and the test that `FUTEX_WAKE_OP` packs into a word.
 fn wake_operation(code: u32) -> Result<(impl Fn(u32) -> u32, impl Fn(u32) -> bool)> {
@@ -28,48 +27,14 @@ fn at_least_one(count: u32) -> usize {
     (count as i32).max(1) as usize
 }
 
+fn read_deadline(thread: &Current, from: UserAddr, clock: Clock) -> Result<Option<Deadline>> {
+    thread.read_if_given(from)?.map(|time: Timespec| Ok(clock.at(time.to_ns()?))).transpose()
+}
+
 pub fn futex(
-    thread: &Thread,
+    thread: &Current,
     address: UserAddr,
     FutexOperation(operation): FutexOperation,
-    value: u32,
-    timeout: UserAddr,
-    second: UserAddr,
-    third: u32,
-) -> Result<usize> {
-    const DATED_WAIT: u32 = FUTEX_WAIT_BITSET_PRIVATE | FUTEX_CLOCK_REALTIME;
-    let word = || Futex::new(thread, address, true);
-    // What locks and condition variables ask for, apart from the rest so that it is compiled for these cases alone.
-    let bits = match operation {
-        FUTEX_WAKE_PRIVATE if !thread.call.is_repeated() => return word()?.wake(at_least_one(value), u32::MAX),
-        FUTEX_WAIT_PRIVATE => u32::MAX,
-        FUTEX_WAIT_BITSET_PRIVATE | DATED_WAIT => third,
-        _ => 0,
-    };
-    if bits != 0 && timeout.is_null() && !thread.call.is_repeated() {
-        return Err(word()?.wait(value, bits, None));
-    }
-    leave_unless_blocked(thread, operate(thread, address, operation, value, timeout, second, third))
-}
-
-fn read_deadline(thread: &Thread, from: UserAddr, clock: Clock) -> Result<Option<Deadline>> {
-    thread.call.deadline(|| thread.read_if_given(from)?.map(|time: Timespec| Ok(clock.at(time.to_ns()?))).transpose())
-}
-
-#[inline(always)]
-fn leave_unless_blocked(thread: &Thread, result: Result<usize>) -> Result<usize> {
-    if thread.call.is_repeated() && !result.is_err_and(Error::is_blocked) {
-        // The word may have been unmapped while the thread waited.
-        futex::leave(thread);
-    }
-    result
-}
-
-#[inline(never)]
-fn operate(
-    thread: &Thread,
-    address: UserAddr,
-    operation: u32,
     value: u32,
     timeout: UserAddr,
     second: UserAddr,
@@ -90,32 +55,28 @@ fn operate(
     };
     let (futex, other_count) = (word(address)?, timeout.0 as u32);
     match command {
-        FUTEX_WAIT => Err(futex.wait(value, u32::MAX, read_timeout(thread, timeout)?)),
+        FUTEX_WAIT => futex.wait(value, u32::MAX, read_timeout(thread, timeout)?.as_ref()).map(|()| 0),
         FUTEX_WAKE => futex.wake(at_least_one(value), u32::MAX),
         FUTEX_WAIT_BITSET | FUTEX_WAKE_BITSET if third == 0 => bail!(EINVAL, "the set of bits is empty"),
-        FUTEX_WAIT_BITSET => Err(futex.wait(value, third, absolute()?)),
+        FUTEX_WAIT_BITSET => futex.wait(value, third, absolute()?.as_ref()).map(|()| 0),
         FUTEX_WAKE_BITSET => futex.wake(at_least_one(value), third),
         FUTEX_REQUEUE | FUTEX_CMP_REQUEUE | FUTEX_CMP_REQUEUE_PI if (value | other_count) as i32 <= -1 => {
             bail!(EINVAL, "a count is negative")
         }
-        FUTEX_REQUEUE => futex.requeue(value as usize, other_count as usize, &word(second)?),
-        FUTEX_CMP_REQUEUE => {
-            futex.expect(third).and_then(|()| futex.requeue(value as usize, other_count as usize, &word(second)?))
-        }
+        FUTEX_REQUEUE => futex.requeue(None, value as usize, other_count as usize, &word(second)?),
+        FUTEX_CMP_REQUEUE => futex.requeue(Some(third), value as usize, other_count as usize, &word(second)?),
         FUTEX_CMP_REQUEUE_PI if value != 1 => bail!(EINVAL, "only one thread can get the lock"),
-        FUTEX_CMP_REQUEUE_PI => {
-            futex.expect(third).and_then(|()| futex.requeue_to_lock(other_count as usize, &word(second)?))
-        }
+        FUTEX_CMP_REQUEUE_PI => futex.requeue_to_lock(third, other_count as usize, &word(second)?),
         FUTEX_WAKE_OP => {
             let ((change, test), other) = (wake_operation(third)?, word(second)?);
             let wakes_other = test(other.update(change)?);
             let woken = futex.wake(at_least_one(value), u32::MAX)?;
             Ok(woken + if wakes_other { other.wake(at_least_one(other_count), u32::MAX)? } else { 0 })
         }
-        FUTEX_LOCK_PI | FUTEX_LOCK_PI2 => futex.lock(absolute()?).map(|()| 0),
+        FUTEX_LOCK_PI | FUTEX_LOCK_PI2 => futex.lock(absolute()?.as_ref()).map(|()| 0),
         FUTEX_TRYLOCK_PI => futex.try_lock().map(|()| 0),
         FUTEX_UNLOCK_PI => futex.unlock().map(|()| 0),
-        _ => Err(futex.wait_to_be_requeued(value, &word(second)?, absolute()?)),
+        _ => futex.wait_to_be_requeued(value, &word(second)?, absolute()?.as_ref()).map(|()| 0),
     }
 }
 
@@ -130,7 +91,7 @@ struct Awaited {
 }
 
 pub fn futex_waitv(
-    thread: &Thread,
+    thread: &Current,
     list: UserAddr,
     count: u32,
     flags: u32,
@@ -138,37 +99,27 @@ pub fn futex_waitv(
     clock: u32,
 ) -> Result<usize> {
     const WORD_OF_32_BITS: u32 = 2;
-    let wait = || {
-        ensure!(
-            flags == 0 && (1..=FUTEX_WAITV_MAX).contains(&count) && !list.is_null(),
-            EINVAL,
-            "the list is not valid"
-        );
-        ensure!(timeout.is_null() || clock <= CLOCK_MONOTONIC, EINVAL, "a futex cannot use that clock");
-        let deadline =
-            read_deadline(thread, timeout, if clock == CLOCK_REALTIME { Clock::Realtime } else { Clock::Monotonic })?;
-        let word = |word: Awaited| {
-            ensure!(
-                word.flags & !FUTEX_PRIVATE_FLAG == WORD_OF_32_BITS && word.reserved == 0,
-                EINVAL,
-                "a flag is unknown"
-            );
-            Ok((Futex::new(thread, word.address, word.flags & FUTEX_PRIVATE_FLAG != 0)?, word.value as u32))
-        };
-        let words: Result<Vec<_>> = thread.read_array(list, count as usize)?.into_iter().map(word).collect();
-        futex::wait_for_any(thread, &words?, deadline)
+
+    ensure!(flags == 0 && (1..=FUTEX_WAITV_MAX).contains(&count) && !list.is_null(), EINVAL, "the list is not valid");
+    ensure!(timeout.is_null() || clock <= CLOCK_MONOTONIC, EINVAL, "a futex cannot use that clock");
+    let deadline =
+        read_deadline(thread, timeout, if clock == CLOCK_REALTIME { Clock::Realtime } else { Clock::Monotonic })?;
+    let word = |word: Awaited| {
+        ensure!(word.flags & !FUTEX_PRIVATE_FLAG == WORD_OF_32_BITS && word.reserved == 0, EINVAL, "a flag is unknown");
+        Ok((Futex::new(thread, word.address, word.flags & FUTEX_PRIVATE_FLAG != 0)?, word.value as u32))
     };
-    leave_unless_blocked(thread, wait())
+    let words: Result<Vec<_>> = thread.read_array(list, count as usize)?.into_iter().map(word).collect();
+    futex::wait_for_any(thread, &words?, deadline.as_ref())
 }
 
-pub fn set_robust_list(thread: &Thread, head: UserAddr, bytes: usize) -> Result {
+pub fn set_robust_list(thread: &Current, head: UserAddr, bytes: usize) -> Result {
     ensure!(bytes == futex::LIST_HEAD_BYTES, EINVAL, "the head has another size");
     thread.futexes.robust_list.set(head);
     Ok(())
 }
 
-pub fn get_robust_list(thread: &Thread, id: Pid, head: UserAddr, bytes: UserAddr) -> Result {
-    let target = process::find_thread(if id == 0 { thread.id() } else { id })?;
+pub fn get_robust_list(thread: &Current, id: Pid, head: UserAddr, bytes: UserAddr) -> Result {
+    let target = task::find_thread(if id == 0 { thread.id() } else { id })?;
     target.process.check_inspection(thread).map_err(|_| err!(EPERM, "the thread is another user's"))?;
     thread.write(bytes, &futex::LIST_HEAD_BYTES)?;
     thread.write(head, &target.futexes.robust_list.get())

@@ -1,18 +1,12 @@
 //! Reading and writing.
 
 use super::prelude::*;
-use crate::call::Events;
-use crate::error::INTERRUPTED;
-use crate::fs::{Seeking, Transfer};
-use crate::memory::{Buffer, IoVec};
+use abi::error::{INTERRUPTED, WOULD_BLOCK};
+use mm::{Buffer, IoVec};
+use vfs::Seeking;
+use vfs::socket::HAS_WAITED;
 
 pub const MAX_VECTORS: usize = 1024;
-
-/// The file at `fd`, or the one that was there when the call began to wait.
-#[inline(always)]
-pub fn file_of_call(thread: &Thread, fd: Fd) -> Result<Rc<File>> {
-    thread.call.held_file().map_or_else(|| thread.file(fd), Ok)
-}
 
 #[inline(always)]
 pub fn check_direction(file: &File, direction: Events) -> Result {
@@ -23,64 +17,43 @@ pub fn check_direction(file: &File, direction: Events) -> Result {
     Ok(())
 }
 
-/// Waits for a file that is not ready, after `moved` bytes. The result is what the call is to return.
-#[inline(never)]
-pub fn await_file(thread: &Thread, file: &Rc<File>, direction: Events, moved: usize) -> Result<usize> {
-    match thread.call.is_repeated() || file.ops.timeout_ns(direction).is_some() {
-        true => await_file_with_timeout(thread, file, direction, moved),
-        false => await_file_until(thread, file, direction, moved, None),
+#[inline(always)]
+pub fn would_block<T>(result: &Result<T>) -> bool {
+    matches!(result, Err(error) if error.errno() == errno::EAGAIN)
+}
+
+/// Tries `attempt` until it no longer fails with `EAGAIN`, and waits for the file between the tries, unless that never
+/// waits. The argument of `attempt` is [`HAS_WAITED`] or 0.
+#[inline(always)]
+pub fn with_waiting<T>(
+    thread: &Current,
+    file: &File,
+    direction: Events,
+    mut attempt: impl FnMut(u32) -> Result<T>,
+) -> Result<T> {
+    match attempt(0) {
+        first if would_block(&first) && !file.has(linux::O_NONBLOCK) => wait(thread, file, direction, attempt),
+        first => first,
     }
 }
 
 #[inline(never)]
-fn await_file_with_timeout(thread: &Thread, file: &Rc<File>, direction: Events, moved: usize) -> Result<usize> {
-    let deadline = thread.call.deadline(|| Ok(file.ops.timeout_ns(direction).map(Deadline::after)))?;
-    await_file_until(thread, file, direction, moved, deadline)
-}
-
-#[inline(always)]
-fn await_file_until(
-    thread: &Thread,
-    file: &Rc<File>,
-    direction: Events,
-    moved: usize,
-    deadline: Option<Deadline>,
-) -> Result<usize> {
-    let on_signal = if deadline.is_some() { INTERRUPTED } else { Error::RESTART_IF_ASKED };
-    let error = match file.ops.queue().filter(|_| !file.has(linux::O_NONBLOCK) && !has_passed(&deadline)) {
-        Some(queue) => thread
-            .wait()
-            .on(queue, direction)
-            .until(deadline)
-            .having_moved(moved)
-            .holding_file(file.clone())
-            .or(on_signal),
-        None => crate::error::WOULD_BLOCK,
+fn wait<T>(thread: &Current, file: &File, direction: Events, mut attempt: impl FnMut(u32) -> Result<T>) -> Result<T> {
+    let (queue, deadline) =
+        (file.ops.queue(thread).ok_or(WOULD_BLOCK)?, file.ops.timeout_ns(direction).map(Deadline::after));
+    let (_timeout, mut flags) = (thread.timeout(deadline.as_ref()), 0);
+    let try_once = || {
+        let result = attempt(core::mem::replace(&mut flags, HAS_WAITED));
+        (!would_block(&result) || file.has(linux::O_NONBLOCK) || time::has_passed(deadline.as_ref())).then_some(result)
     };
-    if moved > 0 && !error.is_blocked() { Ok(moved) } else { Err(error) }
+    let on_signal = if deadline.is_some() { INTERRUPTED } else { Error::RESTART_IF_ASKED };
+    queue.wait_again(direction, Sleep::Interruptible, try_once).unwrap_or(Err(on_signal))
 }
 
-/// Moves what can be moved without waiting, at `offset` or else at the file's own.
+/// What a call returns that has moved `done` bytes, and then had `result`.
 #[inline(always)]
-pub fn attempt(
-    thread: &Thread,
-    file: &Rc<File>,
-    direction: Events,
-    offset: Option<&mut u64>,
-    buffer: &mut Buffer<'_>,
-) -> Result {
-    let before = buffer.done();
-    let mut transfer =
-        Transfer { thread, file, offset: offset.as_deref().copied().unwrap_or(file.offset.get()), buffer };
-    let result = if direction == Events::IN { file.ops.read(&mut transfer) } else { file.ops.write(&mut transfer) };
-    match offset {
-        Some(offset) => *offset = transfer.offset,
-        None => file.offset.set(transfer.offset),
-    }
-    if buffer.done() > before {
-        file.inode.report(if direction == Events::IN { linux::IN_ACCESS } else { linux::IN_MODIFY });
-    }
-    result
+pub fn moved(done: usize, result: Result) -> Result<usize> {
+    if done == 0 { result.map(|()| 0) } else { Ok(done) }
 }
 
 pub fn check_offset(file: &File, offset: i64) -> Result<u64> {
@@ -89,34 +62,36 @@ pub fn check_offset(file: &File, offset: i64) -> Result<u64> {
     Ok(offset as u64)
 }
 
+/// The offset, if it is not the file's own, and the `RWF_*` flags.
+type Place = (Option<i64>, u32);
+
 #[inline(always)]
-fn transfer(thread: &Thread, fd: Fd, direction: Events, offset: Option<i64>, mut buffer: Buffer<'_>) -> Result<usize> {
-    let file = file_of_call(thread, fd)?;
+fn transfer(
+    thread: &Current,
+    fd: Fd,
+    direction: Events,
+    (offset, flags): Place,
+    mut buffer: Buffer<'_>,
+) -> Result<usize> {
+    let file = thread.file(fd)?;
     let mut offset = offset.map(|offset| check_offset(&file, offset)).transpose()?;
     check_direction(&file, direction)?;
-    if thread.call.is_repeated() {
-        buffer.skip(thread.call.progress());
-    }
-    match (attempt(thread, &file, direction, offset.as_mut(), &mut buffer), buffer.done()) {
-        (Ok(()), done) => Ok(done),
-        (Err(error), done)
-            if error.errno() == errno::EAGAIN && (direction == Events::OUT || file.ops.awaits_more(&buffer)) =>
-        {
-            await_file(thread, &file, direction, done)
-        }
-        (Err(error), done) => {
-            if done == 0 || error.is_blocked() {
-                Err(error)
-            } else {
-                Ok(done)
-            }
-        }
-    }
+    let result = with_waiting(
+        thread,
+        &file,
+        direction,
+        #[inline(always)]
+        |has_waited| match file.transfer(thread, direction, offset.as_mut(), &mut buffer, flags | has_waited) {
+            short if would_block(&short) && direction == Events::IN && !file.ops.awaits_more(&buffer) => Ok(()),
+            result => result,
+        },
+    );
+    moved(buffer.done(), result)
 }
 
 #[inline(always)]
 fn single(
-    thread: &Thread,
+    thread: &Current,
     fd: Fd,
     direction: Events,
     base: UserAddr,
@@ -124,69 +99,62 @@ fn single(
     offset: Option<i64>,
 ) -> Result<usize> {
     ensure!(count as isize >= 0, EFAULT, "the buffer is larger than the address space");
-    transfer(thread, fd, direction, offset, Buffer::new(&thread.borrow_space(), base, count))
+    transfer(thread, fd, direction, (offset, 0), Buffer::new(&thread.space(), base, count))
 }
 
-pub fn read_vectors(thread: &Thread, vectors: UserAddr, count: usize) -> Result<Vec<IoVec>> {
+pub fn read_vectors(thread: &Current, vectors: UserAddr, count: usize) -> Result<Vec<IoVec>> {
     ensure!(count <= MAX_VECTORS, EINVAL, "there are too many buffers");
     let vectors: Vec<IoVec> = thread.read_array(vectors, count)?;
     ensure!(vectors.iter().all(|vector| vector.length as isize >= 0), EINVAL, "a length is negative");
     Ok(vectors)
 }
 
-fn vectored(
-    thread: &Thread,
-    fd: Fd,
-    direction: Events,
-    vectors: UserAddr,
-    count: u32,
-    offset: Option<i64>,
-) -> Result<usize> {
+fn vectored(thread: &Current, fd: Fd, direction: Events, vectors: UserAddr, count: u32, place: Place) -> Result<usize> {
     let vectors = read_vectors(thread, vectors, count as usize)?;
-    transfer(thread, fd, direction, offset, Buffer::vectored(&thread.space(), &vectors))
+    transfer(thread, fd, direction, place, Buffer::vectored(&thread.space(), &vectors))
 }
 
-pub fn read(thread: &Thread, fd: Fd, Filled(to): Filled, count: usize) -> Result<usize> {
+pub fn read(thread: &Current, fd: Fd, Filled(to): Filled, count: usize) -> Result<usize> {
     single(thread, fd, Events::IN, to, count, None)
 }
 
-pub fn write(thread: &Thread, fd: Fd, Given(from): Given, count: usize) -> Result<usize> {
+pub fn write(thread: &Current, fd: Fd, Given(from): Given, count: usize) -> Result<usize> {
     single(thread, fd, Events::OUT, from, count, None)
 }
 
-pub fn pread64(thread: &Thread, fd: Fd, Filled(to): Filled, count: usize, offset: i64) -> Result<usize> {
+pub fn pread64(thread: &Current, fd: Fd, Filled(to): Filled, count: usize, offset: i64) -> Result<usize> {
     single(thread, fd, Events::IN, to, count, Some(offset))
 }
 
-pub fn pwrite64(thread: &Thread, fd: Fd, Given(from): Given, count: usize, offset: i64) -> Result<usize> {
+pub fn pwrite64(thread: &Current, fd: Fd, Given(from): Given, count: usize, offset: i64) -> Result<usize> {
     single(thread, fd, Events::OUT, from, count, Some(offset))
 }
 
-pub fn readv(thread: &Thread, fd: Fd, vectors: UserAddr, count: u32) -> Result<usize> {
-    vectored(thread, fd, Events::IN, vectors, count, None)
+pub fn readv(thread: &Current, fd: Fd, vectors: UserAddr, count: u32) -> Result<usize> {
+    vectored(thread, fd, Events::IN, vectors, count, (None, 0))
 }
 
-pub fn writev(thread: &Thread, fd: Fd, vectors: UserAddr, count: u32) -> Result<usize> {
-    vectored(thread, fd, Events::OUT, vectors, count, None)
+pub fn writev(thread: &Current, fd: Fd, vectors: UserAddr, count: u32) -> Result<usize> {
+    vectored(thread, fd, Events::OUT, vectors, count, (None, 0))
 }
 
-pub fn preadv(thread: &Thread, fd: Fd, vectors: UserAddr, count: u32, offset: i64) -> Result<usize> {
-    vectored(thread, fd, Events::IN, vectors, count, Some(offset))
+pub fn preadv(thread: &Current, fd: Fd, vectors: UserAddr, count: u32, offset: i64) -> Result<usize> {
+    vectored(thread, fd, Events::IN, vectors, count, (Some(offset), 0))
 }
 
-pub fn pwritev(thread: &Thread, fd: Fd, vectors: UserAddr, count: u32, offset: i64) -> Result<usize> {
-    vectored(thread, fd, Events::OUT, vectors, count, Some(offset))
+pub fn pwritev(thread: &Current, fd: Fd, vectors: UserAddr, count: u32, offset: i64) -> Result<usize> {
+    vectored(thread, fd, Events::OUT, vectors, count, (Some(offset), 0))
 }
 
 /// The offset for a call with `RWF_*` flags, to which -1 means the file's own.
-fn flagged_offset(offset: i64, flags: u32) -> Result<Option<i64>> {
+fn flagged_offset(offset: i64, flags: u32) -> Result<Place> {
     let known = linux::RWF_HIPRI | linux::RWF_DSYNC | linux::RWF_SYNC | linux::RWF_APPEND;
     ensure!(flags & !known == 0, EOPNOTSUPP, "a flag is unknown");
-    Ok((offset != -1).then_some(offset))
+    Ok(((offset != -1).then_some(offset), flags))
 }
 
 pub fn preadv2(
-    thread: &Thread,
+    thread: &Current,
     fd: Fd,
     vectors: UserAddr,
     count: u32,
@@ -198,7 +166,7 @@ pub fn preadv2(
 }
 
 pub fn pwritev2(
-    thread: &Thread,
+    thread: &Current,
     fd: Fd,
     vectors: UserAddr,
     count: u32,
@@ -206,27 +174,22 @@ pub fn pwritev2(
     _: u64,
     flags: u32,
 ) -> Result<usize> {
-    let (offset, file) = (flagged_offset(offset, flags)?, file_of_call(thread, fd)?);
-    let appends = file.has(linux::O_APPEND);
-    file.set_flag(linux::O_APPEND, appends || flags & linux::RWF_APPEND != 0);
-    let result = vectored(thread, fd, Events::OUT, vectors, count, offset);
-    file.set_flag(linux::O_APPEND, appends);
-    result
+    vectored(thread, fd, Events::OUT, vectors, count, flagged_offset(offset, flags)?)
 }
 
-pub fn lseek(thread: &Thread, fd: Fd, distance: i64, Whence(whence): Whence) -> Result<u64> {
+pub fn lseek(thread: &Current, fd: Fd, distance: i64, Whence(whence): Whence) -> Result<u64> {
     thread.file(fd)?.seek(distance, whence)
 }
 
-pub fn getdents64(thread: &Thread, fd: Fd, to: UserAddr, bytes: u32) -> Result<usize> {
+pub fn getdents64(thread: &Current, fd: Fd, to: UserAddr, bytes: u32) -> Result<usize> {
     const HEAD_BYTES: usize = 19;
     let (file, space) = (thread.file(fd)?, thread.space());
     let (mut buffer, mut record, mut outcome) = (Buffer::new(&space, to, bytes as usize), Vec::new(), Ok(()));
-    file.inode.list(thread, file.offset.get(), |name, inode, next| {
+    file.list(thread, |&vfs::Entry { name, number, kind, next_position }| {
         let length = (HEAD_BYTES + name.len() + 1).next_multiple_of(8);
         record.clear();
-        let parts = [inode.number.get(), next];
-        [parts.as_bytes(), &(length as u16).to_le_bytes(), &[(inode.kind() >> 12) as u8], name]
+        let parts = [number, next_position];
+        [parts.as_bytes(), &(length as u16).to_le_bytes(), &[(kind >> 12) as u8], name]
             .iter()
             .for_each(|part| record.extend_from_slice(part));
         record.resize(length, 0);
@@ -235,9 +198,7 @@ pub fn getdents64(thread: &Thread, fd: Fd, to: UserAddr, bytes: u32) -> Result<u
         } else {
             buffer.put_whole(&record[..])
         };
-        outcome.inspect(|()| file.offset.set(next)).is_ok()
+        outcome.is_ok()
     })?;
-    file.inode.note_access();
-    file.inode.report(linux::IN_ACCESS);
-    if buffer.done() == 0 { outcome.map(|()| 0) } else { Ok(buffer.done()) }
+    moved(buffer.done(), outcome)
 }

@@ -1,13 +1,14 @@
 //! Mappings.
 
+use abi::{page_end, page_start};
 use core::ops::Range;
+use mm::{Access, Backing, Flags, Pages, Placement, Region};
+use vfs::MountFlags;
 
 use quoll_protocol::gate::USER_TOP;
 
 use super::locking::{ensure_may_lock_at_all, may_lock};
 use super::prelude::*;
-use crate::memory::{Access, Backing, Flags, Pages, Placement, Region, page_end, page_start};
-use crate::{device, kernel};
 
 pub const UNMAPPED: Error = err!(ENOMEM, "part of the range is not mapped");
 
@@ -26,32 +27,39 @@ fn aligned_pages(UserAddr(start): UserAddr, bytes: u64) -> Result<Range<u64>> {
     pages(start, bytes).ok_or(UNMAPPED)
 }
 
-fn mapped(thread: &Thread, range: Range<u64>) -> Result {
+fn mapped(thread: &Current, range: Range<u64>) -> Result {
     if thread.space().is_mapped(range) { Ok(()) } else { Err(UNMAPPED) }
 }
 
-pub fn brk(thread: &Thread, UserAddr(end): UserAddr) -> Result<u64> {
+fn file_of(backing: &Backing) -> Option<&File> {
+    backing.file.as_ref()?.downcast_ref()
+}
+
+pub fn brk(thread: &Current, UserAddr(end): UserAddr) -> Result<u64> {
     Ok(thread.space().set_break(end))
 }
 
 /// What a mapping of `file` shows. `None` is anonymous memory.
-fn backing_of(file: Rc<File>, offset: u64, access: Access, flags: &mut Flags) -> Result<Option<Backing>> {
+fn backing_of(file: Arc<File>, offset: u64, access: Access, flags: &mut Flags) -> Result<Option<Backing>> {
     let writes = flags.contains(Flags::SHARED) && access.contains(Access::WRITE);
     ensure!(file.can_read() && (file.can_write() || !writes), EACCES, "the file is not open for that");
-    if device::is_zero(&file) {
+    let is_data_only = file.path.mount.has(MountFlags::NO_EXECUTION);
+    ensure!(!is_data_only || !access.contains(Access::EXECUTE), EPERM, "the mount allows no programs");
+    flags.set(Flags::NEVER_EXECUTABLE, is_data_only);
+    if file.ops.maps_zeros() {
         return Ok(None);
     }
     let (pages, is_writable) = file.ops.pages(&file)?;
     ensure!(is_writable || !writes, EPERM, "the file is sealed");
     flags.set(Flags::NEVER_WRITABLE, flags.contains(Flags::SHARED) && !(is_writable && file.can_write()));
     if writes {
-        file.inode.note_modification();
+        file.inode().note_modification();
     }
     Ok(Some(Backing::new(pages, offset, Some(file))))
 }
 
 pub fn mmap(
-    thread: &Thread,
+    thread: &Current,
     UserAddr(at): UserAddr,
     bytes: u64,
     Protection(protection): Protection,
@@ -83,7 +91,7 @@ pub fn mmap(
     // A thread uses little of its stack.
     flags.set(Flags::NO_LARGE_PAGES, has(linux::MAP_STACK));
     flags.set(Flags::LOCKED, has(linux::MAP_LOCKED));
-    if (flags | thread.space().future_flags.get()).contains(Flags::LOCKED) {
+    if has(linux::MAP_LOCKED) || thread.space().locks_future.get() {
         ensure_may_lock_at_all(thread)?;
         ensure!(may_lock(thread, bytes), EAGAIN, "RLIMIT_MEMLOCK is reached");
     }
@@ -94,12 +102,14 @@ pub fn mmap(
     };
     let mut backing = file.clone().map(|file| backing_of(file, offset, access, &mut flags)).transpose()?.flatten();
     if let Some(file) = &file {
-        flags |= file.ops.restrict_mapping(thread, bytes, access)?;
+        let (is_never_writable, is_not_inherited) = file.ops.restrict_mapping(thread, bytes, access)?;
+        flags.set(Flags::NEVER_WRITABLE, is_never_writable || flags.contains(Flags::NEVER_WRITABLE));
+        flags.set(Flags::NOT_INHERITED, is_not_inherited);
     }
     let is_promised = backing.is_none() && access.contains(Access::WRITE) && !has(linux::MAP_NORESERVE);
-    ensure!(!is_promised || bytes <= kernel::ram_bytes(), ENOMEM, "the length is more than all memory");
+    ensure!(!is_promised || bytes <= sys::ram_bytes(), ENOMEM, "the length is more than all memory");
     if backing.is_none() && flags.contains(Flags::SHARED) {
-        backing = Some(Backing::new(Rc::new(Pages::zeroed(bytes)), 0, None));
+        backing = Some(Backing::new(Arc::new(Pages::zeroed(bytes)), 0, None));
     }
     let start = thread.space().map(placement, bytes, Region { access, flags, backing })?;
     file.inspect(|file| file.ops.mapped(start..start + bytes));
@@ -109,14 +119,14 @@ pub fn mmap(
     Ok(start)
 }
 
-pub fn munmap(thread: &Thread, UserAddr(start): UserAddr, bytes: u64) -> Result {
+pub fn munmap(thread: &Current, UserAddr(start): UserAddr, bytes: u64) -> Result {
     ensure_aligned(start)?;
     thread
         .space()
         .unmap(pages(start, bytes).filter(|range| !range.is_empty()).ok_or(err!(EINVAL, "the range is not valid"))?)
 }
 
-pub fn mprotect(thread: &Thread, start: UserAddr, bytes: u64, Protection(protection): Protection) -> Result {
+pub fn mprotect(thread: &Current, start: UserAddr, bytes: u64, Protection(protection): Protection) -> Result {
     ensure_known(protection, u32::from(Access::all().bits()) | linux::PROT_SEM | linux::PROT_GROWSDOWN)?;
     let (mut range, space) = (aligned_pages(start, bytes)?, thread.space());
     let access = Access::from_bits_truncate(protection as u8);
@@ -127,6 +137,8 @@ pub fn mprotect(thread: &Thread, start: UserAddr, bytes: u64, Protection(protect
     }
     let is_refused = access.contains(Access::WRITE) && space.any_region(range.clone(), Flags::NEVER_WRITABLE);
     ensure!(!is_refused, EACCES, "the file is not open for writing");
+    let is_data_only = access.contains(Access::EXECUTE) && space.any_region(range.clone(), Flags::NEVER_EXECUTABLE);
+    ensure!(!is_data_only, EACCES, "the mount allows no programs");
     space.change(range.clone(), |region| region.access = access)?;
     if space.any_region(range.clone(), Flags::LOCKED) {
         _ = space.populate(range, false);
@@ -135,7 +147,7 @@ pub fn mprotect(thread: &Thread, start: UserAddr, bytes: u64, Protection(protect
 }
 
 pub fn mremap(
-    thread: &Thread,
+    thread: &Current,
     UserAddr(start): UserAddr,
     old_bytes: u64,
     bytes: u64,
@@ -169,11 +181,11 @@ pub fn mremap(
     thread.space().remap(old, bytes, placement, has(linux::MREMAP_DONTUNMAP))
 }
 
-pub fn madvise(thread: &Thread, start: UserAddr, bytes: u64, advice: u32) -> Result {
+pub fn madvise(thread: &Current, start: UserAddr, bytes: u64, advice: u32) -> Result {
     ensure!(start.0.checked_add(bytes).is_some(), EINVAL, "the range wraps around");
     let (range, space) = (aligned_pages(start, bytes)?, thread.space());
     let set = |on: Flags, off: Flags| space.change(range.clone(), |region| region.flags = (region.flags - off) | on);
-    let all = |test: fn(&Region) -> bool| space.regions(range.clone()).iter().all(|(_, region)| test(region));
+    let all = |test: fn(&Region) -> bool| space.regions(range.clone()).all(|(_, region)| test(&region));
     let none = Flags::empty();
     match advice {
         linux::MADV_DONTNEED | linux::MADV_FREE | linux::MADV_REMOVE
@@ -194,7 +206,7 @@ pub fn madvise(thread: &Thread, start: UserAddr, bytes: u64, advice: u32) -> Res
                     "the mapping cannot write"
                 );
                 ensure!(
-                    backing.file.as_ref().is_none_or(|file| file.inode.kind() != linux::S_IFCHR),
+                    file_of(&backing).is_none_or(|file| file.inode().kind() != linux::S_IFCHR),
                     ENODEV,
                     "the memory is a device's"
                 );
@@ -223,7 +235,7 @@ pub fn madvise(thread: &Thread, start: UserAddr, bytes: u64, advice: u32) -> Res
 }
 
 /// A mapping shows the file's own pages, so only its times are left to bring up to date.
-pub fn msync(thread: &Thread, start: UserAddr, bytes: u64, flags: u32) -> Result {
+pub fn msync(thread: &Current, start: UserAddr, bytes: u64, flags: u32) -> Result {
     ensure_known(flags, linux::MS_ASYNC | linux::MS_INVALIDATE | linux::MS_SYNC)?;
     ensure!(flags & linux::MS_ASYNC == 0 || flags & linux::MS_SYNC == 0, EINVAL, "the flags contradict each other");
     let range = aligned_pages(start, bytes)?;
@@ -233,14 +245,14 @@ pub fn msync(thread: &Thread, start: UserAddr, bytes: u64, flags: u32) -> Result
         "the memory is locked"
     );
     let space = thread.space();
-    for (part, region) in space.regions(range.clone()).into_iter().filter(|(_, region)| region.is_shared()) {
-        let file = region.backing.and_then(|backing| backing.file).filter(|_| space.take_written(part));
-        file.inspect(|file| file.inode.note_modification());
+    for (part, region) in space.regions(range.clone()).filter(|(_, region)| region.is_shared()) {
+        let file = region.backing.as_ref().and_then(file_of).filter(|_| space.take_written(part));
+        file.inspect(|file| file.inode().note_modification());
     }
     mapped(thread, range)
 }
 
-pub fn mincore(thread: &Thread, start: UserAddr, bytes: u64, to: UserAddr) -> Result {
+pub fn mincore(thread: &Current, start: UserAddr, bytes: u64, to: UserAddr) -> Result {
     let (range, space) = (aligned_pages(start, bytes)?, thread.space());
     mapped(thread, range.clone())?;
     let mut addresses = range.step_by(PAGE_BYTES as usize).enumerate();
@@ -248,7 +260,7 @@ pub fn mincore(thread: &Thread, start: UserAddr, bytes: u64, to: UserAddr) -> Re
 }
 
 /// With one core, every other thread has been through the kernel since it last ran, which is a full barrier.
-pub fn membarrier(_: &Thread, command: u32, flags: u32) -> Result<u32> {
+pub fn membarrier(_: &Current, command: u32, flags: u32) -> Result<u32> {
     const QUERY: u32 = 0;
     const COMMANDS: u32 = 0x7f;
     ensure!(

@@ -1,16 +1,15 @@
 //! Sending and receiving through sockets.
 
 use core::mem::offset_of;
+use mm::{Buffer, IoVec};
+use vfs::socket::{Ancillary, Received};
 
 use linux_raw_sys::net::{MSG_CMSG_CLOEXEC, MSG_CTRUNC, MSG_DONTWAIT, MSG_TRUNC};
 
 use super::ancillary;
-use super::io::{MAX_VECTORS, await_file, file_of_call, read_vectors};
+use super::io::{MAX_VECTORS, moved, read_vectors, with_waiting};
 use super::prelude::*;
 use super::sockets::{MAX_NAME_BYTES, read_name, socket_of, with_file_flags, write_name};
-use crate::call::Events;
-use crate::memory::{Buffer, IoVec};
-use crate::socket::{Enclosures, Received};
 
 const MSG_WAITFORONE: u32 = 0x1_0000;
 /// The size of `mmsghdr`: a [`Header`], and then the number of bytes moved.
@@ -32,7 +31,7 @@ struct Header {
 }
 
 impl Header {
-    fn read(thread: &Thread, from: UserAddr) -> Result<(Self, Vec<IoVec>)> {
+    fn read(thread: &Current, from: UserAddr) -> Result<(Self, Vec<IoVec>)> {
         let mut header: Self = thread.read(from)?;
         header.name_bytes = if header.name.is_null() { 0 } else { header.name_bytes.min(MAX_NAME_BYTES as i32) };
         ensure!(header.name_bytes >= 0, EINVAL, "the address's length is negative");
@@ -41,59 +40,48 @@ impl Header {
     }
 }
 
-/// One call, and how far it has come.
+/// One call.
 struct Exchange<'a> {
-    thread: &'a Thread,
-    file: Rc<File>,
+    thread: &'a Current,
+    file: Arc<File>,
     flags: u32,
-    messages_done: usize,
-    /// Of the next message, before the call last waited.
-    bytes_done: usize,
 }
 
 impl<'a> Exchange<'a> {
-    fn new(thread: &'a Thread, fd: Fd, flags: u32) -> Result<Self> {
-        let (file, progress) = (file_of_call(thread, fd)?, thread.call.progress());
+    fn new(thread: &'a Current, fd: Fd, flags: u32) -> Result<Self> {
+        let file = thread.file(fd)?;
         socket_of(&file)?;
-        let flags = with_file_flags(&file, flags);
-        Ok(Self { thread, file, flags, messages_done: progress >> 32, bytes_done: progress as u32 as usize })
+        Ok(Self { thread, flags: with_file_flags(&file, flags) & !vfs::socket::HAS_WAITED, file })
     }
 
-    /// Waits if `result` calls for it. A message that ends after some bytes is a short one.
-    fn conclude(&self, direction: Events, result: Result, bytes: usize) -> Result<usize> {
-        let result = match result {
-            Err(error) if error.errno() == errno::EAGAIN && self.flags & MSG_DONTWAIT == 0 => {
-                await_file(self.thread, &self.file, direction, self.messages_done << 32 | bytes).and(Err(error))
-            }
-            other => other,
-        };
-        match result {
-            Err(error) if bytes == 0 || error.is_blocked() => Err(error),
-            _ => Ok(bytes),
+    /// `attempt` is given the flags.
+    #[inline]
+    fn complete(&self, direction: Events, mut attempt: impl FnMut(u32) -> Result) -> Result {
+        match self.flags & MSG_DONTWAIT {
+            0 => with_waiting(self.thread, &self.file, direction, |has_waited| attempt(self.flags | has_waited)),
+            _ => attempt(self.flags),
         }
     }
 
-    fn send(&self, mut buffer: Buffer<'_>, name: &[u8], mut enclosures: Enclosures) -> Result<usize> {
-        if self.bytes_done > 0 {
-            buffer.skip(self.bytes_done);
-            enclosures.files.clear();
-        }
-        let name = (!name.is_empty()).then_some(name);
-        let result = socket_of(&self.file)?.send(self.thread, &mut buffer, name, enclosures, self.flags);
-        self.conclude(Events::OUT, result, buffer.done())
+    fn send(&self, mut buffer: Buffer<'_>, name: &[u8], mut ancillary: Ancillary) -> Result<usize> {
+        let (socket, name) = (socket_of(&self.file)?, (!name.is_empty()).then_some(name));
+        buffer.load_ahead()?;
+        let result =
+            self.complete(Events::OUT, |flags| socket.send(self.thread, &mut buffer, name, &mut ancillary, flags));
+        moved(buffer.done(), result)
     }
 
     fn receive(&self, mut buffer: Buffer<'_>) -> Result<(usize, Received)> {
-        let mut received = Received::default();
-        buffer.skip(self.bytes_done);
-        let result = socket_of(&self.file)?.receive(&mut buffer, self.flags, &mut received);
-        let bytes = self.conclude(Events::IN, result, buffer.done())?;
+        let (socket, mut received) = (socket_of(&self.file)?, Received::default());
+        buffer.load_ahead()?;
+        let result = self.complete(Events::IN, |flags| socket.receive(&mut buffer, flags, &mut received));
+        let bytes = moved(buffer.done(), result)?;
         Ok((if self.flags & MSG_TRUNC != 0 { bytes + received.lost_bytes } else { bytes }, received))
     }
 
     fn write_source(&self, received: &Received, to: UserAddr, room: UserAddr) -> Result {
-        let name = || received.source.as_ref().map_or(Vec::new(), |source| source.encode());
-        to.given().map_or(Ok(()), |to| write_name(self.thread, &name(), to, room))
+        let name = received.source.as_deref().unwrap_or(&[]);
+        to.given().map_or(Ok(()), |to| write_name(self.thread, name, to, room))
     }
 
     /// Returns how many bytes were sent, and whether they are all.
@@ -101,8 +89,8 @@ impl<'a> Exchange<'a> {
         let (thread, space) = (self.thread, self.thread.space());
         let (header, vectors) = Header::read(thread, at)?;
         let (name, buffer) = (read_name(thread, header.name, header.name_bytes)?, Buffer::vectored(&space, &vectors));
-        let (total, enclosures) = (buffer.remaining(), ancillary::read(thread, header.control, header.control_bytes)?);
-        self.send(buffer, &name, enclosures).map(|bytes| (bytes, bytes == total))
+        let (total, ancillary) = (buffer.remaining(), ancillary::read(thread, header.control, header.control_bytes)?);
+        self.send(buffer, &name, ancillary).map(|bytes| (bytes, bytes == total))
     }
 
     fn receive_message(&self, at: UserAddr) -> Result<usize> {
@@ -124,24 +112,22 @@ impl<'a> Exchange<'a> {
         count: u32,
         one: impl Fn(&mut Self, UserAddr) -> Result<(usize, bool)>,
     ) -> Result<usize> {
-        while self.messages_done < MAX_VECTORS.min(count as usize) {
-            let (thread, at) = (self.thread, entries + self.messages_done * ENTRY_BYTES);
+        let mut done = 0;
+        while done < MAX_VECTORS.min(count as usize) {
+            let (thread, at) = (self.thread, entries + done * ENTRY_BYTES);
             let note = |(bytes, goes_on)| thread.write(at + size_of::<Header>(), &(bytes as u32)).map(|()| goes_on);
-            let goes_on = match one(&mut self, at).and_then(note) {
-                Err(error) if self.messages_done > 0 && !error.is_blocked() => break,
-                result => result?,
-            };
-            (self.messages_done, self.bytes_done) = (self.messages_done + 1, 0);
-            if !goes_on {
-                break;
+            match one(&mut self, at).and_then(note) {
+                Ok(true) => done += 1,
+                Ok(false) => return Ok(done + 1),
+                Err(error) => return moved(done, Err(error)),
             }
         }
-        Ok(self.messages_done)
+        Ok(done)
     }
 }
 
 pub fn sendto(
-    thread: &Thread,
+    thread: &Current,
     fd: Fd,
     Given(from): Given,
     count: usize,
@@ -151,11 +137,11 @@ pub fn sendto(
 ) -> Result<usize> {
     let exchange = Exchange::new(thread, fd, flags)?;
     let name = name.given().map_or(Ok(Vec::new()), |name| read_name(thread, name, name_bytes))?;
-    exchange.send(Buffer::new(&thread.space(), from, count), &name, Enclosures::default())
+    exchange.send(Buffer::new(&thread.space(), from, count), &name, Ancillary::default())
 }
 
 pub fn recvfrom(
-    thread: &Thread,
+    thread: &Current,
     fd: Fd,
     Filled(to): Filled,
     count: usize,
@@ -168,34 +154,30 @@ pub fn recvfrom(
     exchange.write_source(&received, name, room).map(|()| bytes)
 }
 
-pub fn sendmsg(thread: &Thread, fd: Fd, header: UserAddr, flags: u32) -> Result<usize> {
+pub fn sendmsg(thread: &Current, fd: Fd, header: UserAddr, flags: u32) -> Result<usize> {
     Ok(Exchange::new(thread, fd, flags)?.send_message(header)?.0)
 }
 
-pub fn recvmsg(thread: &Thread, fd: Fd, header: UserAddr, flags: u32) -> Result<usize> {
+pub fn recvmsg(thread: &Current, fd: Fd, header: UserAddr, flags: u32) -> Result<usize> {
     Exchange::new(thread, fd, flags)?.receive_message(header)
 }
 
-pub fn sendmmsg(thread: &Thread, fd: Fd, entries: UserAddr, count: u32, flags: u32) -> Result<usize> {
+pub fn sendmmsg(thread: &Current, fd: Fd, entries: UserAddr, count: u32, flags: u32) -> Result<usize> {
     Exchange::new(thread, fd, flags)?.each(entries, count, |exchange, at| exchange.send_message(at))
 }
 
 /// As on Linux, the timeout ends no wait: it is looked at only after each message.
-pub fn recvmmsg(thread: &Thread, fd: Fd, entries: UserAddr, count: u32, flags: u32, time: UserAddr) -> Result<usize> {
-    let deadline = match thread.call.take_soft_deadline() {
-        None => thread.read_if_given(time)?.map(|time: Timespec| time.to_ns().map(Deadline::after)).transpose()?,
-        kept => kept,
-    };
-    let result = Exchange::new(thread, fd, flags)?.each(entries, count, |exchange, at| {
-        if exchange.messages_done > 0 && flags & MSG_WAITFORONE != 0 {
+pub fn recvmmsg(thread: &Current, fd: Fd, entries: UserAddr, count: u32, flags: u32, time: UserAddr) -> Result<usize> {
+    let deadline = read_timeout(thread, time)?;
+    let count = Exchange::new(thread, fd, flags)?.each(entries, count, |exchange, at| {
+        let bytes = exchange.receive_message(at)?;
+        if flags & MSG_WAITFORONE != 0 {
             exchange.flags |= MSG_DONTWAIT;
         }
-        Ok((exchange.receive_message(at)?, !has_passed(&deadline)))
-    });
-    match (result, deadline) {
-        (Ok(1..), Some(deadline)) => thread.write(time, &Timespec::from_ns(deadline.left_ns()))?,
-        (Err(error), deadline) if error.is_blocked() => thread.call.set_soft_deadline(deadline),
-        _ => {}
-    }
-    result
+        Ok((bytes, !time::has_passed(deadline.as_ref())))
+    })?;
+    deadline
+        .filter(|_| count > 0)
+        .map_or(Ok(()), |deadline| thread.write(time, &Timespec::from_ns(deadline.left_ns())))?;
+    Ok(count)
 }

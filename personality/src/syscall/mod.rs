@@ -14,6 +14,7 @@ mod io;
 mod locking;
 mod memory;
 mod messages;
+mod mounts;
 mod paths;
 mod poll;
 mod process;
@@ -28,14 +29,16 @@ mod system_v;
 mod table;
 mod trace;
 mod watches;
+mod xattr;
 
 pub use table::dispatch;
-pub use trace::{is_traced, set_traced, trace_end, trace_fault, trace_resumed, trace_signal};
+pub use trace::{trace_end, trace_fault, trace_signal};
 
 /// What handlers use.
 mod prelude {
     pub use super::arguments::*;
-    pub use crate::fs::{Fd, File};
     pub use crate::prelude::*;
-    pub use crate::time::{Deadline, Timespec};
+    pub use abi::time::Timespec;
+    pub use time::Deadline;
+    pub use vfs::File;
 }

@@ -1,40 +1,49 @@
 //! Waiting for any of several files.
 
 use smallvec::{SmallVec, smallvec};
+use vfs::epoll::{Epoll, Event};
 
-use super::io::file_of_call;
 use super::prelude::*;
-use crate::call::Events;
-use crate::error::INTERRUPTED;
-use crate::fs::epoll::{Epoll, Event};
-use crate::signal::SignalSet;
 
 /// Most calls name few files, and then allocate nothing.
 type Few<T> = SmallVec<[T; 4]>;
 
-fn read_mask(thread: &Thread, from: UserAddr, bytes: usize) -> Result<Option<SignalSet>> {
+fn read_mask(thread: &Current, from: UserAddr, bytes: usize) -> Result<Option<SignalSet>> {
     from.given().map(|from| read_signal_set(thread, from, bytes)).transpose()
+}
+
+/// Sleeps until one of the files may be ready.
+fn await_change(thread: &Current, files: &[(Arc<File>, Events)], deadline: Option<&Deadline>) -> Result {
+    let ticket = Waiter::prepare_to_sleep();
+    let _subscriptions: Few<_> =
+        files.iter().filter_map(|(file, events)| Some(file.ops.queue(thread)?.subscribe(*events))).collect();
+    if files.iter().any(|(file, events)| file.ops.poll(thread).intersects(*events)) {
+        return Ok(());
+    }
+    ensure!(!thread.has_signal(), EINTR, "a signal came");
+    let _timeout = thread.timeout(deadline);
+    Ok(ticket.sleep(Sleep::Interruptible)?)
 }
 
 /// What `ppoll` and `pselect6` share. `scan` counts the ready files, and lists those to wait for.
 fn await_any(
-    thread: &Thread,
+    thread: &Current,
     timeout: UserAddr,
     mask: Option<SignalSet>,
-    scan: impl FnOnce(&mut Few<(Rc<File>, Events)>) -> Result<usize>,
+    mut scan: impl FnMut(&mut Few<(Arc<File>, Events)>) -> Result<usize>,
 ) -> Result<usize> {
     let deadline = read_timeout(thread, timeout)?;
     let result = thread.with_signal_mask(mask, || {
-        let mut files = Few::new();
-        let ready = scan(&mut files)?;
-        if ready > 0 || has_passed(&deadline) && !thread.has_signal() {
-            return Ok(ready);
+        loop {
+            let mut files = Few::new();
+            let ready = scan(&mut files)?;
+            if ready > 0 || time::has_passed(deadline.as_ref()) && !thread.has_signal() {
+                return Ok(ready);
+            }
+            await_change(thread, &files, deadline.as_ref()).map_err(|_| Error::RESTART_IF_UNHANDLED)?;
         }
-        let queues = files.iter().filter_map(|(file, events)| Some((file.ops.queue()?, *events)));
-        let wait = queues.fold(thread.wait(), |wait, (queue, events)| wait.on(queue, events));
-        Err(wait.until(deadline.clone()).or(Error::RESTART_IF_UNHANDLED))
     });
-    if let Some(deadline) = deadline.filter(|_| !result.is_err_and(Error::is_blocked)) {
+    if let Some(deadline) = deadline {
         // A timeout in read-only memory is no error.
         _ = thread.write(timeout, &Timespec::from_ns(deadline.left_ns()));
     }
@@ -50,7 +59,7 @@ struct Request {
 }
 
 pub fn ppoll(
-    thread: &Thread,
+    thread: &Current,
     at: UserAddr,
     count: u32,
     timeout: UserAddr,
@@ -81,7 +90,7 @@ pub fn ppoll(
 }
 
 pub fn pselect6(
-    thread: &Thread,
+    thread: &Current,
     count: i32,
     read: UserAddr,
     write: UserAddr,
@@ -116,18 +125,18 @@ pub fn pselect6(
         .map(|()| ready)
 }
 
-pub fn epoll_create1(thread: &Thread, flags: u32) -> Result<Fd> {
+pub fn epoll_create1(thread: &Current, flags: u32) -> Result<Fd> {
     ensure_known(flags, linux::O_CLOEXEC)?;
     thread.add_file(File::anonymous(thread, "anon_inode:[eventpoll]", 0, Epoll::default())?, flags != 0)
 }
 
 const NOT_EPOLL: Error = err!(EINVAL, "the file is not an epoll");
 
-pub fn epoll_ctl(thread: &Thread, list: Fd, operation: u32, fd: Fd, event: UserAddr) -> Result {
+pub fn epoll_ctl(thread: &Current, list: Fd, operation: u32, fd: Fd, event: UserAddr) -> Result {
     let event: Option<Event> = (operation != linux::EPOLL_CTL_DEL).then(|| thread.read(event)).transpose()?;
     let (list, file) = (thread.file(list)?, thread.file(fd)?);
-    ensure!(file.ops.queue().is_some(), EPERM, "the file is always ready");
-    let epoll = list.of_kind::<Epoll>().filter(|_| !Rc::ptr_eq(&list, &file)).ok_or(NOT_EPOLL)?;
+    ensure!(file.ops.queue(thread).is_some(), EPERM, "the file is always ready");
+    let epoll = list.of_kind::<Epoll>().filter(|_| !Arc::ptr_eq(&list, &file)).ok_or(NOT_EPOLL)?;
     if let Some(event) = event.filter(|event| event.flags & linux::EPOLLEXCLUSIVE != 0) {
         let allowed = linux::EPOLLEXCLUSIVE | linux::EPOLLET | linux::EPOLLWAKEUP | linux::EPOLLIN | linux::EPOLLOUT;
         ensure_known(event.flags, allowed | u32::from(Events::ALWAYS.bits()))?;
@@ -142,7 +151,7 @@ pub fn epoll_ctl(thread: &Thread, list: Fd, operation: u32, fd: Fd, event: UserA
 }
 
 fn await_events(
-    thread: &Thread,
+    thread: &Current,
     list: Fd,
     to: UserAddr,
     most: i32,
@@ -150,22 +159,18 @@ fn await_events(
     mask: Option<SignalSet>,
 ) -> Result<usize> {
     ensure!((1..=i32::MAX / size_of::<Event>() as i32).contains(&most), EINVAL, "the count is out of range");
-    let file = file_of_call(thread, list)?;
-    let (epoll, queue) = file.of_kind::<Epoll>().zip(file.ops.queue()).ok_or(NOT_EPOLL)?;
+    let file = thread.file(list)?;
+    let epoll = file.of_kind::<Epoll>().ok_or(NOT_EPOLL)?;
+    let collect =
+        || epoll.collect(thread, most as usize, |index, event| thread.write(to + index * size_of::<Event>(), event));
+    let attempt = || Some(collect()).filter(|count| !matches!(count, Ok(0)));
     thread.with_signal_mask(mask, || {
-        match epoll
-            .collect(thread, most as usize, |index, event| thread.write(to + index * size_of::<Event>(), event))?
-        {
-            0 if !has_passed(&deadline) => {
-                Err(thread.wait().on(queue, Events::IN).until(deadline).holding_file(file.clone()).or(INTERRUPTED))
-            }
-            count => Ok(count),
-        }
+        thread.wait_on(epoll.changes(), Events::IN, deadline.as_ref(), attempt)?.unwrap_or(Ok(0))
     })
 }
 
 pub fn epoll_pwait(
-    thread: &Thread,
+    thread: &Current,
     list: Fd,
     to: UserAddr,
     most: i32,
@@ -173,13 +178,13 @@ pub fn epoll_pwait(
     mask: UserAddr,
     mask_bytes: usize,
 ) -> Result<usize> {
-    let deadline =
-        thread.call.deadline(|| Ok(u64::try_from(timeout_ms).ok().map(|ms| Deadline::after(ms * 1_000_000))))?;
+    let deadline = u64::try_from(timeout_ms)
+        .map_or(Ok(None), |ms| thread.deadline(|| Ok(Some(Deadline::after(ms * 1_000_000)))))?;
     await_events(thread, list, to, most, deadline, read_mask(thread, mask, mask_bytes)?)
 }
 
 pub fn epoll_pwait2(
-    thread: &Thread,
+    thread: &Current,
     list: Fd,
     to: UserAddr,
     most: i32,

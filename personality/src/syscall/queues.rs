@@ -3,9 +3,8 @@
 use super::clocks::Event;
 use super::prelude::*;
 use super::sockets::socket_of;
-use crate::ipc::posix_queue::{self, Capacity, Handle, Queue, Waiter};
-use crate::signal::Signal;
-use crate::time::Clock;
+use ipc::posix_queue::{self, Capacity, Handle, Queue};
+use time::Clock;
 
 /// Linux's `MQ_PRIO_MAX`.
 const PRIORITIES: u32 = 32_768;
@@ -24,26 +23,32 @@ fn queue_of(file: &File) -> Result<&Queue> {
     Ok(&file.of_kind::<Handle>().ok_or(err!(EBADF, "the file is not a message queue"))?.0)
 }
 
-/// The file, which is the same for as long as the call waits, and the date at which it gives up.
-fn begin(thread: &Thread, fd: Fd, date: UserAddr) -> Result<(Rc<File>, Option<Deadline>)> {
+/// The file, and the date at which the call gives up.
+fn begin(thread: &Current, fd: Fd, date: UserAddr) -> Result<(Arc<File>, Option<Deadline>)> {
     let at = |date: Timespec| date.to_ns().map(|ns| Clock::Realtime.at(ns));
-    let deadline = thread.call.deadline(|| thread.read_if_given(date)?.map(at).transpose())?;
-    Ok((thread.call.held().map_or_else(|| thread.file(fd), |waiter: Rc<Waiter>| Ok(waiter.file.clone()))?, deadline))
+    let deadline = thread.read_if_given(date)?.map(at).transpose()?;
+    Ok((thread.file(fd)?, deadline))
 }
 
-pub fn mq_open(thread: &Thread, name: Path, OpenFlags(flags): OpenFlags, Mode(mode): Mode, at: UserAddr) -> Result<Fd> {
+pub fn mq_open(
+    thread: &Current,
+    name: Path,
+    OpenFlags(flags): OpenFlags,
+    Mode(mode): Mode,
+    at: UserAddr,
+) -> Result<Fd> {
     let (capacity, name) = (thread.read_if_given(at)?.map(|given: Attributes| given.capacity), name.read(thread)?);
     // No queue is made if there would be no descriptor for it.
     thread.descriptors().lowest_free(0, thread.process.limit(linux::RLIMIT_NOFILE))?;
     thread.add_file(posix_queue::open(thread, &name, flags, mode, capacity)?, true)
 }
 
-pub fn mq_unlink(thread: &Thread, name: Path) -> Result {
+pub fn mq_unlink(thread: &Current, name: Path) -> Result {
     posix_queue::unlink(thread, &name.read(thread)?)
 }
 
 pub fn mq_timedsend(
-    thread: &Thread,
+    thread: &Current,
     fd: Fd,
     Given(from): Given,
     bytes: usize,
@@ -53,11 +58,11 @@ pub fn mq_timedsend(
     ensure!(priority < PRIORITIES, EINVAL, "the priority is out of range");
     let (file, deadline) = begin(thread, fd, date)?;
     ensure!(file.can_write(), EBADF, "the file is not open for writing");
-    queue_of(&file)?.send((thread, &file), (from, bytes), priority, deadline)
+    queue_of(&file)?.send((thread, &file), (from, bytes), priority, deadline.as_ref())
 }
 
 pub fn mq_timedreceive(
-    thread: &Thread,
+    thread: &Current,
     fd: Fd,
     Filled(to): Filled,
     room: usize,
@@ -66,11 +71,11 @@ pub fn mq_timedreceive(
 ) -> Result<usize> {
     let (file, deadline) = begin(thread, fd, date)?;
     ensure!(file.can_read(), EBADF, "the file is not open for reading");
-    let (bytes, priority) = queue_of(&file)?.receive((thread, &file), (to, room), deadline)?;
+    let (bytes, priority) = queue_of(&file)?.receive((thread, &file), (to, room), deadline.as_ref())?;
     thread.write_if_given(priority_at, &priority).map(|()| bytes)
 }
 
-pub fn mq_notify(thread: &Thread, fd: Fd, event: UserAddr) -> Result {
+pub fn mq_notify(thread: &Current, fd: Fd, event: UserAddr) -> Result {
     let Some(Event { value, signal, how, .. }) = thread.read_if_given(event)? else {
         return queue_of(&*thread.file(fd)?).map(|queue| queue.cancel_notice(thread));
     };
@@ -86,7 +91,7 @@ pub fn mq_notify(thread: &Thread, fd: Fd, event: UserAddr) -> Result {
     queue_of(&*thread.file(fd)?)?.request_notice(thread, signal, value)
 }
 
-pub fn mq_getsetattr(thread: &Thread, fd: Fd, new: UserAddr, old: UserAddr) -> Result {
+pub fn mq_getsetattr(thread: &Current, fd: Fd, new: UserAddr, old: UserAddr) -> Result {
     let new = thread.read_if_given(new)?.map(|new: Attributes| new.flags);
     ensure!(new.is_none_or(|flags| flags & !u64::from(linux::O_NONBLOCK) == 0), EINVAL, "a flag is unknown");
     let file = thread.file(fd)?;

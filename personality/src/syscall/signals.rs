@@ -2,13 +2,10 @@
 
 use super::events;
 use super::prelude::*;
-use crate::call::Events;
-use crate::error::INTERRUPTED;
-use crate::process::{self, INIT};
-use crate::signal::{self, Info, Signal, SignalSet};
+use task::{INIT, signal};
 
 pub fn rt_sigaction(
-    thread: &Thread,
+    thread: &Current,
     SignalNumber(number): SignalNumber,
     new: UserAddr,
     old: UserAddr,
@@ -16,13 +13,13 @@ pub fn rt_sigaction(
 ) -> Result {
     ensure!(set_bytes == size_of::<SignalSet>(), EINVAL, "a set of signals has 8 bytes");
     let (new, signal) = (thread.read_if_given(new)?, Signal::new(number)?);
-    let action = thread.process.actions().get(signal);
-    new.map_or(Ok(()), |new| thread.process.set_action(signal, new))?;
+    let action =
+        new.map_or_else(|| Ok(thread.process.actions().get(signal)), |new| thread.process.set_action(signal, new))?;
     thread.write_if_given(old, &action)
 }
 
 pub fn rt_sigprocmask(
-    thread: &Thread,
+    thread: &Current,
     MaskChange(how): MaskChange,
     new: UserAddr,
     old: UserAddr,
@@ -41,47 +38,47 @@ pub fn rt_sigprocmask(
     thread.write_if_given(old, &mask)
 }
 
-pub fn rt_sigpending(thread: &Thread, to: UserAddr, set_bytes: usize) -> Result {
+pub fn rt_sigpending(thread: &Current, to: UserAddr, set_bytes: usize) -> Result {
     let pending = thread.pending_signals() & thread.signals.mask();
     thread.write(to, pending.as_bytes().get(..set_bytes).ok_or(err!(EINVAL, "a set of signals has 8 bytes"))?)
 }
 
-pub fn rt_sigsuspend(thread: &Thread, mask: UserAddr, set_bytes: usize) -> Result {
+pub fn rt_sigsuspend(thread: &Current, mask: UserAddr, set_bytes: usize) -> Result {
     thread.with_signal_mask(Some(read_signal_set(thread, mask, set_bytes)?), || {
-        Err(thread.wait().or(Error::RESTART_IF_UNHANDLED))
+        thread.sleep_until(None).map_err(|_| Error::RESTART_IF_UNHANDLED)
     })
 }
 
 pub fn rt_sigtimedwait(
-    thread: &Thread,
+    thread: &Current,
     set: UserAddr,
     to: UserAddr,
     timeout: UserAddr,
     set_bytes: usize,
 ) -> Result<u32> {
     let (set, deadline) = (read_signal_set(thread, set, set_bytes)?, read_timeout(thread, timeout)?);
-    let Some(info) = signal::take(thread, set - SignalSet::UNBLOCKABLE) else {
-        ensure!(!has_passed(&deadline), EAGAIN, "the time is up");
-        return Err(thread.wait().on(&thread.process.signal_arrivals, Events::IN).until(deadline).or(INTERRUPTED));
-    };
+    let take = || thread.take_signal(set - SignalSet::UNBLOCKABLE);
+    // A signal that is awaited and not blocked interrupts the wait, and is taken all the same.
+    let taken = thread.wait_on(&thread.process.signal_arrivals, Events::IN, deadline.as_ref(), take);
+    let info = taken.or_else(|error| take().map(Some).ok_or(error))?.ok_or(err!(EAGAIN, "the time is up"))?;
     thread.write_if_given(to, &info.padded()).map(|()| info.signal().number().into())
 }
 
-pub fn rt_sigreturn(thread: &Thread) -> Result<u64> {
-    Ok(signal::return_from_handler(thread))
+pub fn rt_sigreturn(thread: &Current) -> Result<u64> {
+    Ok(crate::call::return_from_handler(thread))
 }
 
-pub fn sigaltstack(thread: &Thread, new: UserAddr, old: UserAddr) -> Result {
-    let (stack, sp) = (thread.signals.stack.get(), thread.page().sp.get());
+pub fn sigaltstack(thread: &Current, new: UserAddr, old: UserAddr) -> Result {
+    let (stack, sp) = (thread.signal_stack.get(), thread.page().sp.get());
     if let Some(new) = thread.read_if_given(new)? {
-        thread.signals.stack.set(stack.replaced_by(new, sp)?);
+        thread.signal_stack.set(stack.replaced_by(new, sp)?);
     }
     thread.write_if_given(old, &stack.seen_from(sp))
 }
 
 /// Sends to one thread of `process` if `target` is given. Signal 0 is only checked.
 fn send(
-    sender: &Thread,
+    sender: &Current,
     process: &Process,
     target: Option<&Thread>,
     number: i32,
@@ -96,53 +93,60 @@ fn send(
     }
 }
 
-pub fn kill(thread: &Thread, id: Pid, SignalNumber(number): SignalNumber) -> Result {
-    let targets = match id {
-        1.. => vec![process::find(id)?],
-        0 => thread.process.group().members(),
-        -1 => process::all().into_iter().filter(|process| ![INIT, thread.process.id].contains(&process.id)).collect(),
-        _ => process::find_group(id.wrapping_neg())?.members(),
+pub fn kill(thread: &Current, id: Pid, SignalNumber(number): SignalNumber) -> Result {
+    let info = |signal| thread.signal_info(signal, linux::SI_USER as i32);
+    let group = match id {
+        1.. => return send(thread, &*task::find(id)?, None, number, |signal| Ok(info(signal))),
+        0 => Some(thread.process.group()),
+        -1 => None,
+        _ => Some(task::find_group(id.wrapping_neg())?),
     };
-    let info = |signal| Ok(Info::from_thread(signal, linux::SI_USER as i32, thread));
-    let results = targets.iter().map(|target| send(thread, target, None, number, info));
-    let results = results.map(|result| {
-        result.or_else(|error| if id == -1 && error.errno() == errno::EPERM { Ok(()) } else { Err(error) })
-    });
-    results.reduce(Result::or).unwrap_or(Err(err!(ESRCH, "there is no other process")))
+    let (signal, mut result) = (Signal::or_none(number)?, Err(err!(ESRCH, "there is no other process")));
+    let may = |target: &Process| {
+        let allowed = signal::may_signal(thread, target, signal);
+        result = result.or(if group.is_some() { allowed } else { Ok(()) });
+        allowed.is_ok()
+    };
+    let others = || task::all().filter(|process| ![INIT, thread.process.id].contains(&process.id));
+    match &group {
+        Some(group) => signal::broadcast(|| group.members(), signal.map(info), may),
+        None => signal::broadcast(others, signal.map(info), may),
+    }
+    result
 }
 
-fn thread_in(process: Option<Pid>, id: Pid) -> Result<Rc<Thread>> {
+fn thread_in(process: Option<Pid>, id: Pid) -> Result<Arc<Thread>> {
     ensure!(id > 0 && process.is_none_or(|process| process > 0), EINVAL, "an id is not positive");
-    let target = process::find_thread(id)?;
+    let target = task::find_thread(id)?;
     ensure!(process.is_none_or(|process| process == target.process.id), ESRCH, "the thread is in another process");
     Ok(target)
 }
 
-fn kill_thread(thread: &Thread, target: &Thread, number: i32) -> Result {
-    send(thread, &target.process, Some(target), number, |signal| Ok(Info::from_thread(signal, linux::SI_TKILL, thread)))
+fn kill_thread(thread: &Current, target: &Thread, number: i32) -> Result {
+    send(thread, &target.process, Some(target), number, |signal| Ok(thread.signal_info(signal, linux::SI_TKILL)))
 }
 
-pub fn tkill(thread: &Thread, id: Pid, SignalNumber(number): SignalNumber) -> Result {
+pub fn tkill(thread: &Current, id: Pid, SignalNumber(number): SignalNumber) -> Result {
     kill_thread(thread, &*thread_in(None, id)?, number)
 }
 
-pub fn tgkill(thread: &Thread, process: Pid, id: Pid, SignalNumber(number): SignalNumber) -> Result {
+pub fn tgkill(thread: &Current, process: Pid, id: Pid, SignalNumber(number): SignalNumber) -> Result {
     kill_thread(thread, &*thread_in(Some(process), id)?, number)
 }
 
 /// Only to itself may a thread pretend to be the system or `kill`.
-fn read_info(thread: &Thread, from: UserAddr, to: Pid, signal: Signal) -> Result<Info> {
-    let info = Info::read(thread, from, signal)?;
+fn read_info(thread: &Current, from: UserAddr, to: Pid, signal: Signal) -> Result<Info> {
+    let info = thread.read::<Info>(from)?.with_signal(signal);
     ensure!(info.code < 0 && info.code != linux::SI_TKILL || to == thread.id(), EPERM, "the code is reserved");
     Ok(info)
 }
 
-pub fn rt_sigqueueinfo(thread: &Thread, id: Pid, SignalNumber(number): SignalNumber, info: UserAddr) -> Result {
-    send(thread, &*process::find(id)?, None, number, |signal| read_info(thread, info, id, signal))
+pub fn rt_sigqueueinfo(thread: &Current, id: Pid, SignalNumber(number): SignalNumber, info: UserAddr) -> Result {
+    send(thread, &*task::find(id)?, None, number, |signal| read_info(thread, info, id, signal))
 }
 
 pub fn rt_tgsigqueueinfo(
-    thread: &Thread,
+    thread: &Current,
     process: Pid,
     id: Pid,
     SignalNumber(number): SignalNumber,
@@ -153,7 +157,7 @@ pub fn rt_tgsigqueueinfo(
 }
 
 pub fn pidfd_send_signal(
-    thread: &Thread,
+    thread: &Current,
     fd: Fd,
     SignalNumber(number): SignalNumber,
     info: UserAddr,
@@ -162,12 +166,12 @@ pub fn pidfd_send_signal(
     ensure_known(flags, 0)?;
     let process = events::process_of(thread, fd)?;
     ensure!(
-        process::find(process.id).is_ok_and(|found| Rc::ptr_eq(&found, &process)),
+        task::find(process.id).is_ok_and(|found| Arc::ptr_eq(&found, &process)),
         ESRCH,
         "the process has been reaped"
     );
     send(thread, &process, None, number, |signal| match info.given() {
         Some(info) => read_info(thread, info, process.id, signal),
-        None => Ok(Info::from_thread(signal, linux::SI_USER as i32, thread)),
+        None => Ok(thread.signal_info(signal, linux::SI_USER as i32)),
     })
 }

@@ -1,35 +1,34 @@
 //! Facts about the whole system.
 
 use super::prelude::*;
-use crate::host::names::{DOMAIN, HOST, RELEASE, VERSION, field};
-use crate::memory::Buffer;
-use crate::{kernel, process, random, time};
+use mm::Buffer;
+use task::names::{DOMAIN, HOST, RELEASE, VERSION, field};
 
-pub fn uname(thread: &Thread, to: UserAddr) -> Result {
+pub fn uname(thread: &Current, to: UserAddr) -> Result {
     let [system, release, version, machine] = ["Linux", RELEASE, VERSION, "aarch64"].map(|text| field(text.as_bytes()));
     thread.write(to, &[system, HOST.get(), release, version, machine, DOMAIN.get()])
 }
 
-fn set_name(thread: &Thread, name: &Cell<[u8; 65]>, from: UserAddr, bytes: u32) -> Result {
+fn set_name(thread: &Current, name: &Mutex<[u8; 65]>, from: UserAddr, bytes: u32) -> Result {
     ensure!(thread.can(linux::CAP_SYS_ADMIN), EPERM, "it needs CAP_SYS_ADMIN");
     ensure!(bytes <= 64, EINVAL, "the name is too long");
     thread.read_array(from, bytes as usize).map(|text| name.set(field(&text)))
 }
 
-pub fn sethostname(thread: &Thread, Given(from): Given, bytes: u32) -> Result {
+pub fn sethostname(thread: &Current, Given(from): Given, bytes: u32) -> Result {
     set_name(thread, &HOST, from, bytes)
 }
 
-pub fn setdomainname(thread: &Thread, Given(from): Given, bytes: u32) -> Result {
+pub fn setdomainname(thread: &Current, Given(from): Given, bytes: u32) -> Result {
     set_name(thread, &DOMAIN, from, bytes)
 }
 
-pub fn sysinfo(thread: &Thread, to: UserAddr) -> Result {
-    let (uptime_s, threads) = (time::monotonic_ns().div_ceil(time::SECOND_NS), process::thread_count() as u64);
-    thread.write(to, &[uptime_s, 0, 0, 0, kernel::ram_bytes(), kernel::free_bytes(), 0, 0, 0, 0, threads, 0, 0, 1])
+pub fn sysinfo(thread: &Current, to: UserAddr) -> Result {
+    let (uptime_s, threads) = (time::monotonic_ns().div_ceil(abi::time::SECOND_NS), task::thread_count() as u64);
+    thread.write(to, &[uptime_s, 0, 0, 0, sys::ram_bytes(), sys::free_bytes(), 0, 0, 0, 0, threads, 0, 0, 1])
 }
 
-pub fn getrandom(thread: &Thread, to: UserAddr, bytes: usize, flags: u32) -> Result<usize> {
+pub fn getrandom(thread: &Current, to: UserAddr, bytes: usize, flags: u32) -> Result<usize> {
     ensure_known(flags, linux::GRND_NONBLOCK | linux::GRND_RANDOM | linux::GRND_INSECURE)?;
     ensure!(
         flags & linux::GRND_RANDOM == 0 || flags & linux::GRND_INSECURE == 0,
@@ -38,6 +37,6 @@ pub fn getrandom(thread: &Thread, to: UserAddr, bytes: usize, flags: u32) -> Res
     );
     let space = thread.space();
     let mut buffer = Buffer::new(&space, to, bytes);
-    let filled = random::fill(&mut buffer);
+    let filled = devices::plain::fill_randomly(&mut buffer);
     if buffer.done() > 0 { Ok(buffer.done()) } else { filled.map(|()| 0) }
 }

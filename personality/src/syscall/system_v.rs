@@ -1,12 +1,13 @@
 //! System V's shared memory, semaphores and message queues.
 
 use super::prelude::*;
-use crate::fs::May;
-use crate::ipc::Kind;
-use crate::ipc::memory::{self, Segment};
-use crate::ipc::messages::{self, Queue};
-use crate::ipc::semaphores::{self, MAX_OPERATIONS, Set};
-use crate::memory::{Access, Placement, page_start};
+use abi::page_start;
+use ipc::Kind;
+use ipc::memory::{self, Segment};
+use ipc::messages::{self, Queue};
+use ipc::semaphores::{self, MAX_OPERATIONS, Set};
+use mm::{Access, Placement};
+use vfs::May;
 
 const IPC_RMID: u32 = 0;
 const IPC_SET: u32 = 1;
@@ -14,7 +15,7 @@ const IPC_STAT: u32 = 2;
 const IPC_INFO: u32 = 3;
 
 /// The commands that every kind has. `listing` is the kind's `*_STAT`, which its `*_INFO` and `*_STAT_ANY` follow.
-fn control<T: Kind>(thread: &Thread, id: i32, command: u32, at: UserAddr, listing: u32) -> Result<i32> {
+fn control<T: Kind>(thread: &Current, id: i32, command: u32, at: UserAddr, listing: u32) -> Result<i32> {
     let (table, usage, listing_any) = (T::table(), listing + 1, listing + 2);
     ensure!(id >= 0, EINVAL, "the id is negative");
     match command {
@@ -35,11 +36,11 @@ fn control<T: Kind>(thread: &Thread, id: i32, command: u32, at: UserAddr, listin
     }
 }
 
-pub fn shmget(thread: &Thread, key: i32, bytes: u64, Mode(flags): Mode) -> Result<i32> {
+pub fn shmget(thread: &Current, key: i32, bytes: u64, Mode(flags): Mode) -> Result<i32> {
     memory::get(thread, key, bytes, flags)
 }
 
-pub fn shmat(thread: &Thread, id: i32, UserAddr(at): UserAddr, flags: u32) -> Result<u64> {
+pub fn shmat(thread: &Current, id: i32, UserAddr(at): UserAddr, flags: u32) -> Result<u64> {
     const SHM_RDONLY: u32 = 0o1_0000;
     const SHM_RND: u32 = 0o2_0000;
     const SHM_REMAP: u32 = 0o4_0000;
@@ -57,11 +58,11 @@ pub fn shmat(thread: &Thread, id: i32, UserAddr(at): UserAddr, flags: u32) -> Re
     Segment::table().find(id)?.attach(thread, placement, access)
 }
 
-pub fn shmdt(thread: &Thread, UserAddr(start): UserAddr) -> Result {
+pub fn shmdt(thread: &Current, UserAddr(start): UserAddr) -> Result {
     memory::detach(thread, start)
 }
 
-pub fn shmctl(thread: &Thread, id: i32, command: u32, at: UserAddr) -> Result<i32> {
+pub fn shmctl(thread: &Current, id: i32, command: u32, at: UserAddr) -> Result<i32> {
     const SHM_LOCK: u32 = 11;
     const SHM_UNLOCK: u32 = 12;
     const SHM_STAT: u32 = 13;
@@ -71,21 +72,26 @@ pub fn shmctl(thread: &Thread, id: i32, command: u32, at: UserAddr) -> Result<i3
     }
 }
 
-pub fn semget(thread: &Thread, key: i32, count: i32, Mode(flags): Mode) -> Result<i32> {
+pub fn semget(thread: &Current, key: i32, count: i32, Mode(flags): Mode) -> Result<i32> {
     semaphores::get(thread, key, count as usize, flags)
 }
 
-pub fn semop(thread: &Thread, id: i32, operations: UserAddr, count: u32) -> Result {
+pub fn semop(thread: &Current, id: i32, operations: UserAddr, count: u32) -> Result {
     semtimedop(thread, id, operations, count, UserAddr::NULL)
 }
 
-pub fn semtimedop(thread: &Thread, id: i32, operations: UserAddr, count: u32, timeout: UserAddr) -> Result {
+pub fn semtimedop(thread: &Current, id: i32, operations: UserAddr, count: u32, timeout: UserAddr) -> Result {
     ensure!(count as usize <= MAX_OPERATIONS, E2BIG, "there are too many operations");
     ensure!(count > 0, EINVAL, "there is no operation");
-    semaphores::operate(thread, id, &thread.read_array(operations, count as usize)?, read_timeout(thread, timeout)?)
+    semaphores::operate(
+        thread,
+        id,
+        &thread.read_array(operations, count as usize)?,
+        read_timeout(thread, timeout)?.as_ref(),
+    )
 }
 
-pub fn semctl(thread: &Thread, id: i32, number: i32, command: u32, argument: u64) -> Result<i32> {
+pub fn semctl(thread: &Current, id: i32, number: i32, command: u32, argument: u64) -> Result<i32> {
     const GETPID: u32 = 11;
     const GETVAL: u32 = 12;
     const GETALL: u32 = 13;
@@ -110,20 +116,20 @@ pub fn semctl(thread: &Thread, id: i32, number: i32, command: u32, argument: u64
     }
 }
 
-pub fn msgget(thread: &Thread, key: i32, Mode(flags): Mode) -> Result<i32> {
+pub fn msgget(thread: &Current, key: i32, Mode(flags): Mode) -> Result<i32> {
     messages::get(thread, key, flags)
 }
 
-pub fn msgsnd(thread: &Thread, id: i32, from: UserAddr, bytes: usize, flags: u32) -> Result {
-    messages::of_call(thread, id)?.send(thread, from, bytes, flags)
+pub fn msgsnd(thread: &Current, id: i32, from: UserAddr, bytes: usize, flags: u32) -> Result {
+    Queue::table().find(id)?.send(thread, from, bytes, flags)
 }
 
-pub fn msgrcv(thread: &Thread, id: i32, to: UserAddr, room: usize, wanted: i64, flags: u32) -> Result<usize> {
+pub fn msgrcv(thread: &Current, id: i32, to: UserAddr, room: usize, wanted: i64, flags: u32) -> Result<usize> {
     ensure!(room as isize >= 0, EINVAL, "the length is negative");
-    messages::of_call(thread, id)?.receive(thread, to, room, wanted, flags)
+    Queue::table().find(id)?.receive(thread, to, room, wanted, flags)
 }
 
-pub fn msgctl(thread: &Thread, id: i32, command: u32, at: UserAddr) -> Result<i32> {
+pub fn msgctl(thread: &Current, id: i32, command: u32, at: UserAddr) -> Result<i32> {
     const MSG_STAT: u32 = 11;
     /// That of `msg_qbytes` in `msqid64_ds`.
     const CAPACITY_OFFSET: usize = 88;

@@ -1,6 +1,5 @@
 //! Which handler serves each call. `docs/system-calls.md` is made from this one.
 
-use alloc::collections::BTreeSet;
 use alloc::string::String;
 
 use super::arguments::Handler;
@@ -8,21 +7,21 @@ use super::*;
 use crate::prelude::*;
 
 #[inline(always)]
-pub fn dispatch(thread: &Thread) -> Result<u64> {
+pub fn dispatch(thread: &Current) -> Result<u64> {
     let call = thread.page().x[8].get() as u32;
-    if is_traced() { trace::traced(thread, call) } else { invoke(thread, call) }
+    if task::is_traced() { trace::traced(thread, call) } else { invoke(thread, call) }
 }
 
 #[inline(always)]
-pub(super) fn invoke(thread: &Thread, call: u32) -> Result<u64> {
+pub(super) fn invoke(thread: &Current, call: u32) -> Result<u64> {
     HANDLERS.get(call as usize).map_or_else(|| absent(thread), |handler| handler(thread))
 }
 
-fn absent(thread: &Thread) -> Result<u64> {
-    static LOGGED: Global<RefCell<BTreeSet<u32>>> = Global::new(RefCell::new(BTreeSet::new()));
+fn absent(thread: &Current) -> Result<u64> {
+    static LOGGED: [Atomic<bool>; CALLS] = [const { Atomic::zero() }; _];
     let call = thread.page().x[8].get() as u32;
     // The C library tries `rseq` in every program, and does without.
-    if (call as usize) < CALLS && call != linux::__NR_rseq && LOGGED.borrow_mut().insert(call) {
+    if call != linux::__NR_rseq && LOGGED.get(call as usize).is_some_and(|is_logged| !is_logged.replace(true)) {
         quoll_pd::log!("not supported: system call {call}");
     }
     bail!(ENOSYS, "there is no such call")
@@ -34,14 +33,14 @@ const CALLS: usize = 451;
 /// A sentence after a handler says what it lacks.
 macro_rules! system_calls {
     ($($number:ident => $handler:path $(, $lack:literal)?;)*) => {
-        static HANDLERS: [fn(&Thread) -> Result<u64>; CALLS] = {
-            let mut handlers = [absent as fn(&Thread) -> Result<u64>; CALLS];
+        static HANDLERS: [fn(&Current) -> Result<u64>; CALLS] = {
+            let mut handlers = [absent as fn(&Current) -> Result<u64>; CALLS];
             $(handlers[linux::$number as usize] = |thread| Handler::call(&$handler, thread);)*
             handlers
         };
 
         /// The call's name and arguments, for a trace.
-        pub(super) fn describe(thread: &Thread, call: u32, result: Option<u64>) -> Option<(&'static str, Vec<String>)> {
+        pub(super) fn describe(thread: &Current, call: u32, result: Option<u64>) -> Option<(&'static str, Vec<String>)> {
             match call {
                 $(linux::$number => Some((&stringify!($number)["__NR_".len()..], Handler::show(&$handler, thread, result))),)*
                 _ => None,
@@ -114,18 +113,20 @@ system_calls! {
     __NR_truncate => attributes::truncate;
     __NR_ftruncate => attributes::ftruncate;
     __NR_fallocate => attributes::fallocate;
-    __NR_listxattr => attributes::listxattr;
-    __NR_llistxattr => attributes::llistxattr;
-    __NR_flistxattr => attributes::flistxattr;
-    __NR_getxattr => attributes::xattr, "fails with `EOPNOTSUPP`, as files have no attributes";
-    __NR_setxattr => attributes::xattr, "fails with `EOPNOTSUPP`, as files have no attributes";
-    __NR_removexattr => attributes::xattr, "fails with `EOPNOTSUPP`, as files have no attributes";
-    __NR_lgetxattr => attributes::lxattr, "fails with `EOPNOTSUPP`, as files have no attributes";
-    __NR_lsetxattr => attributes::lxattr, "fails with `EOPNOTSUPP`, as files have no attributes";
-    __NR_lremovexattr => attributes::lxattr, "fails with `EOPNOTSUPP`, as files have no attributes";
-    __NR_fgetxattr => attributes::fxattr, "fails with `EOPNOTSUPP`, as files have no attributes";
-    __NR_fsetxattr => attributes::fxattr, "fails with `EOPNOTSUPP`, as files have no attributes";
-    __NR_fremovexattr => attributes::fxattr, "fails with `EOPNOTSUPP`, as files have no attributes";
+    __NR_listxattr => xattr::listxattr;
+    __NR_llistxattr => xattr::llistxattr;
+    __NR_flistxattr => xattr::flistxattr;
+    __NR_getxattr => xattr::getxattr;
+    __NR_lgetxattr => xattr::lgetxattr;
+    __NR_fgetxattr => xattr::fgetxattr;
+    __NR_setxattr => xattr::setxattr, "no access control lists or file capabilities";
+    __NR_lsetxattr => xattr::lsetxattr, "no access control lists or file capabilities";
+    __NR_fsetxattr => xattr::fsetxattr, "no access control lists or file capabilities";
+    __NR_removexattr => xattr::removexattr;
+    __NR_lremovexattr => xattr::lremovexattr;
+    __NR_fremovexattr => xattr::fremovexattr;
+    __NR_mount => mounts::mount, "no shared or unbindable mounts, and no `MS_NOSYMFOLLOW`";
+    __NR_umount2 => mounts::umount2, "no `MNT_EXPIRE`";
 
     __NR_ppoll => poll::ppoll;
     __NR_pselect6 => poll::pselect6;
@@ -245,8 +246,8 @@ system_calls! {
     __NR_prlimit64 => control::prlimit64;
     __NR_getrlimit => control::getrlimit;
     __NR_setrlimit => control::setrlimit;
-    __NR_getrusage => control::getrusage, "all time is user time; no counts of I/O or switches";
-    __NR_times => control::times, "all time is user time";
+    __NR_getrusage => control::getrusage, "no counts of I/O or switches";
+    __NR_times => control::times;
 
     __NR_sched_yield => schedule::sched_yield;
     __NR_sched_setscheduler => schedule::sched_setscheduler, "no `SCHED_DEADLINE`";

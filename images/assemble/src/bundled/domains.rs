@@ -99,9 +99,12 @@ pub fn plan(
             notification: own.notification,
             tcb: own.tcb,
             system_server_vspace: system.domain_named(handover::SYSTEM_SERVER).map(|server| objects[server].vspace),
-            timer: system
-                .domain_named(handover::TIMER)
-                .map(|timer| (objects[timer].endpoint, objects[timer].cnode.cnode)),
+            timer: system.domain_named(handover::TIMER).map(|timer| &objects[timer]).map(|timer| handover::TimerCaps {
+                endpoint: timer.endpoint,
+                cnode: timer.cnode.cnode,
+                tcb: timer.tcb,
+                time: None,
+            }),
             sched_control: None,
             offered: offered.map(|map| frames.regions[map.region].iter().map(|run| run.frames).collect()).collect(),
             frames: boot_task::handover_frames(task),

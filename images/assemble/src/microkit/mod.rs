@@ -152,6 +152,10 @@ fn plan(
     let server = system.domain_named(handover::SYSTEM_SERVER);
     let timer = system.domain_named(handover::TIMER).filter(|&timer| system.has_endpoint(timer));
     let of_timer = |object: &str| slots.get(&format!("{object}_{}", handover::TIMER));
+    let timer_caps = |_| -> Result<handover::TimerCaps> {
+        let (endpoint, cnode) = (of_timer("ep")?, of_timer("cnode")?);
+        Ok(handover::TimerCaps { endpoint, cnode, tcb: of_timer("tcb")?, time: Some(of_timer("sched_context")?) })
+    };
     let caps = handover::Caps {
         root_cnode: slots.get(&format!("cnode_{RECEIVER}_root"))?,
         vspace: own("pud")?,
@@ -159,7 +163,7 @@ fn plan(
         notification: own("ntfn")?,
         tcb: own("tcb")?,
         system_server_vspace: server.map(|_| slots.get(&format!("pud_{}", handover::SYSTEM_SERVER))).transpose()?,
-        timer: timer.map(|_| Ok::<_, Error>((of_timer("ep")?, of_timer("cnode")?))).transpose()?,
+        timer: timer.map(timer_caps).transpose()?,
         sched_control: Some(quoll_plan::Cap::SchedControl),
         offered: offered.collect::<Result<_>>()?,
         frames: boot_task::handover_frames(task),

@@ -42,6 +42,9 @@ struct Linker {
     unloads: Cell<u64>,
 }
 
+// SAFETY: no `Rc` of the linker's is kept outside its lock, so they all pass between threads together.
+unsafe impl Send for Linker {}
+
 static LINKER: Lock<Linker> = Lock::new(Linker {
     objects: RefCell::new(Vec::new()),
     constructed: RefCell::new(Vec::new()),

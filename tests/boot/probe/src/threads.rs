@@ -79,7 +79,12 @@ impl Server {
     fn serve(&self, label: u64) -> Result<u64> {
         let [first, rival] = &self.threads;
         match label {
-            guest::TAKE_CONSUMED => return scheduler(&self.kit).take_consumed_us(first.tcb, first.time),
+            guest::TAKE_CONSUMED => {
+                let take = |tcb, time| scheduler(&self.kit).take_consumed_us(tcb, time);
+                // With no scheduling contexts, a server's time is counted as its own.
+                let own_us = if quoll_pd::sel4::abi::MCS { 0 } else { take(given(self.kit.handover.tcb), Cap::NULL)? };
+                return Ok(own_us + take(first.tcb, first.time)?);
+            }
             guest::WORK => guest::spin_ms(guest::SPIN_MS),
             guest::WAKE_LATER => self.own.signal(),
             guest::START_RIVAL => rival.tcb.jump(true, guest::rival as *const () as u64, stack_top(1))?,

@@ -215,7 +215,8 @@ fn a_panic_of_the_personality_ends_the_run_with_its_calls(guest: &Guest) {
     let outcome = sh(guest, "true").args(["--system", "broken.xml"]).finish();
     let report = String::from_utf8_lossy(&outcome.stderr);
     let mut lines = report.lines();
-    let in_order = ["fatal: personality panicked at personality/src/kernel/", " at host/link.rs:", " at src/main.rs:"];
+    let in_order =
+        ["fatal: personality panicked at personality/sys/src/sel4/boot.rs", " at host/link.rs:", " at src/main.rs:"];
     let is_complete = in_order.iter().all(|part| lines.any(|line| line.starts_with("quoll: ") && line.contains(part)));
     assert!(outcome.status == Some(125) && is_complete && report.contains(" in personality::"), "{report}");
 }

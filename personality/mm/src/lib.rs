@@ -1,0 +1,33 @@
+//! Memory: the pages of files and other objects, and the address spaces that they are mapped into.
+//!
+//! Address spaces exist only on seL4. The rest is tested on the host.
+
+#![no_std]
+
+extern crate alloc;
+
+mod buffer;
+pub mod call_sites;
+pub mod elf;
+mod pages;
+mod quota;
+pub mod range_map;
+mod read_at;
+pub mod reclaim;
+mod source;
+#[cfg(target_os = "none")]
+mod space;
+
+pub use buffer::{Buffer, IoVec};
+pub use pages::{Mapper, Pages, Watcher};
+pub use quota::Quota;
+pub use read_at::ReadAt;
+pub use source::{PageRead, PageSource};
+#[cfg(target_os = "none")]
+pub use space::*;
+pub use sys::Access;
+
+mod prelude {
+    pub use abi::{page_end, page_start};
+    pub use sync::prelude::*;
+}

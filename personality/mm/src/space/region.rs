@@ -1,0 +1,93 @@
+//! What is mapped on a range of addresses. A region does not know its bounds, so it splits and merges freely.
+
+use super::code::Patched;
+use crate::prelude::*;
+use crate::{Access, Pages};
+
+bitflags::bitflags! {
+    #[derive(Clone, Copy, Default, PartialEq, Eq)]
+    pub struct Flags: u16 {
+        /// Writes reach the backing object.
+        const SHARED = 1 << 0;
+        const GROWS_DOWN = 1 << 1;
+        const NO_LARGE_PAGES = 1 << 2;
+        /// Take large pages even when memory is not plentiful.
+        const WANTS_LARGE_PAGES = 1 << 3;
+        const LOCKED = 1 << 4;
+        const NOT_INHERITED = 1 << 5;
+        const WIPED_ON_FORK = 1 << 6;
+        /// The stubs of another region's system calls.
+        const STUBS = 1 << 7;
+        /// `mprotect` may not make it writable.
+        const NEVER_WRITABLE = 1 << 8;
+        /// Nor executable.
+        const NEVER_EXECUTABLE = 1 << 9;
+    }
+}
+
+#[derive(Clone, PartialEq)]
+pub struct Region {
+    pub access: Access,
+    pub flags: Flags,
+    /// Absent for private anonymous memory.
+    pub backing: Option<Backing>,
+}
+
+impl Region {
+    pub fn anonymous(access: Access, flags: Flags) -> Self {
+        Self { access, flags, backing: None }
+    }
+
+    /// What the hardware is to allow, which cannot write or execute without reading.
+    pub(super) fn granted(&self) -> Access {
+        if self.access.is_empty() { self.access } else { self.access | Access::READ }
+    }
+
+    pub fn is_shared(&self) -> bool {
+        self.flags.contains(Flags::SHARED)
+    }
+
+    /// Whether `RLIMIT_DATA` counts it.
+    pub fn is_data(&self) -> bool {
+        self.access.contains(Access::WRITE) && !self.flags.intersects(Flags::SHARED | Flags::GROWS_DOWN)
+    }
+
+    pub(super) fn code(&self) -> Option<&Arc<Patched>> {
+        self.backing.as_ref()?.code.as_ref()
+    }
+}
+
+/// An open file, of which this crate knows nothing.
+pub type MappedFile = Arc<dyn core::any::Any + Send + Sync>;
+
+#[derive(Clone)]
+pub struct Backing {
+    pub pages: Arc<Pages>,
+    /// Where the object's first byte would be mapped. It may have wrapped.
+    pub base: u64,
+    /// The open file, which a mapping keeps open.
+    pub file: Option<MappedFile>,
+    /// The object's pages with their system calls rewritten, once it has been mapped executable.
+    pub(super) code: Option<Arc<Patched>>,
+}
+
+impl Backing {
+    /// For a mapping of `pages` from `offset`, whose address [`super::AddressSpace::map`] will add.
+    pub fn new(pages: Arc<Pages>, offset: u64, file: Option<MappedFile>) -> Self {
+        Self { pages, base: offset.wrapping_neg(), file, code: None }
+    }
+
+    pub fn offset_of(&self, address: u64) -> u64 {
+        address.wrapping_sub(self.base)
+    }
+}
+
+impl PartialEq for Backing {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.pages, &other.pages)
+            && self.base == other.base
+            && self.file.as_ref().map(|file| Arc::as_ptr(file).addr())
+                == other.file.as_ref().map(|file| Arc::as_ptr(file).addr())
+            && self.code.as_ref().map(Arc::as_ptr) == other.code.as_ref().map(Arc::as_ptr)
+    }
+}

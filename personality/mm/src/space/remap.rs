@@ -1,0 +1,67 @@
+//! Growing and moving a mapping.
+
+use core::ops::Range;
+
+use quoll_protocol::gate::USER_TOP;
+use sys::LARGE_PAGE_BYTES;
+
+use super::{AddressSpace, Flags, Placement};
+use crate::prelude::*;
+
+impl AddressSpace {
+    /// Makes the mapping on `old` take `bytes`: in place if it can, or else at `placement` if there is one.
+    ///
+    /// With `keep_old`, or if `old` is empty, the old addresses stay mapped.
+    pub fn remap(&self, old: Range<u64>, bytes: u64, placement: Option<Placement>, keep_old: bool) -> Result<u64> {
+        let mut layout = self.lock_layout()?;
+        let (whole, mut region) = self.region_at(old.start).ok_or(err!(EFAULT, "nothing is mapped there"))?;
+        let kept = old.start..old.end.min(old.start.saturating_add(bytes));
+        let must_move = keep_old || matches!(placement, Some(Placement::Replacing(_)));
+        if !must_move && bytes <= old.end - old.start {
+            drop(layout);
+            return self.unmap(kept.end..old.end).map(|()| old.start);
+        }
+        ensure!(kept.end <= whole.end, EFAULT, "the range is not within one mapping");
+        ensure!(!old.is_empty() || region.is_shared(), EINVAL, "only a shared mapping can be duplicated");
+
+        let locked = region.flags.contains(Flags::LOCKED);
+        let mut map = self.map.lock();
+        let growth = old.end..old.start.saturating_add(bytes);
+        let start = if !must_move && !old.is_empty() && growth.end <= USER_TOP && map.regions.is_free(growth.clone()) {
+            map.check_limits(&growth, &region)?;
+            map.regions.insert(growth, region);
+            drop(map);
+            old.start
+        } else {
+            let placement = placement.ok_or(err!(ENOMEM, "the mapping cannot grow where it is"))?;
+            let start = map.place(placement, bytes, region.backing.is_none())?;
+            let counted = if keep_old { 0 } else { kept.end - kept.start };
+            map.check_limits(&(start + counted..start + bytes), &region)?;
+            drop(map);
+            let distance = start.wrapping_sub(old.start);
+            if let Some(backing) = &mut region.backing {
+                (backing.base, backing.code) = (backing.base.wrapping_add(distance), None);
+            }
+            layout.claim(0, &old)?;
+            layout.claim(1, &(start..start + bytes))?;
+            if !kept.end.is_multiple_of(LARGE_PAGE_BYTES) {
+                layout.split(kept.end)?;
+            }
+            let misplaced = || {
+                self.map.lock().tables.first_large(kept.clone()).filter(|_| !distance.is_multiple_of(LARGE_PAGE_BYTES))
+            };
+            core::iter::from_fn(misplaced).try_for_each(|address| layout.split(address))?;
+            layout.replace(start..start + bytes, Some(region));
+            self.in_steps(kept, |tables, rest| tables.relocate(rest, distance))?;
+            if !keep_old {
+                layout.replace(old, None);
+            }
+            start
+        };
+        drop(layout);
+        if locked {
+            _ = self.populate(start..start + bytes, false);
+        }
+        Ok(start)
+    }
+}

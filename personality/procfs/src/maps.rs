@@ -1,0 +1,79 @@
+//! `maps` and `statm`: a task's memory.
+
+use crate::prelude::*;
+use abi::device::major_and_minor;
+use mm::{Access, Flags, Region};
+use quoll_protocol::gate::{GATE, TIME_PAGE};
+use vfs::File;
+
+use crate::process::Task;
+
+/// The column at which names start.
+const NAME_COLUMN: usize = 73;
+
+pub fn maps(task: &Task, reader: &Current) -> Result<Vec<u8>> {
+    let space = task.open_to(reader)?.space;
+    let landmarks = space.landmarks.lock().clone();
+    let mut text = Vec::new();
+    for (range, region) in space.regions(0..u64::MAX) {
+        let letter = |access, letter| if region.access.contains(access) { letter } else { '-' };
+        let [read, write, execute] =
+            [letter(Access::READ, 'r'), letter(Access::WRITE, 'w'), letter(Access::EXECUTE, 'x')];
+        let sharing = if region.is_shared() && range.start < TIME_PAGE { 's' } else { 'p' };
+        let file = region
+            .backing
+            .as_ref()
+            .and_then(|backing| Some((backing.offset_of(range.start), backing.file.as_ref()?.downcast_ref::<File>()?)));
+        let (offset, device, number) =
+            file.map_or((0, 0, 0), |(offset, file)| (offset, file.inode().superblock.device, file.inode().number));
+        let (start, end, (major, minor)) = (range.start, range.end, major_and_minor(device));
+        let head = format!(
+            "{start:08x}-{end:08x} {read}{write}{execute}{sharing} {offset:08x} {major:02x}:{minor:02x} {number} "
+        );
+        let name = match file {
+            Some((_, file)) => file.path.text_for(reader),
+            None if start == TIME_PAGE => b"[vvar]".into(),
+            None if start == GATE => b"[vdso]".into(),
+            None if region.flags.contains(Flags::STUBS) => b"[stubs]".into(),
+            None if region.is_shared() => b"/dev/zero (deleted)".into(),
+            None if range.contains(&landmarks.stack_start) => b"[stack]".into(),
+            None if start < landmarks.heap.end && landmarks.heap.start < end => b"[heap]".into(),
+            None => Vec::new(),
+        };
+        let width = if name.is_empty() { 0 } else { NAME_COLUMN };
+        text.extend(format!("{head:width$}").bytes().chain(name).chain([b'\n']));
+    }
+    Ok(text)
+}
+
+/// In bytes. All are 0 once the task has ended.
+#[derive(Default)]
+pub struct Sizes {
+    pub mapped: u64,
+    pub resident: u64,
+    pub locked: u64,
+    pub code: u64,
+    pub data: u64,
+    pub stack: u64,
+}
+
+impl Sizes {
+    pub fn of(task: &Task) -> Self {
+        let Ok(space) = task.resources().map(|own| own.space) else { return Self::default() };
+        let total = |counts: fn(&Region) -> bool| space.bytes_where(counts);
+        Self {
+            mapped: total(|_| true),
+            resident: space.resident_bytes(),
+            locked: total(|region| region.flags.contains(Flags::LOCKED)),
+            code: total(|region| region.access.contains(Access::EXECUTE)),
+            data: total(Region::is_data),
+            stack: total(|region| region.flags.contains(Flags::GROWS_DOWN)),
+        }
+    }
+}
+
+pub fn statm(task: &Task, _: &Current) -> Result<Vec<u8>> {
+    let Sizes { mapped, resident, code, data, stack, .. } = Sizes::of(task);
+    let [mapped, resident, code, data] = [mapped, resident, code, data + stack].map(|bytes| bytes / PAGE_BYTES);
+    Ok(format!("{mapped} {resident} 0 {code} 0 {data} 0\n").into())
+}

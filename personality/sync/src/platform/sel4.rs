@@ -1,0 +1,76 @@
+//! What locks need of seL4: a notification to sleep on, and the right to set priorities.
+
+#![allow(unsafe_code)]
+
+use core::arch::asm;
+pub(crate) use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, fence};
+
+use quoll_sel4::kind::{Notification, Tcb};
+use quoll_sel4::{Cap, Scheduler};
+
+use crate::Waiter;
+
+/// Has a constructor be `const`, which it cannot be under the model checker.
+macro_rules! constant {
+    ($(#[$attribute:meta])* $visibility:vis fn $($rest:tt)*) => { $(#[$attribute])* $visibility const fn $($rest)* };
+}
+pub(crate) use constant;
+
+/// A thread's kernel objects.
+#[derive(Clone, Copy)]
+pub struct Handle {
+    pub tcb: Cap<Tcb>,
+    pub wake: Cap<Notification>,
+    /// The same notification, where the thread itself finds it soonest.
+    pub own_wake: Cap<Notification>,
+    /// A TCB that may give any priority.
+    pub authority: Cap<Tcb>,
+}
+
+impl Handle {
+    #[inline(always)]
+    pub(crate) fn sleep(&self) {
+        self.own_wake.wait();
+    }
+
+    #[inline(always)]
+    pub(crate) fn signal(&self) {
+        self.wake.signal();
+    }
+
+    pub(crate) fn set_priority(&self, priority: u8) {
+        let scheduler = Scheduler { authority: self.authority, control: Cap::NULL };
+        scheduler.set_priority(self.tcb, priority).expect("boot gave the right to set priorities");
+    }
+}
+
+/// Makes `waiter` the current thread's. A thread does this before it uses anything else of this crate.
+pub fn adopt(waiter: &'static Waiter) {
+    // SAFETY: nothing else in the personality uses this register.
+    unsafe { asm!("msr tpidr_el0, {}", in(reg) waiter, options(nostack, preserves_flags)) };
+}
+
+#[inline(always)]
+pub(crate) fn current() -> &'static Waiter {
+    let waiter: *const Waiter;
+    // SAFETY: `adopt` has put a static reference there. Before that it is null, and any use faults. The read is
+    // declared as one of memory, so that the compiler keeps it after that write.
+    unsafe {
+        asm!("mrs {}, tpidr_el0", out(reg) waiter, options(pure, readonly, nostack, preserves_flags));
+        &*waiter
+    }
+}
+
+pub(crate) fn scheduler_lock() -> &'static AtomicBool {
+    static IS_HELD: AtomicBool = AtomicBool::new(false);
+    &IS_HELD
+}
+
+pub(crate) fn relax() {
+    quoll_sel4::yield_now();
+}
+
+#[inline(always)]
+pub(crate) fn ticks() -> u64 {
+    quoll_sel4::counter::roughly_now()
+}

@@ -1,0 +1,44 @@
+//! Kernel objects and the memory that they are made of, behind owning types that give it back when dropped.
+//!
+//! This crate and `sync` have all the personality's `unsafe`. On the host it has only frames, which are then pages of
+//! the heap, so that the crates which keep bytes in them can be tested there.
+
+#![no_std]
+#![allow(unsafe_code)]
+
+extern crate alloc;
+
+mod bytes;
+#[cfg(not(target_os = "none"))]
+mod host;
+mod ledger;
+pub mod random;
+#[cfg(target_os = "none")]
+mod sel4;
+
+pub use bytes::Bytes;
+#[cfg(not(target_os = "none"))]
+pub use host::*;
+pub use ledger::{Ledger, Share};
+#[cfg(target_os = "none")]
+pub use sel4::*;
+use sync::prelude;
+
+bitflags::bitflags! {
+    /// What a mapping allows. The values are those of `PROT_*`.
+    #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+    pub struct Access: u8 {
+        const READ = 1;
+        const WRITE = 2;
+        const EXECUTE = 4;
+        const READ_WRITE = 3;
+        const READ_EXECUTE = 5;
+    }
+}
+
+/// Whether the caller may go on towards a limit. All but root stop a 64th of RAM short of it, so that whatever they have
+/// taken, root can start a program and clean up.
+#[inline]
+pub fn is_below(bytes: u64, limit_bytes: u64) -> bool {
+    bytes + ram_bytes() / 64 < limit_bytes || bytes < limit_bytes && sync::Waiter::current().is_privileged()
+}

@@ -1,0 +1,265 @@
+//! RAM in chunks the size of a large page, from which everything else is cut. It never uses the heap, which calls it.
+//!
+//! The kernel clears a chunk when the first object is made of it, which takes some 300,000 instructions. So while there
+//! are real-time threads a few are cleared ahead of need, for them and for whoever needs one while it holds a lock.
+
+use quoll_sel4::kind::{Frame, Untyped};
+use quoll_sel4::{Blueprint, Destination, LARGE_PAGE_BITS};
+
+use super::chunk_set::ChunkSet;
+use super::slots::Place;
+use super::{LARGE_PAGE_BYTES, LARGE_WINDOW, Server, WINDOW_BYTES, frames, handover, realtime, vspace};
+use crate::prelude::*;
+
+pub const MAX_CHUNKS: usize = (WINDOW_BYTES / LARGE_PAGE_BYTES) as usize;
+/// Only the heap may take the last chunks, so that the personality can always go on to free some.
+pub const HEAP_RESERVE: u64 = 2;
+/// One for each of frames, page tables, spare memory and the heap, which may all run out in one call.
+const CLEARED_AHEAD: u64 = 4;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Chunk(pub u16);
+
+/// The free chunks.
+struct Pool {
+    /// With no children, and cleared.
+    clean: ChunkSet,
+    /// With no children.
+    dirty: ChunkSet,
+    /// Large frames, mapped in the window.
+    large: ChunkSet,
+    /// How many have yet to be cut from the hand-over's untypeds.
+    uncut: u16,
+}
+
+/// What a chunk is as it leaves the pool.
+enum Taken {
+    Clean(Chunk),
+    Dirty(Chunk),
+    Large(Chunk),
+    Uncut(Chunk),
+}
+
+/// The hand-over's untyped that is being cut, and how many chunks have come from it.
+struct Source {
+    index: usize,
+    cut: u64,
+}
+
+static POOL: Mutex<Pool> =
+    Mutex::new(Pool { clean: ChunkSet::new(), dirty: ChunkSet::new(), large: ChunkSet::new(), uncut: 0 });
+/// It is held while the kernel clears a whole untyped.
+static SOURCE: Mutex<Source> = Mutex::new(Source { index: 0, cut: 0 });
+/// Each chunk has two slots from here on: its untyped, and the large frame that may be made of it.
+static FIRST_SLOT: Atomic<u32> = Atomic::zero();
+static TOTAL: Atomic<u16> = Atomic::zero();
+static FREE: Atomic<u64> = Atomic::zero();
+static CLEAN: Atomic<u64> = Atomic::zero();
+static CLEARER: OnceBox<&'static Waiter> = OnceBox::new();
+
+fn chunks_in(source: usize) -> u64 {
+    (1 << handover().untypeds[source].size_bits) / LARGE_PAGE_BYTES
+}
+
+pub fn init() {
+    let all: u64 = (0..handover().untyped_count as usize).map(chunks_in).sum();
+    // One has gone to the spare memory.
+    let total = (all - 1).min(MAX_CHUNKS as u64);
+    FIRST_SLOT.set(Place::take_run(2 * total as u32).expect("there are slots at start-up").index());
+    TOTAL.set(total as u16);
+    POOL.lock().uncut = total as u16;
+    FREE.set(total);
+}
+
+pub fn total() -> usize {
+    TOTAL.get().into()
+}
+
+#[inline]
+pub fn free_count() -> u64 {
+    FREE.get()
+}
+
+/// Frees chunks that hold no frame until `count` are free, if it can.
+#[inline]
+fn has_free(count: u64) -> bool {
+    while free_count() < count && frames::release_empty_chunk() {}
+    free_count() >= count
+}
+
+#[inline]
+pub fn has_reserve() -> bool {
+    has_free(HEAP_RESERVE)
+}
+
+/// Puts the next chunk of the hand-over's untypeds at `to`.
+pub fn cut(to: Destination) {
+    let mut source = SOURCE.lock();
+    while source.cut == chunks_in(source.index) {
+        *source = Source { index: source.index + 1, cut: 0 };
+    }
+    source.cut += 1;
+    let untyped = Place::at(handover().untypeds[source.index].cap).cap::<Untyped>();
+    untyped.retype(Blueprint::Untyped { size_bits: LARGE_PAGE_BITS }, to, 1).expect("boot gave childless untypeds");
+}
+
+impl Pool {
+    fn pop_clean(&mut self) -> Option<Taken> {
+        self.clean.pop().inspect(|_| _ = CLEAN.sub(1)).map(Taken::Clean)
+    }
+
+    fn pop_other(&mut self) -> Option<Taken> {
+        self.dirty.pop().map(Taken::Dirty).or_else(|| self.large.pop().map(Taken::Large)).or_else(|| {
+            self.uncut = self.uncut.checked_sub(1)?;
+            Some(Taken::Uncut(Chunk(TOTAL.get() - 1 - self.uncut)))
+        })
+    }
+}
+
+impl Taken {
+    /// With no children. The kernel clears it at its first use, if need be.
+    fn into_untyped(self) -> Chunk {
+        match self {
+            Self::Clean(chunk) | Self::Dirty(chunk) => chunk,
+            Self::Large(chunk) => chunk.revoked(),
+            Self::Uncut(chunk) => {
+                cut(chunk.untyped().destination());
+                chunk
+            }
+        }
+    }
+
+    fn into_clean(self) -> Chunk {
+        let needs_clearing = matches!(self, Self::Dirty(_) | Self::Large(_));
+        let chunk = self.into_untyped();
+        if needs_clearing {
+            super::spare::clear(chunk.untyped(), chunk.large_frame());
+        }
+        chunk
+    }
+}
+
+fn take_above(reserve: u64, choose: impl FnOnce(&mut Pool) -> Option<Taken>) -> Option<Taken> {
+    has_free(reserve + 1);
+    let mut pool = POOL.lock();
+    let taken = (free_count() > reserve).then(|| choose(&mut pool)).flatten()?;
+    FREE.sub(1);
+    drop(pool);
+    if realtime::highest() > 0 && CLEAN.get() < CLEARED_AHEAD {
+        CLEARER.get().inspect(|clearer| clearer.wake());
+    }
+    Some(taken)
+}
+
+fn clear_ahead() {
+    while realtime::highest() > 0 && CLEAN.get() < CLEARED_AHEAD {
+        // It is not counted as free meanwhile, so the heap's reserve must do without it.
+        let Some(taken) = take_above(HEAP_RESERVE, Pool::pop_other) else { return };
+        let chunk = taken.into_clean();
+        let mut pool = POOL.lock();
+        pool.clean.insert(chunk);
+        CLEAN.add(1);
+        FREE.add(1);
+    }
+}
+
+pub(super) fn start_clearing() -> Result {
+    static STARTING: Mutex<()> = Mutex::new(());
+    let starting = STARTING.lock();
+    if CLEARER.get().is_none() {
+        let clearer = Server::spawn(realtime::ORDINARY_PRIORITY, |_| {
+            loop {
+                let ticket = Waiter::prepare_to_sleep();
+                clear_ahead();
+                _ = ticket.sleep(Sleep::Killable);
+            }
+        })?;
+        CLEARER.get_or_init(|| Box::new(&clearer.waiter));
+    }
+    drop(starting);
+    clear_ahead();
+    Ok(())
+}
+
+fn clean_first(pool: &mut Pool) -> Option<Taken> {
+    pool.pop_clean().or_else(|| pool.pop_other())
+}
+
+/// For a caller that holds a lock which anyone may need.
+pub fn take_untyped() -> Option<Chunk> {
+    take_above(HEAP_RESERVE + realtime::kept_chunks(), clean_first).map(Taken::into_untyped)
+}
+
+/// A chunk that has been cleared, for a caller that holds no such lock. Only the highest threads are spared the work.
+pub fn take_cleared() -> Option<Chunk> {
+    let kept = realtime::kept_chunks();
+    if kept > 0 {
+        // This thread may be keeping the clearer from running.
+        clear_ahead();
+    }
+    take_above(HEAP_RESERVE + kept, |pool| match kept {
+        0 => clean_first(pool),
+        _ => pool.pop_other().or_else(|| pool.pop_clean()),
+    })
+    .map(Taken::into_clean)
+}
+
+/// A chunk that is a large frame, mapped in the window, and whether it is known to hold only zeros.
+pub fn take_large() -> Option<(Chunk, bool)> {
+    // Making one would keep real-time threads waiting for some 130,000 instructions.
+    let may_make = !quoll_sel4::abi::CLEANS_NEW_FRAMES || realtime::highest() == 0;
+    let choose = |pool: &mut Pool| pool.large.pop().map(Taken::Large).or_else(|| may_make.then(|| pool.pop_other())?);
+    match take_above(HEAP_RESERVE + realtime::kept_chunks(), choose)? {
+        Taken::Large(chunk) => Some((chunk, false)),
+        other => {
+            let chunk = other.into_untyped();
+            chunk.map_large(chunk.large_address());
+            Some((chunk, true))
+        }
+    }
+}
+
+/// Maps a chunk at `address` until it is given back as an untyped.
+pub fn take_for_heap(address: u64) -> Option<Chunk> {
+    take_above(0, clean_first).map(Taken::into_untyped).inspect(|chunk| chunk.map_large(address))
+}
+
+impl Chunk {
+    pub fn untyped(self) -> Place {
+        Place::at(FIRST_SLOT.get() + 2 * u32::from(self.0))
+    }
+
+    pub fn large_frame(self) -> Place {
+        Place::at(self.untyped().index() + 1)
+    }
+
+    pub fn large_address(self) -> u64 {
+        LARGE_WINDOW + u64::from(self.0) * LARGE_PAGE_BYTES
+    }
+
+    fn map_large(self, address: u64) {
+        let untyped = self.untyped().cap::<Untyped>();
+        untyped.retype(Blueprint::LargePage, self.large_frame().destination(), 1).expect("the chunk has no children");
+        vspace::map_in_window(self.large_frame().cap::<Frame>(), address);
+    }
+
+    fn revoked(self) -> Self {
+        self.untyped().path().revoke().expect("an untyped can be revoked");
+        self
+    }
+
+    /// Frees a chunk from [`take_large`].
+    pub fn give_back_large(self) {
+        let mut pool = POOL.lock();
+        pool.large.insert(self);
+        FREE.add(1);
+    }
+
+    /// Frees any other, and destroys what was made of it.
+    pub fn give_back_untyped(self) {
+        self.revoked();
+        let mut pool = POOL.lock();
+        pool.dirty.insert(self);
+        FREE.add(1);
+    }
+}

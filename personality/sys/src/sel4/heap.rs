@@ -1,0 +1,150 @@
+//! The personality's heap, which grows and shrinks by chunks.
+
+use core::alloc::{GlobalAlloc, Layout};
+use core::ptr::NonNull;
+use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::{AtomicU16, AtomicU64};
+
+use sync::Mutex;
+use talc::TalcCell;
+use talc::base::Talc;
+use talc::base::binning::Binning;
+use talc::source::Source;
+
+use super::chunks::{Chunk, MAX_CHUNKS};
+use super::spare_blocks::{Size, SpareBlocks};
+use super::{HEAP_WINDOW, LARGE_PAGE_BYTES, chunks};
+
+#[derive(Debug)]
+struct Chunks;
+
+/// They count as used. The highest real-time threads have the second, so that their loops meet no other at a lock.
+static SPARE: [Mutex<SpareBlocks>; 2] = [const { Mutex::new(SpareBlocks::new()) }; _];
+static TALC: Mutex<TalcCell<Chunks>> = Mutex::new(TalcCell::new(Chunks));
+
+// These change only under that lock.
+static USED_BYTES: AtomicU64 = AtomicU64::new(0);
+static MAPPED_BYTES: AtomicU64 = AtomicU64::new(0);
+/// As the allocator gave it, or 0.
+static END: AtomicU64 = AtomicU64::new(0);
+/// In the order of their addresses.
+static CHUNKS: [AtomicU16; MAX_CHUNKS] = [const { AtomicU16::new(0) }; MAX_CHUNKS];
+
+/// What the allocator spends on an allocation besides its bytes, on average.
+const OVERHEAD_BYTES: u64 = 16;
+/// No call takes more than this between two checks.
+const MARGIN_BYTES: u64 = 1 << 20;
+
+pub fn free_bytes() -> u64 {
+    MAPPED_BYTES.load(Relaxed).saturating_sub(USED_BYTES.load(Relaxed))
+}
+
+#[inline]
+pub fn can_grow() -> bool {
+    free_bytes() >= MARGIN_BYTES + MAPPED_BYTES.load(Relaxed) / 2 || chunks::has_reserve()
+}
+
+/// The heap shrinks only at its end, so programs may fill only a quarter of RAM with it.
+#[inline]
+pub fn has_room(promised_bytes: u64) -> bool {
+    crate::is_below(USED_BYTES.load(Relaxed) + promised_bytes, super::ram_bytes() / 4) && can_grow()
+}
+
+fn end() -> Option<NonNull<u8>> {
+    NonNull::new(END.load(Relaxed) as *mut u8)
+}
+
+fn set_end(end: Option<NonNull<u8>>, mapped_bytes: u64) {
+    END.store(end.map_or(0, |end| end.as_ptr() as u64), Relaxed);
+    MAPPED_BYTES.store(mapped_bytes, Relaxed);
+}
+
+/// Gives back the chunks at the heap's end that are free, but for one.
+pub fn trim() {
+    while free_bytes() > 2 * LARGE_PAGE_BYTES {
+        while let Some((block, size)) = { SPARE[0].lock().take_any() } {
+            // SAFETY: it was allocated with this layout, and nobody has it.
+            unsafe { free(block.as_ptr(), size.layout()) }
+        }
+        let talc = TALC.lock();
+        let (Some(end), kept_bytes) = (end(), MAPPED_BYTES.load(Relaxed) - LARGE_PAGE_BYTES) else { return };
+        // SAFETY: that is the heap's end.
+        if unsafe { talc.reserved(end) }.up_to.as_ptr() as u64 + LARGE_PAGE_BYTES > HEAP_WINDOW + kept_bytes {
+            return;
+        }
+        // SAFETY: that is the heap's end, and nothing beyond the new one is allocated.
+        set_end(unsafe { talc.truncate(end, (HEAP_WINDOW + kept_bytes) as *mut u8) }, kept_bytes);
+        Chunk(CHUNKS[(kept_bytes / LARGE_PAGE_BYTES) as usize].load(Relaxed)).give_back_untyped();
+    }
+}
+
+struct Counted;
+
+#[global_allocator]
+static HEAP: Counted = Counted;
+
+#[inline(always)]
+fn own_spare() -> &'static Mutex<SpareBlocks> {
+    let highest = super::realtime::highest();
+    &SPARE[usize::from(highest > 0 && sync::Waiter::current().realtime_priority() >= highest)]
+}
+
+#[inline(never)]
+unsafe fn allocate(layout: Layout) -> *mut u8 {
+    let talc = TALC.lock();
+    // SAFETY: the caller's promise.
+    let pointer = unsafe { talc.alloc(layout) };
+    if !pointer.is_null() {
+        USED_BYTES.store(USED_BYTES.load(Relaxed) + layout.size() as u64 + OVERHEAD_BYTES, Relaxed);
+    }
+    pointer
+}
+
+#[inline(never)]
+unsafe fn free(pointer: *mut u8, layout: Layout) {
+    let talc = TALC.lock();
+    USED_BYTES.store(USED_BYTES.load(Relaxed) - layout.size() as u64 - OVERHEAD_BYTES, Relaxed);
+    // SAFETY: the caller's promise.
+    unsafe { talc.dealloc(pointer, layout) }
+}
+
+// SAFETY: a layout is rounded up in the same way by both, and a spare block is given out once. `realloc` is the default
+// one, which copies outside the locks.
+unsafe impl GlobalAlloc for Counted {
+    #[inline(never)]
+    unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
+        let size = Size::of(layout);
+        match size.and_then(|size| own_spare().lock().take(size)) {
+            Some(block) => block.as_ptr(),
+            // SAFETY: the size is not 0.
+            None => unsafe { allocate(size.map_or(layout, Size::layout)) },
+        }
+    }
+
+    #[inline(never)]
+    unsafe fn dealloc(&self, pointer: *mut u8, layout: Layout) {
+        let size = Size::of(layout);
+        if !size.is_some_and(|size| own_spare().lock().keep(size, pointer)) {
+            // SAFETY: it was allocated with this layout.
+            unsafe { free(pointer, size.map_or(layout, Size::layout)) }
+        }
+    }
+}
+
+// SAFETY: taking a chunk never uses the heap.
+unsafe impl Source for Chunks {
+    fn acquire<B: Binning>(talc: &mut Talc<Self, B>, _: Layout) -> Result<(), ()> {
+        let mapped_bytes = MAPPED_BYTES.load(Relaxed);
+        let address = HEAP_WINDOW + mapped_bytes;
+        CHUNKS[(mapped_bytes / LARGE_PAGE_BYTES) as usize].store(chunks::take_for_heap(address).ok_or(())?.0, Relaxed);
+        // SAFETY: the new chunk follows the heap's end, and is used for nothing else.
+        let end = unsafe {
+            match end() {
+                Some(end) => Some(talc.extend(end, (address + LARGE_PAGE_BYTES) as *mut u8)),
+                None => talc.claim(address as *mut u8, LARGE_PAGE_BYTES as usize),
+            }
+        };
+        set_end(end, mapped_bytes + LARGE_PAGE_BYTES);
+        Ok(())
+    }
+}

@@ -1,0 +1,174 @@
+//! The hardware's address spaces: their tables, identifiers and mappings.
+
+use quoll_sel4::kind::{self, AsidControl, AsidPool, PageTable};
+use quoll_sel4::{Attributes, Blueprint, Cap, PAGE_BITS, Rights, TableLevel};
+
+use super::pool::Cache;
+use super::slots::{Place, Slot};
+use super::{Frame, HEAP_WINDOW, LargeFrame, Object, STACK_WINDOW, handover, spare};
+use crate::Access;
+use crate::prelude::*;
+
+impl Access {
+    #[inline(always)]
+    fn for_kernel(self, cached: bool) -> (Rights, Attributes) {
+        let mut attributes = if cached { Attributes::CACHED } else { Attributes::empty() };
+        attributes.set(Attributes::EXECUTE_NEVER, !self.contains(Self::EXECUTE));
+        (if self.contains(Self::WRITE) { Rights::READ_WRITE } else { Rights::READ }, attributes)
+    }
+}
+
+static ASID_POOLS: Mutex<Vec<Cap<AsidPool>>> = Mutex::new(Vec::new());
+
+fn own() -> Cap<kind::VSpace> {
+    Place::at(handover().vspace).cap()
+}
+
+fn add_own_table(level: TableLevel, address: u64) -> Result {
+    let table = spare::make_kept(Blueprint::PageTable(level))?.cap::<PageTable>();
+    table.map(level, own(), address).expect("the image maker keeps the windows free");
+    Ok(())
+}
+
+pub(super) fn init_windows() {
+    for address in
+        (HEAP_WINDOW..STACK_WINDOW + super::stack::WINDOW_BYTES).step_by(1 << TableLevel::Directory.span_bits())
+    {
+        add_own_table(TableLevel::Directory, address).expect("there is memory at start-up");
+    }
+}
+
+pub(super) fn add_window_table(address: u64) -> Result {
+    add_own_table(TableLevel::Table, address)
+}
+
+pub(super) fn map_in_window(frame: Cap<kind::Frame>, address: u64) {
+    let (rights, attributes) = Access::READ_WRITE.for_kernel(true);
+    frame.map(own(), address, rights, attributes).expect("the window has room for every frame");
+}
+
+fn assign_asid(vspace: Cap<kind::VSpace>) -> Result {
+    let mut pools = ASID_POOLS.lock();
+    if pools.iter().rev().any(|pool| pool.assign(vspace).is_ok()) {
+        return Ok(());
+    }
+    let (slot, memory) = (Slot::new()?, spare::make_kept(Blueprint::Untyped { size_bits: PAGE_BITS })?);
+    let control = Place::at(handover().asid_control).cap::<AsidControl>();
+    control.make_pool(memory.cap(), slot.0.path()).map_err(|_| err!(EAGAIN, "address spaces are used up"))?;
+    let pool = slot.keep().cap::<AsidPool>();
+    pool.assign(vspace).expect("a new pool has room");
+    pools.push(pool);
+    Ok(())
+}
+
+/// A frame of either size.
+pub trait Mappable {
+    fn place(&self) -> Place;
+
+    fn is_cached(&self) -> bool {
+        true
+    }
+}
+
+impl Mappable for Frame {
+    fn place(&self) -> Place {
+        self.0
+    }
+
+    fn is_cached(&self) -> bool {
+        self.is_ram() || self.region().is_some_and(|(region, _)| region.cached != 0)
+    }
+}
+
+impl Mappable for LargeFrame {
+    fn place(&self) -> Place {
+        self.0.large_frame()
+    }
+}
+
+/// A frame's mapping, which ends when this is dropped. Its owner must keep the frame until then.
+pub struct Mapping(Slot);
+
+pub struct VSpace {
+    cap: Cap<kind::VSpace>,
+    /// The context of a thread that has ended here, for the next.
+    pub(super) cache: Option<Arc<Cache>>,
+    /// The tables above the last level, each with the number of the span that it covers.
+    directories: Vec<(TableLevel, u64, Option<Object>)>,
+    /// Absent if it is another PD's. It must outlast every [`Mapping`] of a shared frame. Its ASID goes to the next space,
+    /// from which the kernel would then unmap that frame.
+    _root: Option<Object>,
+}
+
+impl VSpace {
+    pub fn new() -> Result<Self> {
+        let root = Object::new(Blueprint::VSpace)?;
+        assign_asid(root.cap())?;
+        Ok(Self { cap: root.cap(), _root: Some(root), cache: Some(Arc::default()), directories: Vec::new() })
+    }
+
+    /// The personality's own.
+    pub(super) fn own() -> Self {
+        Self::existing(own())
+    }
+
+    pub fn of_system_server() -> Self {
+        Self::existing(Place::at(handover().system_server_vspace).cap())
+    }
+
+    /// What is left in place of one that is being destroyed. Nothing can be mapped in it.
+    pub fn destroyed() -> Self {
+        Self::existing(Cap::NULL)
+    }
+
+    fn existing(cap: Cap<kind::VSpace>) -> Self {
+        Self { _root: None, cap, cache: None, directories: Vec::new() }
+    }
+
+    pub(super) fn cap(&self) -> Cap<kind::VSpace> {
+        self.cap
+    }
+
+    /// Empties it at one stroke, after which the kernel has little to undo for each mapping.
+    pub fn drop_directories(&mut self) {
+        self.directories.clear();
+    }
+
+    /// Makes the tables that a large page at `address` needs.
+    pub fn add_directories(&mut self, address: u64) -> Result {
+        for &level in quoll_sel4::abi::TABLE_LEVELS.iter().filter(|&&level| level != TableLevel::Table) {
+            let span = address >> level.span_bits();
+            if !self.directories.iter().rev().any(|known| (known.0, known.1) == (level, span)) {
+                let table = Object::new(Blueprint::PageTable(level))?;
+                // Another PD may have the table already.
+                let added = table.cap::<PageTable>().map(level, self.cap, address).is_ok();
+                self.directories.push((level, span, added.then_some(table)));
+            }
+        }
+        Ok(())
+    }
+
+    /// Makes the tables that a small page at `address` needs, and returns the last. There must be none there.
+    pub fn add_table(&mut self, address: u64) -> Result<Object> {
+        self.add_directories(address)?;
+        let table = Object::new(Blueprint::PageTable(TableLevel::Table))?;
+        let mapped = table.cap::<PageTable>().map(TableLevel::Table, self.cap, address);
+        mapped.map(|()| table).map_err(|_| err!(EBUSY, "something else is mapped there"))
+    }
+
+    /// The tables must be there, and nothing mapped at `address`.
+    #[inline]
+    pub fn map(&self, frame: &impl Mappable, address: u64, access: Access) -> Result<Mapping> {
+        let slot = Slot::new()?;
+        slot.0.path().copy_from(frame.place().path(), Rights::READ_WRITE).expect("a frame can be copied");
+        let (rights, attributes) = access.for_kernel(frame.is_cached());
+        slot.0.cap::<kind::Frame>().map(self.cap, address, rights, attributes).expect("the place is ready");
+        Ok(Mapping(slot))
+    }
+
+    #[inline]
+    pub fn protect(&self, frame: &impl Mappable, mapping: &Mapping, address: u64, access: Access) {
+        let (rights, attributes) = access.for_kernel(frame.is_cached());
+        mapping.0.0.cap::<kind::Frame>().remap(self.cap, address, rights, attributes).expect("it is mapped there");
+    }
+}

@@ -1,0 +1,136 @@
+//! What tmpfs keeps of a file.
+
+use alloc::collections::BTreeMap;
+
+use mm::Pages;
+use sync::prelude::*;
+use vfs::xattr::{self, Attributes};
+use vfs::{Caller, Inode, InodeOps, NewInode, Superblock, Target};
+
+use crate::Tmpfs;
+
+/// The most that the names and values of one file's attributes take together.
+const MAX_ATTRIBUTE_BYTES: usize = 256 << 10;
+
+enum Content {
+    Pages(Arc<Pages>),
+    Target(Box<[u8]>),
+    Nothing,
+}
+
+#[derive(Default)]
+struct Stored {
+    values: BTreeMap<Vec<u8>, Vec<u8>>,
+    bytes: usize,
+}
+
+pub struct Node {
+    pub(crate) system: Arc<Tmpfs>,
+    content: Content,
+    attributes: OnceBox<Mutex<Stored>>,
+    /// Each name but the first counts as an inode, or links could fill memory.
+    counted_links: Atomic<u64>,
+}
+
+impl Node {
+    pub(crate) fn make(
+        system: &Arc<Tmpfs>,
+        superblock: &Arc<Superblock>,
+        new: NewInode<'_>,
+        pages: Option<Pages>,
+    ) -> Result<Arc<Inode>> {
+        system.inodes.take_one()?;
+        let content = match new.mode & linux::S_IFMT {
+            linux::S_IFREG => Content::Pages(Arc::new(pages.unwrap_or_default().counted_by(system.pages.clone()))),
+            linux::S_IFLNK => Content::Target(new.target.into()),
+            _ => Content::Nothing,
+        };
+        let node = Self { system: system.clone(), content, attributes: OnceBox::new(), counted_links: Atomic::zero() };
+        Ok(Inode::new(superblock, superblock.new_number(), new, Box::new(node)))
+    }
+}
+
+impl Drop for Node {
+    fn drop(&mut self) {
+        self.system.inodes.give_back(1 + self.counted_links.get());
+    }
+}
+
+/// The name cache is all there is of a directory, so changing one takes nothing more.
+impl InodeOps for Node {
+    fn create(&self, directory: &Inode, _: Option<&[u8]>, new: NewInode<'_>) -> Result<Arc<Inode>> {
+        Self::make(&self.system, &directory.superblock, new, None)
+    }
+
+    fn link(&self, _: &[u8], inode: &Inode) -> Result {
+        if let Some(node) = inode.of_kind::<Self>().filter(|_| inode.links.get() > 0) {
+            self.system.inodes.take_one()?;
+            node.counted_links.add(1);
+        }
+        Ok(())
+    }
+
+    fn unlink(&self, _: &[u8], inode: &Inode) -> Result {
+        if inode
+            .of_kind::<Self>()
+            .is_some_and(|node| node.counted_links.try_update(|links| links.checked_sub(1)).is_ok())
+        {
+            self.system.inodes.give_back(1);
+        }
+        Ok(())
+    }
+
+    fn rename(&self, _: &[u8], _: &Inode, new_name: &[u8], old: vfs::Displaced<'_>) -> Result {
+        if let vfs::Displaced::Removed(inode) = old { self.unlink(new_name, inode) } else { Ok(()) }
+    }
+
+    fn target(&self, _: &dyn Caller) -> Result<Target> {
+        let Content::Target(target) = &self.content else { bail!(EINVAL, "the file is not a symbolic link") };
+        Ok(Target::Text(target.to_vec()))
+    }
+
+    fn pages(&self) -> Option<&Arc<Pages>> {
+        if let Content::Pages(pages) = &self.content { Some(pages) } else { None }
+    }
+
+    fn sizes(&self) -> (u64, u64) {
+        match &self.content {
+            Content::Pages(pages) => (pages.size(), pages.stored_bytes()),
+            Content::Target(target) => (target.len() as u64, 0),
+            Content::Nothing => (0, 0),
+        }
+    }
+
+    fn attributes(&self) -> Option<&dyn Attributes> {
+        Some(self)
+    }
+}
+
+impl Attributes for Node {
+    fn get(&self, name: &[u8]) -> Result<Vec<u8>> {
+        self.attributes.get().and_then(|stored| stored.lock().values.get(name).cloned()).ok_or(xattr::ABSENT)
+    }
+
+    fn set(&self, name: &[u8], value: Option<Vec<u8>>, flags: u32) -> Result {
+        let has_room = value.is_none() || sys::ensure_heap_room().is_ok();
+        let mut stored = self.attributes.get_or_init(Box::default).lock();
+        let cost = |value: Option<&Vec<u8>>| value.map_or(0, |value| name.len() + value.len());
+        let old = stored.values.get(name);
+        ensure!(old.is_none() || flags & linux::XATTR_CREATE == 0, EEXIST, "the file has that attribute already");
+        if old.is_none() && (value.is_none() || flags & linux::XATTR_REPLACE != 0) {
+            return Err(xattr::ABSENT);
+        }
+        let bytes = stored.bytes - cost(old) + cost(value.as_ref());
+        ensure!(has_room && bytes <= MAX_ATTRIBUTE_BYTES, ENOSPC, "there is no room for the attribute");
+        stored.bytes = bytes;
+        match value {
+            Some(value) => stored.values.insert(name.into(), value),
+            None => stored.values.remove(name),
+        };
+        Ok(())
+    }
+
+    fn names(&self) -> Result<Vec<Vec<u8>>> {
+        Ok(self.attributes.get().map_or(Vec::new(), |stored| stored.lock().values.keys().cloned().collect()))
+    }
+}

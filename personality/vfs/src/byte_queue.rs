@@ -1,0 +1,133 @@
+//! Bytes on their way from a writer to a reader, kept in frames so that they take none of the personality's heap.
+
+use crate::prelude::*;
+use alloc::collections::VecDeque;
+use mm::Buffer;
+use sys::{Bytes, Frame};
+
+const FRAME_BYTES: usize = PAGE_BYTES as usize;
+
+/// Once queues hold this part of RAM, they may not take the last such part. Killing a program would not free it for sure.
+const RAM_PART: u64 = 16;
+
+static HELD_BYTES: Atomic<u64> = Atomic::zero();
+
+struct Held {
+    bytes: Bytes,
+    _frame: Frame,
+}
+
+impl Held {
+    #[inline(never)]
+    fn new() -> Result<Self> {
+        let part_bytes = sys::ram_bytes() / RAM_PART;
+        let has_room = HELD_BYTES.get() < part_bytes || sys::is_below(part_bytes, sys::free_frame_bytes());
+        ensure!(has_room, ENOMEM, "memory is used up");
+        Frame::dirty()
+            .map(|frame| Self { bytes: frame.bytes(), _frame: frame })
+            .inspect(|_| _ = HELD_BYTES.add(PAGE_BYTES))
+    }
+}
+
+impl Drop for Held {
+    fn drop(&mut self) {
+        HELD_BYTES.sub(PAGE_BYTES);
+    }
+}
+
+#[derive(Default)]
+pub struct ByteQueue {
+    frames: VecDeque<Held>,
+    /// Where the first byte is in the first frame.
+    start: usize,
+    length: usize,
+}
+
+impl ByteQueue {
+    pub fn length(&self) -> usize {
+        self.length
+    }
+
+    /// The bytes from `offset` that lie together, whether or not they have been written.
+    #[inline]
+    pub fn piece(&self, offset: usize) -> Bytes {
+        let at = self.start + offset;
+        self.frames[at / FRAME_BYTES].bytes.skip(at % FRAME_BYTES)
+    }
+
+    /// Adds `count` bytes, which `fill` writes piece by piece. It returns how many it wrote, at least one.
+    #[inline(always)]
+    fn add(&mut self, count: usize, mut fill: impl FnMut(Bytes) -> Result<usize>) -> Result {
+        let end = self.length + count;
+        while self.length < end {
+            if self.start + self.length == self.frames.len() * FRAME_BYTES {
+                self.frames.push_back(Held::new()?);
+            }
+            self.length += fill(self.piece(self.length).first(end - self.length))?;
+        }
+        Ok(())
+    }
+
+    /// Adds up to `max_bytes`.
+    #[inline(always)]
+    pub fn push(&mut self, from: &mut Buffer<'_>, max_bytes: usize) -> Result {
+        self.add(
+            from.remaining().min(max_bytes),
+            #[inline(always)]
+            |piece| from.take_shared(piece),
+        )
+    }
+
+    /// Adds exactly `count` bytes, which `from` must have, or fails with none added or counted as moved.
+    pub fn push_whole(&mut self, from: &mut Buffer<'_>, count: usize) -> Result {
+        let (length, mut trial) = (self.length, from.clone());
+        self.push(&mut trial, count).map(|()| *from = trial).inspect_err(|_| self.length = length)
+    }
+
+    pub fn push_slice(&mut self, mut from: &[u8]) -> Result {
+        self.add(from.len(), |piece| {
+            let count = piece.write(from);
+            from = &from[count..];
+            Ok(count)
+        })
+    }
+
+    /// Copies the bytes in `range` as far as they go and fit, and leaves them in the queue.
+    #[inline(always)]
+    pub fn peek(&self, range: core::ops::Range<usize>, to: &mut Buffer<'_>) -> Result {
+        let (mut offset, end) = (range.start, range.end.min(self.length));
+        while offset < end && to.remaining() > 0 {
+            offset += to.put_shared(self.piece(offset).first(end - offset))?;
+        }
+        Ok(())
+    }
+
+    #[inline]
+    pub fn consume(&mut self, count: usize) {
+        (self.start, self.length) = (self.start + count, self.length - count);
+        while self.start >= FRAME_BYTES {
+            self.frames.pop_front();
+            self.start -= FRAME_BYTES;
+        }
+        // So a reader that keeps up never makes the queue take another frame.
+        if self.length == 0 {
+            self.start = 0;
+        }
+    }
+
+    /// Moves up to `max_bytes`.
+    #[inline]
+    pub fn pop(&mut self, to: &mut Buffer<'_>, max_bytes: usize) -> Result {
+        let before = to.done();
+        let result = self.peek(0..max_bytes, to);
+        self.consume(to.done() - before);
+        result
+    }
+
+    /// Moves some bytes, at least one if there are any, and returns how many.
+    pub fn pop_slice(&mut self, to: &mut [u8]) -> usize {
+        let count = if self.length == 0 { 0 } else { self.piece(0).first(self.length).read(to) };
+        self.consume(count);
+        count
+    }
+}

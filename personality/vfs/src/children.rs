@@ -1,0 +1,77 @@
+//! The entries that the name cache has for one directory.
+//!
+//! They are in trees, because a hash table would now and then have to be made anew, and keep others waiting meanwhile.
+
+use alloc::collections::BTreeMap;
+use alloc::collections::btree_map::Entry;
+
+use crate::Dentry;
+use crate::prelude::*;
+
+/// The positions below this are those of `.` and `..`.
+pub const FIRST_POSITION: u64 = 2;
+
+pub type Name = Arc<[u8]>;
+
+#[derive(Clone)]
+pub struct Child {
+    pub name: Name,
+    pub dentry: Arc<Dentry>,
+    /// It keeps its position, so a listing neither repeats nor skips those that stay while it is read.
+    pub position: u64,
+}
+
+#[derive(Default)]
+pub struct Children {
+    by_hash: BTreeMap<u64, Child>,
+    /// Those whose hash another had already.
+    colliding: BTreeMap<Name, Child>,
+    /// Each one's name.
+    by_position: BTreeMap<u64, Name>,
+    /// How many changes there have been.
+    pub version: u64,
+}
+
+/// FNV-1a. Names are short, and cannot be read by whole words because they are not aligned.
+#[inline]
+fn hash(name: &[u8]) -> u64 {
+    name.iter().fold(0xcbf2_9ce4_8422_2325, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
+}
+
+impl Children {
+    #[inline]
+    pub fn get(&self, name: &[u8]) -> Option<&Child> {
+        self.by_hash
+            .get(&hash(name))
+            .filter(|child| {
+                child.name.len() == name.len() && child.name.iter().zip(name).all(|(own, other)| own == other)
+            })
+            .or_else(|| self.colliding.get(name))
+    }
+
+    /// The name must be free.
+    pub fn insert(&mut self, name: Name, dentry: Arc<Dentry>) {
+        let child = Child { name: name.clone(), dentry, position: FIRST_POSITION + self.version };
+        self.version += 1;
+        self.by_position.insert(child.position, name);
+        match self.by_hash.entry(hash(&child.name)) {
+            Entry::Vacant(place) => _ = place.insert(child),
+            Entry::Occupied(_) => _ = self.colliding.insert(child.name.clone(), child),
+        }
+    }
+
+    pub fn remove(&mut self, name: &[u8]) -> Option<Arc<Dentry>> {
+        self.version += 1;
+        let child = match self.by_hash.entry(hash(name)) {
+            Entry::Occupied(known) if *known.get().name == *name => known.remove(),
+            _ => self.colliding.remove(name)?,
+        };
+        self.by_position.remove(&child.position);
+        Some(child.dentry)
+    }
+
+    /// The first from `position` on.
+    pub fn at_or_after(&self, position: u64) -> Option<&Child> {
+        self.get(self.by_position.range(position..).next()?.1)
+    }
+}
