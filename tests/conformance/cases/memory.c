@@ -338,3 +338,27 @@ CASE(membarrier) {
     OK(syscall(SYS_membarrier, PRIVATE_EXPEDITED, 0, 0));
     ERR(syscall(SYS_membarrier, 3, 0, 0), EINVAL);
 }
+
+static void read_pages(volatile char *pages, int count) {
+    for (int i = 0; i < count; i++) EQ(pages[i * PAGE], 1);
+}
+
+/* The second child is made while the first is giving the same pages up. */
+CASE(an_exit_leaves_a_new_siblings_pages_alone) {
+    enum { PAGES = 2000 };
+    char *pages = map_pages(PAGES, MAP_SHARED);
+    memset(pages, 1, PAGES * PAGE);
+    OK(sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){1}));
+    for (int round = 0; round < 8; round++) {
+        struct ends p = make_pipe(0);
+        pid_t first = CHILD(OK(sched_setscheduler(0, SCHED_OTHER, &(struct sched_param){0})); read_pages(pages, PAGES);
+                            PUT(p.out, "x"));
+        EQ(read(p.in, &(char){0}, 1), 1);
+        usleep(100 << round);
+        pid_t second = CHILD(read_pages(pages, PAGES); raise(SIGSTOP); read_pages(pages, PAGES));
+        EXITS(first, 0);
+        EQ(waitpid(second, NULL, WUNTRACED), second);
+        OK(kill(second, SIGCONT));
+        EXITS(second, 0);
+    }
+}

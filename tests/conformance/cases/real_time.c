@@ -80,3 +80,23 @@ CASE(ordinary_thread_can_kill_one_that_spins) {
     UNTIL(sched_getscheduler(spinner) == SCHED_FIFO);
     end_child(spinner);
 }
+
+static volatile int has_gone_on, had_gone_on = -1;
+
+static void note_order(int signal) { (void)signal, had_gone_on = has_gone_on; }
+
+static void *sleep_until_handled(void *unused) {
+    while (had_gone_on < 0) sleep(100);
+    return unused;
+}
+
+CASE(signalling_an_equal_keeps_the_processor) {
+    OK(sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){30}));
+    signal(SIGUSR1, note_order);
+    pthread_t thread = start_thread(sleep_until_handled, NULL);
+    sched_yield();
+    EQ(pthread_kill(thread, SIGUSR1), 0);
+    has_gone_on = 1;
+    join_thread(thread);
+    EQ(had_gone_on, 1);
+}

@@ -149,3 +149,15 @@ CASE(thread_that_is_always_in_a_call_gives_way) {
     for (int i = 0; i < 50; i++) OK(sched_yield());
     for (int i = 0; i < COUNT(children); i++) end_child(children[i]);
 }
+
+/* Each process of the line forks the next and ends, until the first is let run to say so. */
+CASE(a_line_of_forks_leaves_time_for_others) {
+    volatile char *has_run = map_pages(1, MAP_SHARED);
+    struct ends p = make_pipe(0);
+    pid_t first = CHILD(while (!*has_run && OK(fork()) == 0) {});
+    close(p.out);
+    for (int i = 0; i < 20; i++) sched_yield(), nap_ms(1);
+    *has_run = 1;
+    EQ(read(p.in, &(char){0}, 1), 0);
+    EXITS(first, 0);
+}

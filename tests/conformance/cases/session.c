@@ -147,3 +147,33 @@ CASE(stopped_group_that_is_orphaned_gets_sighup) {
              EQ(waitpid(job, NULL, WUNTRACED), job));
     GET(done.in, "hup");
 }
+
+/* Each process forks the next and then waits, so there is nearly always a fork under way. */
+CASE(kill_a_group_that_keeps_forking) {
+    for (int round = 0; round < 20; round++) {
+        int ends[2];
+        char byte;
+        OK(pipe(ends));
+        pid_t first = CHILD(OK(setpgid(0, 0)); OK(write(ends[1], "", 1));
+                            for (int left = 200; left > 0 && fork() == 0; left--) {} idle());
+        close(ends[1]);
+        EQ(read(ends[0], &byte, 1), 1);
+        usleep(300 * round);
+        OK(kill(-first, round % 2 ? SIGKILL : SIGTERM));
+        EQ(read(ends[0], &byte, 1), 0);
+        close(ends[0]);
+        EQ(waitpid(first, NULL, 0), first);
+    }
+}
+
+CASE(sigchld_is_pending_once_the_child_can_be_reaped) {
+    sigset_t ended;
+    sigemptyset(&ended), sigaddset(&ended, SIGCHLD);
+    OK(sigprocmask(SIG_BLOCK, &ended, NULL));
+    for (int round = 0; round < 200; round++) {
+        pid_t child = CHILD(_exit(0));
+        while (OK(waitpid(child, NULL, WNOHANG)) == 0)
+            usleep(round % 50);
+        EQ(sigtimedwait(&ended, NULL, &(struct timespec){0}), SIGCHLD);
+    }
+}

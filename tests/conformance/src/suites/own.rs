@@ -12,6 +12,9 @@ use crate::digest::entries;
 const TIMEOUT_S: u64 = 20;
 /// The one family that is not static.
 const DYNAMIC: &str = "dynamic";
+/// What the families are built from, besides their own files.
+const SHARED: &[&str] =
+    &["guest/check.h", "guest/check.c", "guest/terminal.h", "guest/binder.h", "guest/mounts.h", "guest/xattrs.h"];
 
 pub fn cases() -> Result<Vec<Case>> {
     let mut cases = Vec::new();
@@ -20,9 +23,7 @@ pub fn cases() -> Result<Vec<Case>> {
         let program = format!("/conformance/own/{family}");
         let linking = if family == DYNAMIC { "-rdynamic" } else { "-static" };
         let recipe = own_recipe(&format!("cases/{file}"), &format!("-Iguest guest/check.c {linking} -lm"));
-        let recipe = ["guest/check.h", "guest/check.c", "guest/terminal.h", "guest/binder.h"]
-            .into_iter()
-            .fold(recipe, Recipe::also_reading);
+        let recipe = SHARED.iter().copied().fold(recipe, Recipe::also_reading);
         let mut files = vec![GuestFile::compile(recipe, &program)];
         if family == DYNAMIC {
             files.push(GuestFile::compile(own_recipe("guest/plugin.c", "-shared -fPIC"), "/conformance/own/plugin.so"));
