@@ -8,7 +8,7 @@ use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
-use quoll_harness::System;
+use quoll_harness::{System, workspace};
 use tempfile::TempDir;
 
 use crate::outcome::{Finish, Outcome};
@@ -57,8 +57,27 @@ impl Guest {
     }
 
     pub fn build_with(&self, name: &str, options: &[&str]) -> PathBuf {
-        let source = Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("programs/{name}.c"));
-        quoll_harness::compile(&source, self.directory.path(), options).unwrap()
+        quoll_harness::compile(&source_of(name), self.directory.path(), options).unwrap()
+    }
+
+    /// The same for a program that is written like a family of the conformance suite's cases.
+    pub fn build_cases(&self, name: &str) -> PathBuf {
+        let checks = workspace().join("tests/conformance/guest/check.c");
+        self.build_with(name, &["-static", checks.to_str().unwrap()])
+    }
+
+    /// Runs each `CASE` of such a program in an empty directory, all in one boot with these options.
+    pub fn assert_cases_pass(&self, name: &str, options: &[&str]) {
+        let source = fs::read_to_string(source_of(name)).unwrap();
+        let cases = source.lines().filter_map(|line| Some(line.strip_prefix("CASE(")?.split_once(')')?.0));
+        let cases = cases.collect::<Vec<_>>().join(" ");
+        assert!(!cases.is_empty(), "{name} has no case");
+        // Each name comes before its case runs, so the last one shows which case hangs.
+        let each =
+            format!("echo -n \"$each \"; mkdir /tmp/$each; cd /tmp/$each; /root/{name} $each || echo -n 'FAILED '");
+        let mut sh = self.quoll("sh");
+        sh.args(options).arg("--add").arg(self.build_cases(name));
+        sh.args(["-c", &format!("for each in {cases}; do {each}; done")]).finish().assert_prints(cases + " ");
     }
 
     pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
@@ -105,4 +124,8 @@ impl Guest {
         command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }
+}
+
+fn source_of(program: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(format!("programs/{program}.c"))
 }

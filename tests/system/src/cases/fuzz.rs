@@ -1,5 +1,5 @@
-//! Seeded random input for what only runs in the guest, on both boards. `make fuzz` sets `QUOLL_FUZZ_SEED`, which gives
-//! another seed and many more rounds.
+//! Seeded random input for what only runs in the guest. `make fuzz` sets `QUOLL_FUZZ_SEED`, which gives another
+//! seed and many more rounds.
 
 use std::env;
 use std::process::Command;
@@ -13,6 +13,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_each_board(binder_commands_leave_it_working);
     suite.on_each_board(scribbling_on_a_threads_page_harms_only_its_process);
     suite.on_each_board(cycles_with_kills_give_all_memory_and_slots_back);
+    suite.everywhere(calls_that_preempt_each_other_lose_nothing);
 }
 
 /// `None` but in a long run.
@@ -62,4 +63,11 @@ fn scribbling_on_a_threads_page_harms_only_its_process(guest: &Guest) {
 fn cycles_with_kills_give_all_memory_and_slots_back(guest: &Guest) {
     let (seed, cycles) = effort(300, 10_000);
     assert_prints(guest, "greedy", &format!("{seed} {cycles} cycles"), "0 bytes and 0 slots lost");
+}
+
+fn calls_that_preempt_each_other_lose_nothing(guest: &Guest) {
+    let (seed, rounds) = effort(6, 300);
+    let mut sh = guest.quoll("sh");
+    sh.arg("--add").arg(guest.build_cases("races")).args(["-c", &format!("./races race {seed} {rounds}")]);
+    finish(&mut sh).assert_prints(format!("{rounds} rounds\n"));
 }

@@ -10,6 +10,7 @@ mod binder;
 mod boot;
 mod escapes;
 mod faults;
+mod file_systems;
 mod files;
 mod fuzz;
 mod greed;
@@ -44,6 +45,7 @@ pub fn register(suite: &mut Suite) {
     boot::register(suite);
     escapes::register(suite);
     faults::register(suite);
+    file_systems::register(suite);
     files::register(suite);
     fuzz::register(suite);
     greed::register(suite);

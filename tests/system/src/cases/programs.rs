@@ -12,6 +12,7 @@ pub fn register(suite: &mut Suite) {
     suite.everywhere(die_of_their_faults_alone);
     suite.everywhere(give_their_signal_as_the_status);
     suite.everywhere(can_be_linked_dynamically);
+    suite.everywhere(can_have_many_symbols);
 }
 
 fn get_their_arguments_and_environment(guest: &Guest) {
@@ -47,4 +48,15 @@ fn give_their_signal_as_the_status(guest: &Guest) {
 fn can_be_linked_dynamically(guest: &Guest) {
     let outcome = guest.quoll("run").arg(guest.build_with("threads", &[])).args(["2", "10", "0"]).finish();
     outcome.assert(0, "2 threads counted to 20\n", "the timed wait timed out\n");
+}
+
+/// A shell starts it, because the first program is loaded on a larger stack.
+fn can_have_many_symbols(guest: &Guest) {
+    guest
+        .quoll("sh")
+        .arg("--add")
+        .arg(guest.build("symbols"))
+        .args(["-c", "./symbols"])
+        .finish()
+        .assert_prints("started\n");
 }

@@ -11,6 +11,7 @@ use crate::screenshot::Screenshot;
 pub fn register(suite: &mut Suite) {
     suite.on_quoll(an_app_draws_where_it_is_touched);
     suite.on_quoll(a_protection_domain_answers_and_its_panic_is_explained);
+    suite.on_quoll(a_slow_protection_domain_holds_up_only_its_caller);
     suite.on_host(a_name_that_would_not_work_is_refused);
 }
 
@@ -110,6 +111,33 @@ fn a_protection_domain_answers_and_its_panic_is_explained(guest: &Guest) {
     // The example needs nothing more than the project has.
     edit("src/main.rs", &|_| fs::read_to_string(workspace().join("apps/control/src/main.rs")).unwrap());
     cargo(guest, &name, "bare", "build").finish().assert_prints("");
+}
+
+fn a_slow_protection_domain_holds_up_only_its_caller(guest: &Guest) {
+    let name = format!("slow_{}", guest.system.name());
+    guest.plain_quoll().args(["new", "pd", &name]).finish().text();
+    guest.write(format!("{name}/src/main.rs"), include_str!("../../programs/slow_domain.rs"));
+
+    // The PD is below real-time threads, which could otherwise not run while it spins. It shares a page with Linux.
+    let image = |name: &str| format!(r#"<program_image path="{name}.elf" />"#);
+    let map = r#"<map mr="flags" vaddr="0x3000_0000" perms="rw""#;
+    let (personality, domain) = (image("personality"), image(&format!("./{name}")));
+    let mut system = fs::read_to_string(guest.path(&name).join("system.xml")).unwrap();
+    for (old, new) in [
+        (r#"priority="235""#, r#"priority="115""#.into()),
+        ("<system>", r#"<system><memory_region name="flags" size="0x1000" />"#.into()),
+        (&personality, format!("{personality}{map} />")),
+        (&domain, format!(r#"{domain}{map} setvar_vaddr="flags_vaddr" setvar_size="flags_size" />"#)),
+    ] {
+        assert_eq!(system.matches(old).count(), 1, "{old}");
+        system = system.replace(old, &new);
+    }
+    guest.write(format!("{name}/system.xml"), system);
+
+    let script = format!("./slow_domain call /dev/channel/{name}");
+    let mut run = run(guest, &name, "bare");
+    run.arg("--add").arg(guest.build_cases("slow_domain")).args(["-c", &script]);
+    run.finish().assert_prints("both calls were answered\n");
 }
 
 fn a_name_that_would_not_work_is_refused(guest: &Guest) {

@@ -1,4 +1,5 @@
-//! Priorities and order in messages, alarms and intents, and a period that is kept when memory runs out.
+//! Priorities and order in messages, alarms, intents and system calls, a period that is kept when memory runs out, and
+//! timers that are too fast to serve.
 
 use quoll_harness::build_rust;
 
@@ -10,6 +11,8 @@ pub fn register(suite: &mut Suite) {
     suite.on_quoll(intents_of_random_priority_stay_in_order);
     suite.on_quoll(keeps_its_period_while_a_hog_is_killed);
     suite.on_quoll(cyclictest_runs_under_hackbench);
+    suite.everywhere(a_child_with_very_short_timers_can_be_killed);
+    suite.everywhere(a_long_call_is_preempted);
 }
 
 fn check(guest: &Guest, options: &[&str], name: &str) -> Outcome {
@@ -39,4 +42,13 @@ fn cyclictest_runs_under_hackbench(guest: &Guest) {
         "hackbench -g 1 -l 20 > load & cyclictest -q -m -p 80 -i 1000 -l 300 2>&1 | grep -o 'C: *300' | tr -d ' '
         wait $! && grep -c Time load";
     guest.quoll("sh").args(["--deb", "rt-tests", "-c", command]).finish().assert_prints("C:300\n1\n");
+}
+
+fn a_child_with_very_short_timers_can_be_killed(guest: &Guest) {
+    guest.assert_cases_pass("short_timers", &[]);
+}
+
+/// With `--icount` the number of rounds that fit into a call does not depend on the host.
+fn a_long_call_is_preempted(guest: &Guest) {
+    guest.assert_cases_pass("long_calls", &["--icount"]);
 }
