@@ -17,7 +17,6 @@ quoll_pd::protection_domain!(init);
 
 // What the client has asked for, which outlasts a restart.
 static STARTED: AtomicBool = AtomicBool::new(false);
-
 /// How many of the port's bytes have been played.
 static POSITION: AtomicU64 = AtomicU64::new(0);
 

@@ -40,7 +40,6 @@ impl Timer {
     fn wake_and_arm(&mut self) {
         device::arm(self.deadlines.expire(counter::now(), |client| match client {
             FIRST_SLEEPER.. => wake_sleeper(client - FIRST_SLEEPER),
-
             channel => Channel::new(channel).notify(),
         }));
     }
@@ -81,7 +80,6 @@ impl Handler for Timer {
             timer::SLEEP if sleeper < timer::SLEEPERS as u64 => {
                 self.set(FIRST_SLEEPER + sleeper as u8, gate::ns_to_ticks(message.words[0], self.tick_ns_q32))
             }
-
             _ => reply::INVALID,
         };
         Message::new(label, [])

@@ -59,10 +59,10 @@ gate_layout:
     .endr
     .irp place, shortcut_call, shortcut_call_trap, shortcut_listen_trap, shortcut_listen_end, shortcut_give_up
     .word \place - gate_layout
-.endr
-.irp place, direct_call_end, shortcut_call_end
+    .endr
+    .irp place, direct_call_end, shortcut_call_end
     .word \place - gate_layout
-.endr
+    .endr
 
 // A byte for each call's number, modulo 512, which is not zero if the gate has more to do than pass the call on.
 special_calls:
@@ -224,7 +224,7 @@ call_personality:
 attend:
     mov x1, #{ATTENTION_INFO}
     b invoke
-.ltorg
+    .ltorg
 
 enter_handler:
     ldr x0, [x16, #{SP}]

@@ -37,7 +37,6 @@ struct Contents {
     frames: BTreeMap<u64, Frame>,
     /// What a page holds while it has no frame: a file of the root archive, and then zeros.
     original: &'static [u8],
-
     /// Its system calls, if it has not changed since they were found.
     code: Option<Arc<dyn Any + Send + Sync>>,
 }

@@ -34,8 +34,13 @@ pub struct Children {
 
 /// FNV-1a. Names are short, and cannot be read by whole words because they are not aligned.
 #[inline]
+pub fn hash_from(seed: u64, name: &[u8]) -> u64 {
+    name.iter().fold(seed, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
+}
+
+#[inline]
 fn hash(name: &[u8]) -> u64 {
-    name.iter().fold(0xcbf2_9ce4_8422_2325, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
+    hash_from(0xcbf2_9ce4_8422_2325, name)
 }
 
 impl Children {

@@ -107,7 +107,7 @@ struct Generated {
 
 /// The same path has the same number each time.
 fn number_of(directory: &Inode, name: &[u8]) -> u64 {
-    name.iter().fold(directory.number, |number, &byte| (number ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3)) >> 16
+    crate::children::hash_from(directory.number, name) >> 16
 }
 
 impl InodeOps for Generated {

@@ -1,6 +1,6 @@
 //! Signals to many processes at once. A child that is born meanwhile gets such a signal once, as its parent does.
 
-use super::send_to_process;
+use super::send::{cancelled_by, send_to_process};
 use crate::Group;
 use crate::prelude::*;
 
@@ -39,9 +39,7 @@ pub fn broadcast<Targets: Iterator<Item = Arc<Process>>>(
             continue;
         }
         if own.forks > 0 {
-            let undone = if info.signal() == Signal::CONT { SignalSet::STOPS } else { SignalSet::default() };
-            let undone = if SignalSet::STOPS.contains(info.signal()) { Signal::CONT.into() } else { undone };
-            own.during_forks = (own.during_forks - undone) | info.signal();
+            own.during_forks = (own.during_forks - cancelled_by(info.signal())) | info.signal();
         }
         // Under the lock, so that a fork which begins later finds the signal pending.
         _ = send_to_process(&process, info);

@@ -31,16 +31,25 @@ pub fn force(thread: &Current, info: Info, syndrome: u64) {
     _ = send_to_thread(thread, info);
 }
 
+/// Stopping and continuing discard each other's pending signals.
+pub(super) fn cancelled_by(signal: Signal) -> SignalSet {
+    match signal {
+        Signal::CONT => SignalSet::STOPS,
+        _ if SignalSet::STOPS.contains(signal) => Signal::CONT.into(),
+        _ => SignalSet::default(),
+    }
+}
+
 /// Returns whether the signal is now pending.
 pub(super) fn send(process: &Process, target: Option<&Thread>, queued: Queued) -> Result<bool> {
     let signal = queued.info.signal();
     if process.is_ending() {
         return Ok(false);
     }
-    if SignalSet::STOPS.contains(signal) {
-        process.discard_signals(Signal::CONT.into());
-    } else if signal == Signal::CONT {
-        process.discard_signals(SignalSet::STOPS);
+    if !cancelled_by(signal).is_empty() {
+        process.discard_signals(cancelled_by(signal));
+    }
+    if signal == Signal::CONT {
         process.resume();
     }
     let chosen = if target.is_none() { process.taker_of(signal.into()) } else { None };
