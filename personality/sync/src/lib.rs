@@ -22,7 +22,7 @@ mod wait_queue;
 mod waiter;
 
 pub use atomic::{Atomic, Word};
-pub use deferred::{defer, run_deferred};
+pub use deferred::{defer, defer_without_heap, run_deferred};
 pub use mutex::{Mutex, MutexGuard};
 pub use once::{Late, OnceBox};
 pub use priority::CEILING;

@@ -1,21 +1,16 @@
 //! RAM in chunks the size of a large page, from which everything else is cut. It never uses the heap, which calls it.
-//!
-//! The kernel clears a chunk when the first object is made of it, which takes some 300,000 instructions. So while there
-//! are real-time threads a few are cleared ahead of need, for them and for whoever needs one while it holds a lock.
 
 use quoll_sel4::kind::{Frame, Untyped};
 use quoll_sel4::{Blueprint, Destination, LARGE_PAGE_BITS};
 
 use super::chunk_set::ChunkSet;
 use super::slots::Place;
-use super::{LARGE_PAGE_BYTES, LARGE_WINDOW, Server, WINDOW_BYTES, frames, handover, realtime, vspace};
+use super::{LARGE_PAGE_BYTES, LARGE_WINDOW, WINDOW_BYTES, clearing, frames, handover, realtime, vspace};
 use crate::prelude::*;
 
 pub const MAX_CHUNKS: usize = (WINDOW_BYTES / LARGE_PAGE_BYTES) as usize;
 /// Only the heap may take the last chunks, so that the personality can always go on to free some.
 pub const HEAP_RESERVE: u64 = 2;
-/// One for each of frames, page tables, spare memory and the heap, which may all run out in one call.
-const CLEARED_AHEAD: u64 = 4;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Chunk(pub u16);
@@ -55,7 +50,6 @@ static FIRST_SLOT: Atomic<u32> = Atomic::zero();
 static TOTAL: Atomic<u16> = Atomic::zero();
 static FREE: Atomic<u64> = Atomic::zero();
 static CLEAN: Atomic<u64> = Atomic::zero();
-static CLEARER: OnceBox<&'static Waiter> = OnceBox::new();
 
 fn chunks_in(source: usize) -> u64 {
     (1 << handover().untypeds[source].size_bits) / LARGE_PAGE_BYTES
@@ -78,6 +72,11 @@ pub fn total() -> usize {
 #[inline]
 pub fn free_count() -> u64 {
     FREE.get()
+}
+
+/// How many of the free ones have been cleared.
+pub fn clean_count() -> u64 {
+    CLEAN.get()
 }
 
 /// Frees chunks that hold no frame until `count` are free, if it can.
@@ -144,64 +143,34 @@ fn take_above(reserve: u64, choose: impl FnOnce(&mut Pool) -> Option<Taken>) -> 
     let mut pool = POOL.lock();
     let taken = (free_count() > reserve).then(|| choose(&mut pool)).flatten()?;
     FREE.sub(1);
-    drop(pool);
-    if realtime::highest() > 0 && CLEAN.get() < CLEARED_AHEAD {
-        CLEARER.get().inspect(|clearer| clearer.wake());
-    }
     Some(taken)
 }
 
-fn clear_ahead() {
-    while realtime::highest() > 0 && CLEAN.get() < CLEARED_AHEAD {
-        // It is not counted as free meanwhile, so the heap's reserve must do without it.
-        let Some(taken) = take_above(HEAP_RESERVE, Pool::pop_other) else { return };
-        let chunk = taken.into_clean();
-        let mut pool = POOL.lock();
-        pool.clean.insert(chunk);
-        CLEAN.add(1);
-        FREE.add(1);
+/// Has the kernel clear one more of the free chunks. Returns whether there was one.
+pub fn clear_one() -> bool {
+    // Once all RAM has been used, the only ones are those whose frames are free.
+    has_free(clean_count() + 1);
+    // It is not counted as free meanwhile, so the heap's reserve must do without it.
+    let Some(taken) = take_above(HEAP_RESERVE, Pool::pop_other) else { return false };
+    let chunk = taken.into_clean();
+    let mut pool = POOL.lock();
+    pool.clean.insert(chunk);
+    CLEAN.add(1);
+    FREE.add(1);
+    true
+}
+
+/// A cleared chunk, unless that would leave fewer than `free_left` free. The caller has the kernel clear it, unless more
+/// than `clean_left` are ready or there is no other.
+pub fn take_clean(free_left: u64, clean_left: u64) -> Option<Chunk> {
+    if clean_count() <= clean_left {
+        has_free(clean_count() + 1);
     }
-}
-
-pub(super) fn start_clearing() -> Result {
-    static STARTING: Mutex<()> = Mutex::new(());
-    let starting = STARTING.lock();
-    if CLEARER.get().is_none() {
-        let clearer = Server::spawn(realtime::ORDINARY_PRIORITY, |_| {
-            loop {
-                let ticket = Waiter::prepare_to_sleep();
-                clear_ahead();
-                _ = ticket.sleep(Sleep::Killable);
-            }
-        })?;
-        CLEARER.get_or_init(|| Box::new(&clearer.waiter));
-    }
-    drop(starting);
-    clear_ahead();
-    Ok(())
-}
-
-fn clean_first(pool: &mut Pool) -> Option<Taken> {
-    pool.pop_clean().or_else(|| pool.pop_other())
-}
-
-/// For a caller that holds a lock which anyone may need.
-pub fn take_untyped() -> Option<Chunk> {
-    take_above(HEAP_RESERVE + realtime::kept_chunks(), clean_first).map(Taken::into_untyped)
-}
-
-/// A chunk that has been cleared, for a caller that holds no such lock. Only the highest threads are spared the work.
-pub fn take_cleared() -> Option<Chunk> {
-    let kept = realtime::kept_chunks();
-    if kept > 0 {
-        // This thread may be keeping the clearer from running.
-        clear_ahead();
-    }
-    take_above(HEAP_RESERVE + kept, |pool| match kept {
-        0 => clean_first(pool),
-        _ => pool.pop_other().or_else(|| pool.pop_clean()),
-    })
-    .map(Taken::into_clean)
+    let choose = |pool: &mut Pool| {
+        let ready = (clean_count() > clean_left).then(|| pool.pop_clean()).flatten();
+        ready.or_else(|| pool.pop_other()).or_else(|| pool.pop_clean())
+    };
+    take_above(free_left, choose).map(Taken::into_clean)
 }
 
 /// A chunk that is a large frame, mapped in the window, and whether it is known to hold only zeros.
@@ -219,11 +188,6 @@ pub fn take_large() -> Option<(Chunk, bool)> {
     }
 }
 
-/// Maps a chunk at `address` until it is given back as an untyped.
-pub fn take_for_heap(address: u64) -> Option<Chunk> {
-    take_above(0, clean_first).map(Taken::into_untyped).inspect(|chunk| chunk.map_large(address))
-}
-
 impl Chunk {
     pub fn untyped(self) -> Place {
         Place::at(FIRST_SLOT.get() + 2 * u32::from(self.0))
@@ -237,7 +201,8 @@ impl Chunk {
         LARGE_WINDOW + u64::from(self.0) * LARGE_PAGE_BYTES
     }
 
-    fn map_large(self, address: u64) {
+    /// Makes it a large frame at `address`, until it is given back as an untyped.
+    pub fn map_large(self, address: u64) {
         let untyped = self.untyped().cap::<Untyped>();
         untyped.retype(Blueprint::LargePage, self.large_frame().destination(), 1).expect("the chunk has no children");
         vspace::map_in_window(self.large_frame().cap::<Frame>(), address);
@@ -248,18 +213,21 @@ impl Chunk {
         self
     }
 
+    fn give_back(self, set: impl FnOnce(&mut Pool) -> &mut ChunkSet) {
+        let mut pool = POOL.lock();
+        set(&mut pool).insert(self);
+        FREE.add(1);
+        drop(pool);
+        clearing::review();
+    }
+
     /// Frees a chunk from [`take_large`].
     pub fn give_back_large(self) {
-        let mut pool = POOL.lock();
-        pool.large.insert(self);
-        FREE.add(1);
+        self.give_back(|pool| &mut pool.large);
     }
 
     /// Frees any other, and destroys what was made of it.
     pub fn give_back_untyped(self) {
-        self.revoked();
-        let mut pool = POOL.lock();
-        pool.dirty.insert(self);
-        FREE.add(1);
+        self.revoked().give_back(|pool| &mut pool.dirty);
     }
 }

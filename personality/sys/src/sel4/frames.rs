@@ -12,7 +12,7 @@ use quoll_sel4::kind::{self, Untyped};
 use super::chunk_set::ChunkSet;
 use super::chunks::{self, Chunk, MAX_CHUNKS};
 use super::slots::{self, FIRST_FRAME_LEAF, LEAF_SLOTS, Place};
-use super::{LARGE_PAGE_BYTES, SMALL_WINDOW, handover, realtime, vspace};
+use super::{LARGE_PAGE_BYTES, SMALL_WINDOW, clearing, handover, realtime, vspace};
 use crate::Bytes;
 use crate::prelude::*;
 
@@ -86,8 +86,9 @@ impl FreeLists {
         Some(number)
     }
 
+    /// Returns whether all the frames of its chunk are now free.
     #[inline(always)]
-    fn push(&mut self, number: u32, word: &AtomicU32) {
+    fn push(&mut self, number: u32, word: &AtomicU32) -> bool {
         let chunk = chunk_of(number);
         let state = &mut self.chunks[usize::from(chunk.0)];
         word.store(state.first_free, Relaxed);
@@ -98,6 +99,7 @@ impl FreeLists {
         if state.used == 0 {
             self.all_free.insert(chunk);
         }
+        state.used == 0
     }
 }
 
@@ -148,7 +150,7 @@ fn add_chunk() -> Result {
     if FRESH.lock().is_some() {
         return Ok(());
     }
-    let chunk = chunks::take_cleared().ok_or(NO_MEMORY)?;
+    let chunk = clearing::take_for_frames().ok_or(NO_MEMORY)?;
     prepare(chunk).inspect_err(|_| chunk.give_back_untyped())?;
     LISTS.lock().chunks[usize::from(chunk.0)] = ChunkState { first_free: NONE, used: LEAF_SLOTS };
     let mut fresh = FRESH.lock();
@@ -311,7 +313,9 @@ impl Drop for Frame {
 #[inline(never)]
 fn give_back(number: u32, word: &AtomicU32) {
     FREE.add(1);
-    LISTS.lock().push(number, word);
+    if LISTS.lock().push(number, word) {
+        clearing::review();
+    }
 }
 
 #[derive(PartialEq, Eq)]

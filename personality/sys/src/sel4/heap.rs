@@ -5,22 +5,18 @@ use core::ptr::NonNull;
 use core::sync::atomic::Ordering::Relaxed;
 use core::sync::atomic::{AtomicU16, AtomicU64};
 
-use sync::Mutex;
+use sync::{Mutex, MutexGuard};
 use talc::TalcCell;
-use talc::base::Talc;
-use talc::base::binning::Binning;
-use talc::source::Source;
+use talc::source::Manual;
 
 use super::chunks::{Chunk, MAX_CHUNKS};
 use super::spare_blocks::{Size, SpareBlocks};
-use super::{HEAP_WINDOW, LARGE_PAGE_BYTES, chunks};
+use super::{HEAP_WINDOW, LARGE_PAGE_BYTES, chunks, clearing, realtime};
 
-#[derive(Debug)]
-struct Chunks;
-
-/// They count as used. The highest real-time threads have the second, so that their loops meet no other at a lock.
-static SPARE: [Mutex<SpareBlocks>; 2] = [const { Mutex::new(SpareBlocks::new()) }; _];
-static TALC: Mutex<TalcCell<Chunks>> = Mutex::new(TalcCell::new(Chunks));
+/// They count as used. Ordinary threads have the first. Real-time priorities have the others, from the highest down, so
+/// that their loops meet no lower thread at a lock.
+static SPARE: [Mutex<SpareBlocks>; 5] = [const { Mutex::new(SpareBlocks::new()) }; _];
+static TALC: Mutex<TalcCell<Manual>> = Mutex::new(TalcCell::new(Manual));
 
 // These change only under that lock.
 static USED_BYTES: AtomicU64 = AtomicU64::new(0);
@@ -85,19 +81,47 @@ static HEAP: Counted = Counted;
 
 #[inline(always)]
 fn own_spare() -> &'static Mutex<SpareBlocks> {
-    let highest = super::realtime::highest();
-    &SPARE[usize::from(highest > 0 && sync::Waiter::current().realtime_priority() >= highest)]
+    match sync::Waiter::current().realtime_priority() {
+        0 => &SPARE[0],
+        priority => &SPARE[(1 + realtime::levels_above(priority) as usize).min(SPARE.len() - 1)],
+    }
 }
 
 #[inline(never)]
 unsafe fn allocate(layout: Layout) -> *mut u8 {
-    let talc = TALC.lock();
-    // SAFETY: the caller's promise.
-    let pointer = unsafe { talc.alloc(layout) };
-    if !pointer.is_null() {
-        USED_BYTES.store(USED_BYTES.load(Relaxed) + layout.size() as u64 + OVERHEAD_BYTES, Relaxed);
+    let mut talc = TALC.lock();
+    loop {
+        // SAFETY: the caller's promise.
+        let pointer = unsafe { talc.alloc(layout) };
+        if !pointer.is_null() {
+            USED_BYTES.store(USED_BYTES.load(Relaxed) + layout.size() as u64 + OVERHEAD_BYTES, Relaxed);
+            return pointer;
+        }
+        drop(talc);
+        let Some(grown) = grow() else { return pointer };
+        talc = grown;
     }
-    pointer
+}
+
+/// Adds a chunk, and returns with the lock. That is free while the chunk is cleared, since every thread needs it.
+#[cold]
+fn grow() -> Option<MutexGuard<'static, TalcCell<Manual>>> {
+    let chunk = clearing::take_for_heap();
+    let talc = TALC.lock();
+    let chunk = chunk.or_else(clearing::take_from_reserve)?;
+    let mapped_bytes = MAPPED_BYTES.load(Relaxed);
+    let address = HEAP_WINDOW + mapped_bytes;
+    chunk.map_large(address);
+    CHUNKS[(mapped_bytes / LARGE_PAGE_BYTES) as usize].store(chunk.0, Relaxed);
+    // SAFETY: the new chunk follows the heap's end, and is used for nothing else.
+    let end = unsafe {
+        match end() {
+            Some(end) => Some(talc.extend(end, (address + LARGE_PAGE_BYTES) as *mut u8)),
+            None => talc.claim(address as *mut u8, LARGE_PAGE_BYTES as usize),
+        }
+    };
+    set_end(end, mapped_bytes + LARGE_PAGE_BYTES);
+    Some(talc)
 }
 
 #[inline(never)]
@@ -128,23 +152,5 @@ unsafe impl GlobalAlloc for Counted {
             // SAFETY: it was allocated with this layout.
             unsafe { free(pointer, size.map_or(layout, Size::layout)) }
         }
-    }
-}
-
-// SAFETY: taking a chunk never uses the heap.
-unsafe impl Source for Chunks {
-    fn acquire<B: Binning>(talc: &mut Talc<Self, B>, _: Layout) -> Result<(), ()> {
-        let mapped_bytes = MAPPED_BYTES.load(Relaxed);
-        let address = HEAP_WINDOW + mapped_bytes;
-        CHUNKS[(mapped_bytes / LARGE_PAGE_BYTES) as usize].store(chunks::take_for_heap(address).ok_or(())?.0, Relaxed);
-        // SAFETY: the new chunk follows the heap's end, and is used for nothing else.
-        let end = unsafe {
-            match end() {
-                Some(end) => Some(talc.extend(end, (address + LARGE_PAGE_BYTES) as *mut u8)),
-                None => talc.claim(address as *mut u8, LARGE_PAGE_BYTES as usize),
-            }
-        };
-        set_end(end, mapped_bytes + LARGE_PAGE_BYTES);
-        Ok(())
     }
 }

@@ -5,6 +5,7 @@
 mod boot;
 mod chunk_set;
 mod chunks;
+mod clearing;
 mod context;
 mod endpoint;
 mod frames;

@@ -4,10 +4,10 @@ use abi::error::NO_MEMORY;
 use quoll_sel4::kind::Untyped;
 use quoll_sel4::{Blueprint, Cap, PAGE_BITS};
 
-use super::LARGE_PAGE_BYTES;
 use super::chunk_set::ChunkSet;
 use super::chunks::{self, Chunk};
 use super::slots::{Place, Slot};
+use super::{LARGE_PAGE_BYTES, clearing};
 use crate::prelude::*;
 
 #[derive(Clone, Copy)]
@@ -67,7 +67,7 @@ impl Pool {
         let (untyped, object) = (Slot::new()?, Slot::new()?);
         let (chunk, left_bytes) = match self.newest {
             Some(newest @ (_, 1..)) => newest,
-            _ => (chunks::take_untyped().ok_or(NO_MEMORY)?, LARGE_PAGE_BYTES),
+            _ => (clearing::take_for_objects().ok_or(NO_MEMORY)?, LARGE_PAGE_BYTES),
         };
         let blueprint = Blueprint::Untyped { size_bits: self.size_bits };
         chunk.untyped().cap::<Untyped>().retype(blueprint, untyped.0.destination(), 1).expect("the chunk has room");

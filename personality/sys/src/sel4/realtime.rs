@@ -1,6 +1,6 @@
 //! The bands of seL4's priorities, and which real-time priorities are in use.
 
-use super::{chunks, spare};
+use super::{clearing, spare};
 use crate::prelude::*;
 
 /// That of ordinary threads, which take turns.
@@ -15,6 +15,8 @@ pub const LEVELS: usize = 100;
 /// How many threads have each as their policy's.
 static USERS: Mutex<[u16; LEVELS]> = Mutex::new([0; LEVELS]);
 static HIGHEST: Atomic<u8> = Atomic::zero();
+/// A bit for each that has users, the lower half first.
+static IN_USE: [Atomic<u64>; 2] = [const { Atomic::zero() }; _];
 static IS_THROTTLED: Atomic<bool> = Atomic::zero();
 
 /// seL4's priority for one of Linux's. While they are throttled, real-time threads keep their order below the others,
@@ -43,20 +45,43 @@ pub fn highest() -> u8 {
     HIGHEST.get()
 }
 
+fn in_use() -> u128 {
+    u128::from(IN_USE[1].get()) << u64::BITS | u128::from(IN_USE[0].get())
+}
+
+/// Whether a thread has it as its policy's.
+#[inline]
+pub fn is_in_use(priority: u8) -> bool {
+    IN_USE[usize::from(priority / 64)].get() >> (priority % 64) & 1 != 0
+}
+
+/// How many priorities above this one are in use.
+pub(super) fn levels_above(priority: u8) -> u64 {
+    if priority < highest() { (in_use() >> (priority + 1)).count_ones().into() } else { 0 }
+}
+
+/// The real-time priority of the current thread, or that of the highest which waits for one of its locks.
+pub(super) fn effective_priority() -> u8 {
+    let current = Waiter::current();
+    current.realtime_priority().max(current.priority().saturating_sub(BASE_PRIORITY))
+}
+
 /// Notes that a thread's policy has gone from one priority to another.
 pub fn moved(from: u8, to: u8) {
     let mut users = USERS.lock();
     users[usize::from(from)] = users[usize::from(from)].saturating_sub(1);
     users[usize::from(to)] += u16::from(to > 0);
-    if to > highest() || users[usize::from(highest())] == 0 {
-        HIGHEST.set(users.iter().rposition(|&count| count > 0).unwrap_or(0) as u8);
-    }
+    let bit = |priority: u8| u128::from(users[usize::from(priority)] > 0) << priority;
+    let levels = in_use() & !(1 << from) | bit(from) | bit(to);
+    IN_USE[0].set(levels as u64);
+    IN_USE[1].set((levels >> u64::BITS) as u64);
+    HIGHEST.set(levels.checked_ilog2().unwrap_or(0) as u8);
 }
 
 /// Does now the clearing of RAM that a real-time thread would otherwise have to wait for.
 pub fn prepare_memory() -> Result {
     spare::clear_odd_untypeds()?;
-    chunks::start_clearing()
+    clearing::start()
 }
 
 /// How many chunks' worth of RAM the current thread must leave for those above it.

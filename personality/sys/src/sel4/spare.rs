@@ -5,7 +5,7 @@ use quoll_sel4::kind::Untyped;
 use quoll_sel4::{Blueprint, Cap, Destination, LARGE_PAGE_BITS};
 
 use super::slots::{self, Place};
-use super::{LARGE_PAGE_BYTES, chunks, handover};
+use super::{LARGE_PAGE_BYTES, chunks, clearing, handover};
 use crate::prelude::*;
 use abi::error::NO_MEMORY;
 
@@ -70,7 +70,7 @@ pub fn make(blueprint: Blueprint, to: Destination) -> Result {
                 spare.odd_seen = index + 1;
                 (source, source_bytes)
             }
-            None => (chunks::take_untyped().ok_or(NO_MEMORY)?.untyped(), LARGE_PAGE_BYTES),
+            None => (clearing::take_for_objects().ok_or(NO_MEMORY)?.untyped(), LARGE_PAGE_BYTES),
         };
         (spare.source, spare.left_bytes) = (source.cap(), source_bytes);
     }
