@@ -5,7 +5,7 @@
 
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 
-use crate::platform::{AtomicUsize, constant};
+use crate::platform::{self, AtomicUsize, constant};
 use crate::priority::Scheduler;
 use crate::waiter::{Interrupted, Pending, Sleep, Waiter};
 
@@ -168,9 +168,14 @@ impl RawMutex {
     fn wake_first(&self) {
         let scheduler = Scheduler::lock();
         scheduler.unboost(self.id());
-        if let Some(first) = self.first.get() {
-            self.dequeue(first);
-            first.post(Pending::UNLOCKED);
+        let Some(first) = self.first.get() else { return };
+        self.dequeue(first);
+        first.post(Pending::UNLOCKED);
+        drop(scheduler);
+        // A thread that runs one above those that it works for is not preempted by the next higher.
+        let current = Waiter::current();
+        if first.realtime_priority() > current.realtime_priority() && first.priority() == current.priority() {
+            platform::yield_now();
         }
     }
 

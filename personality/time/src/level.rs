@@ -69,7 +69,7 @@ pub fn add_level(level: u8) -> Result {
     let server = Server::spawn(kernel_priority(level), move |_| {
         loop {
             Server::receive();
-            slot.get().inspect(|own| own.expire(level > 0));
+            slot.get().inspect(|own| own.expire(level));
         }
     })?;
     line.connect(level.into(), server);
@@ -176,8 +176,12 @@ impl Level {
         Some((entry?, has_more))
     }
 
-    fn expire(&self, gives_way: bool) {
+    fn expire(&self, level: u8) {
         while let Some((entry, has_more)) = self.take_due() {
+            // It shares its priority with the threads of the level above, and the kernel runs the latest to be woken first.
+            if level > 0 && realtime::is_in_use(level + 1) {
+                quoll_sel4::yield_now();
+            }
             match &entry.target {
                 _ if !matches!(entry.deadline.clock, Clock::Monotonic) && !entry.deadline.has_passed() => {
                     entry.enqueue()
@@ -187,11 +191,8 @@ impl Level {
             }
             drop(entry);
             sync::run_deferred();
-            match (has_more, gives_way) {
-                (false, _) => return,
-                // It shares its priority with the threads of the level above.
-                (true, true) => quoll_sel4::yield_now(),
-                (true, false) => {}
+            if !has_more {
+                return;
             }
         }
     }

@@ -2,6 +2,7 @@
 
 use alloc::boxed::Box;
 pub(crate) use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, fence};
+pub(crate) use std::thread::yield_now;
 use std::thread::{self, Thread};
 
 use crate::Waiter;
@@ -36,7 +37,7 @@ pub(crate) fn scheduler_lock() -> &'static AtomicBool {
 }
 
 pub(crate) fn relax() {
-    thread::yield_now();
+    yield_now();
 }
 
 pub(crate) fn ticks() -> u64 {

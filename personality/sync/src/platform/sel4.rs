@@ -6,6 +6,7 @@ use core::arch::asm;
 pub(crate) use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, fence};
 
 use quoll_sel4::kind::{Notification, Tcb};
+pub(crate) use quoll_sel4::yield_now;
 use quoll_sel4::{Cap, Scheduler};
 
 use crate::Waiter;
@@ -67,7 +68,7 @@ pub(crate) fn scheduler_lock() -> &'static AtomicBool {
 }
 
 pub(crate) fn relax() {
-    quoll_sel4::yield_now();
+    yield_now();
 }
 
 #[inline(always)]

@@ -9,6 +9,7 @@ use std::sync::atomic::Ordering::{self, Relaxed, SeqCst};
 
 use loom::sync::Notify;
 pub use loom::sync::atomic::{AtomicBool, AtomicU8, AtomicU64, AtomicUsize, fence};
+pub use loom::thread::yield_now;
 use loom::thread::{self, JoinHandle, Thread};
 
 use crate::waiter::Waiter;
