@@ -1,15 +1,17 @@
-/* The loads. A size is in MiB, except that of `threads`, which is their number. */
+/* The loads. A size is in MiB, except for `threads`, `records` and `neighbours`, where it is a count. */
 #include "rtbench.h"
 
 #include <dirent.h>
 #include <fcntl.h>
+#include <sys/epoll.h>
+#include <sys/resource.h>
+#include <sys/timerfd.h>
 
 /* `advice` chooses the size of the pages. Small ones make the most work for fork, exec, exit and munmap. */
 static char *take_memory(size_t bytes, int advice)
 {
     char *map = map_anonymous(bytes, MAP_PRIVATE);
-    /* A kernel that has no large pages refuses either advice. */
-    CHECK(madvise(map, bytes, advice) == 0 || errno == EINVAL);
+    advise(map, bytes, advice);
     touch(map, bytes);
     return map;
 }
@@ -210,6 +212,55 @@ static void round_oom(long mib)
     run_hog(MADV_NOHUGEPAGE);
 }
 
+/* Makes the system keep records: so many page tables, as many watchers of one timer and files, and far more descriptors. */
+static void make_records(long count)
+{
+    enum { TABLE_BYTES = 2 * MIB, DESCRIPTORS_FOR_EACH = 256, MOST_DESCRIPTORS = 1 << 20, TIMER_NS = 1000000 };
+    CHECK(setrlimit(RLIMIT_NOFILE, &(struct rlimit){ MOST_DESCRIPTORS, MOST_DESCRIPTORS }) == 0);
+    CHECK(dup2(STDERR_FILENO, count * DESCRIPTORS_FOR_EACH) >= 0);
+    char *map = map_anonymous(count * TABLE_BYTES, MAP_PRIVATE | MAP_NORESERVE);
+    advise(map, count * TABLE_BYTES, MADV_NOHUGEPAGE);
+    int timer = timerfd_create(CLOCK_MONOTONIC, 0);
+    for (long i = 0; i < count; i++) {
+        touch(map + i * TABLE_BYTES, PAGE);
+        open_temporary();
+        CHECK(epoll_ctl(epoll_create1(0), EPOLL_CTL_ADD, timer, &(struct epoll_event){ .events = EPOLLIN }) == 0);
+    }
+    round_fork(0);
+    for (int i = 0; i < 10; i++) {
+        uint64_t expirations;
+        CHECK(timerfd_settime(timer, 0, &(struct itimerspec){ .it_value = to_timespec(TIMER_NS) }, NULL) == 0);
+        CHECK(read(timer, &expirations, sizeof expirations) == sizeof expirations);
+    }
+}
+
+static void round_records(long count)
+{
+    expect_exit(start_process(NULL, make_records, count), 0);
+}
+
+/* Real-time threads are throttled if they take 95% of a second, so the caller then rests. */
+static void run_and_rest(void (*prepare)(long), void (*round)(long), long size)
+{
+    int64_t start_ns = now();
+    expect_exit(start_process(prepare, round, size), 0);
+    struct timespec rest = to_timespec((now() - start_ns) / 4);
+    CHECK(nanosleep(&rest, NULL) == 0);
+}
+
+/* The loops are not the highest: a process just above them sleeps, and the load is just below them. */
+static void prepare_neighbours(long count)
+{
+    set_priority(LOOP_PRIORITY + 1);
+    start_process(NULL, wait_for_ever, count);
+    set_priority(LOOP_PRIORITY - 1);
+}
+
+static void round_neighbours(long count)
+{
+    run_and_rest(NULL, make_records, count);
+}
+
 static void prepare_fifo(long mib)
 {
     start_process(prepare_new_ram, wait_for_ever, mib);
@@ -235,13 +286,8 @@ static void round_fifo(long mib)
         { NULL, round_threads, 4 * mib },
         { prepare_proc, round_proc, mib },
     };
-    for (size_t i = 0; i < sizeof steps / sizeof *steps; i++) {
-        int64_t start_ns = now();
-        expect_exit(start_process(steps[i].prepare, steps[i].round, steps[i].size), 0);
-        /* Real-time threads are throttled if they take 95% of a second. */
-        struct timespec rest = to_timespec((now() - start_ns) / 4);
-        CHECK(nanosleep(&rest, NULL) == 0);
-    }
+    for (size_t i = 0; i < sizeof steps / sizeof *steps; i++)
+        run_and_rest(steps[i].prepare, steps[i].round, steps[i].size);
 }
 
 const struct load loads[] = {
@@ -255,6 +301,8 @@ const struct load loads[] = {
     { "threads", NULL, round_threads },
     { "proc", prepare_proc, round_proc },
     { "oom", prepare_oom, round_oom },
+    { "records", NULL, round_records },
     { "fifo", prepare_fifo, round_fifo },
+    { "neighbours", prepare_neighbours, round_neighbours },
     { 0 },
 };

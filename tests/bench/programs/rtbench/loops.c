@@ -226,6 +226,15 @@ static void run_file(int64_t due_ns)
     CHECK(pwrite(file_fd, written, PAGE, 0) == PAGE && pread(file_fd, found, PAGE, 0) == PAGE && found[0] == due_ns);
 }
 
+/* A file is made, given a size, renamed and removed, in the directory where the loads have theirs. */
+static void run_names(int64_t due_ns)
+{
+    sleep_until(CLOCK_MONOTONIC, due_ns);
+    int fd = open("/tmp/rtbench.new", O_WRONLY | O_CREAT | O_EXCL, 0600);
+    CHECK(fd >= 0 && ftruncate(fd, PAGE) == 0 && close(fd) == 0);
+    CHECK(rename("/tmp/rtbench.new", "/tmp/rtbench.old") == 0 && unlink("/tmp/rtbench.old") == 0);
+}
+
 static struct binder connection;
 
 /* Linux does not lend the caller's priority, so the server has that priority itself. */
@@ -248,6 +257,21 @@ static void run_fault(int64_t due_ns)
     char *map = map_anonymous(BYTES, MAP_PRIVATE);
     touch(map, BYTES);
     CHECK(munmap(map, BYTES) == 0);
+}
+
+/* It keeps a few pages more in each period, so that it cannot get by with what it has just freed. */
+static void run_growth(int64_t due_ns)
+{
+    enum { STEP_BYTES = 4 * PAGE, MAP_BYTES = 64 * MIB };
+    static char *map;
+    static size_t used;
+    if (used % MAP_BYTES == 0) {
+        map = map_anonymous(MAP_BYTES, MAP_PRIVATE);
+        advise(map, MAP_BYTES, MADV_NOHUGEPAGE);
+    }
+    sleep_until(CLOCK_MONOTONIC, due_ns);
+    touch(map + used % MAP_BYTES, STEP_BYTES);
+    used += STEP_BYTES;
 }
 
 #define CHANNEL "/dev/channel/supervisor"
@@ -283,8 +307,10 @@ const struct loop loops[] = {
     { "socket", prepare_socket, run_socket, NULL },
     { "mqueue", prepare_mqueue, run_mqueue, NULL },
     { "file", prepare_file, run_file, NULL },
+    { "names", NULL, run_names, NULL },
     { "binder", prepare_binder, run_binder, NULL },
     { "fault", NULL, run_fault, NULL },
+    { "growth", NULL, run_growth, NULL },
     { "channel", prepare_channel, run_channel, CHANNEL },
     { 0 },
 };

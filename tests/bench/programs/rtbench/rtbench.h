@@ -70,6 +70,12 @@ static inline char *map_anonymous(size_t bytes, int sharing)
     return map;
 }
 
+/* Chooses the size of the pages. A kernel that has no large ones refuses either advice. */
+static inline void advise(char *map, size_t bytes, int advice)
+{
+    CHECK(madvise(map, bytes, advice) == 0 || errno == EINVAL);
+}
+
 /* Writes to each page of new memory, which must have been clear. */
 static inline void touch(char *start, size_t bytes)
 {
