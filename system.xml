@@ -54,7 +54,7 @@
             <irq irq="30" id="60" setvar_id="timer_irq" />
         </protection_domain>
 
-        <protection_domain name="console" id="2" priority="241" stack_size="0x4000" fpu="false">
+        <protection_domain name="console" id="2" priority="127" stack_size="0x4000" fpu="false">
             <program_image path="console.elf" />
             <map mr="uart" vaddr="0x200_0000" perms="rw" cached="false" setvar_vaddr="uart_vaddr" />
             <map mr="console-input" vaddr="0x208_0000" perms="rw" setvar_vaddr="input_vaddr" setvar_size="input_size" />
@@ -62,7 +62,7 @@
             <irq irq="33" id="1" />
         </protection_domain>
 
-        <protection_domain name="link" id="3" priority="240" stack_size="0x8000" fpu="false">
+        <protection_domain name="link" id="3" priority="126" stack_size="0x8000" fpu="false">
             <program_image path="link.elf" />
             <map mr="virtio-console" vaddr="0x200_0000" perms="rw" cached="false" setvar_vaddr="virtio_vaddr" />
             <map mr="link-dma" vaddr="0x202_0000" perms="rw" setvar_vaddr="dma_vaddr" setvar_size="dma_size" />

@@ -142,7 +142,7 @@ static _Noreturn void usage(void)
     fputs("\nloads:", stderr);
     for (load = loads; load->name; load++)
         fprintf(stderr, " %s", load->name);
-    fputs("\nA size is in MiB, or a number of threads or records. That of 'none' is 0.\n", stderr);
+    fputs("\nrtbench/loads.c has the units of their sizes. That of 'none' is 0.\n", stderr);
     exit(2);
 }
 

@@ -1,4 +1,4 @@
-/* The loads. A size is in MiB, except for `threads`, `records` and `neighbours`, where it is a count. */
+/* The loads. A size is in MiB, but in KiB for `console`, and a count for `threads`, `records` and `neighbours`. */
 #include "rtbench.h"
 
 #include <dirent.h>
@@ -76,6 +76,19 @@ static void round_io(long mib)
     CHECK(write(fd, io_buffer, bytes) == bytes);
     io_buffer[bytes - 1] = ~mark;
     CHECK(pread(fd, io_buffer, bytes, 0) == bytes && io_buffer[bytes - 1] == mark && close(fd) == 0);
+}
+
+/* The pause keeps the host from spending minutes on the output. */
+static void round_console(long kib)
+{
+    enum { PAUSE_US = 20000 };
+    char line[1024];
+    memset(line, '.', sizeof line - 1);
+    line[sizeof line - 1] = '\n';
+    int fd = open("/dev/console", O_WRONLY | O_NOCTTY);
+    for (long i = 0; i < kib; i++)
+        CHECK(write(fd, line, sizeof line) == sizeof line);
+    CHECK(close(fd) == 0 && usleep(PAUSE_US) == 0);
 }
 
 /* What was freed before this load began is not new, so it is taken out of the way. */
@@ -297,6 +310,7 @@ const struct load loads[] = {
     { "exit", NULL, round_exit },
     { "munmap", NULL, round_munmap },
     { "io", prepare_io, round_io },
+    { "console", NULL, round_console },
     { "new_ram", prepare_new_ram, round_new_ram },
     { "threads", NULL, round_threads },
     { "proc", prepare_proc, round_proc },
