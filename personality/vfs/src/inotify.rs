@@ -2,7 +2,7 @@
 
 use crate::prelude::*;
 use crate::{File, FileOps, Inode, Path, Seeking, Transfer};
-use alloc::collections::{BTreeMap, VecDeque};
+use alloc::collections::{BTreeMap, LinkedList};
 
 use linux::{
     IN_ALL_EVENTS, IN_DELETE_SELF, IN_EXCL_UNLINK, IN_IGNORED, IN_ISDIR, IN_MASK_ADD, IN_MASK_CREATE, IN_MOVE_SELF,
@@ -69,7 +69,8 @@ impl Event {
 
 #[derive(Default)]
 struct Queued {
-    events: VecDeque<Event>,
+    /// Whoever uses a watched file adds to it, so it must never be copied to grow.
+    events: LinkedList<Event>,
     /// Whether one of them says that some were lost.
     has_overflowed: bool,
 }
