@@ -25,14 +25,12 @@ mod syscall;
 
 use devices::{console, sensor, window};
 use prelude::*;
-use quoll_pd::{Channel, Handler, Message};
+use quoll_pd::{Channel, Handler};
 use quoll_protocol::archive::Archive;
 use quoll_protocol::job::Job;
-use quoll_protocol::timer;
 use time::Work;
 
 quoll_pd::protection_domain!(init);
-quoll_pd::setvar!(timer_channel);
 
 struct Personality;
 
@@ -41,7 +39,7 @@ fn init() -> Personality {
     let job = Job::decode(archive.job()).expect("the job is malformed");
     sys::init();
     mm::init();
-    let boot_date_s = timer_channel.channel().call(Message::new(timer::BOOT_DATE, [])).words[0];
+    let boot_date_s = sys::boot_date_s();
     sys::random::init(job.seed);
     sys::random::stir([boot_date_s, quoll_sel4::counter::now()].as_bytes());
     time::init(boot_date_s);

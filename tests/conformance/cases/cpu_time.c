@@ -117,6 +117,16 @@ CASE(shares_add_up_to_the_clock_and_never_fall) {
     }
 }
 
+/* A thread that never gives up the processor must be charged all the same. */
+CASE(own_clock_advances_at_each_reading) {
+    OK(sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){1}));
+    for (int i = 0; i < 20; i++) {
+        long before_ns = now_ns(CLOCK_THREAD_CPUTIME_ID);
+        for (int step = 0; step < 50000; step++) __asm__ volatile("");
+        CHECK(now_ns(CLOCK_THREAD_CPUTIME_ID) > before_ns);
+    }
+}
+
 CASE(sleeper_is_not_charged_for_the_calls_of_another) {
     pid_t sleeper = CHILD(idle());
     clockid_t clock;

@@ -11,7 +11,7 @@ use quoll_sel4::{Cap, ThreadSpace, UserContext};
 
 use super::pool::{Cache, Parts, Remains};
 use super::server::scheduler;
-use super::timer::Sleeper;
+use super::timer::{Sleeper, commit_own_time};
 use super::{Frame, Mapping, Server, VSpace, realtime};
 use crate::Access;
 use crate::prelude::*;
@@ -173,6 +173,9 @@ impl Context {
 
     /// The time that it and its server have used since this was last asked.
     pub fn take_consumed_us(&self) -> u64 {
+        if self.server.waiter.is_current() {
+            commit_own_time();
+        }
         let own_us = scheduler().take_consumed_us(self.tcb(), self.parts.time.cap());
         own_us.expect("the thread has a timeslice") + self.server.take_consumed_us()
     }

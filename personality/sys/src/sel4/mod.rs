@@ -28,7 +28,7 @@ pub use frames::{Frame, LargeFrame};
 pub use heap::{has_room as has_heap_room, trim as trim_heap};
 pub use objects::Object;
 pub use server::{Event, MAX_THREADS, Server, wake_first_thread};
-pub use timer::{TimerLine, take_timer_driver_us};
+pub use timer::{TimerLine, boot_date_s, take_timer_driver_us};
 pub use vspace::{Mappable, Mapping, VSpace};
 
 use crate::prelude::*;

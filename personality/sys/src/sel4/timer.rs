@@ -1,7 +1,7 @@
 //! Gives threads their lines to the timer driver, as `quoll_protocol::timer` describes them.
 
 use quoll_pd::{CLIENT_BADGE, Message};
-use quoll_protocol::timer::{SLEEP, SLEEPER_SLOTS, SLEEPERS};
+use quoll_protocol::timer::{BOOT_DATE, SLEEP, SLEEPER_SLOTS, SLEEPERS};
 use quoll_sel4::kind::{CNode, Endpoint};
 use quoll_sel4::{Rights, Slot};
 
@@ -9,6 +9,8 @@ use super::server::scheduler;
 use super::slots::{self, Place};
 use super::{Server, handover, realtime};
 use crate::prelude::*;
+
+quoll_pd::setvar!(timer_channel);
 
 const DOMAIN_CNODE_BITS: u32 = 9;
 /// The first sleepers are the personality's own: one for each priority, and one above them all.
@@ -28,6 +30,19 @@ fn connect(sleeper: usize, slot: Slot, wake: Place) {
     let endpoint = Place::at(handover().timer_endpoint).path();
     slot.mint_from(endpoint, Rights::CALL, CLIENT_BADGE | sleeper as u64).expect("system.xml must have a `timer`");
     in_driver(sleeper).copy_from(wake.path(), Rights::WRITE).expect("the slot is empty");
+}
+
+/// The date at which the counter was 0.
+pub fn boot_date_s() -> u64 {
+    timer_channel.channel().call(Message::new(BOOT_DATE, [])).words[0]
+}
+
+/// Has the kernel add up the time that the current thread has used. With scheduling contexts it does so only when it
+/// leaves one for another, such as the driver's.
+pub(super) fn commit_own_time() {
+    if quoll_sel4::abi::MCS {
+        boot_date_s();
+    }
 }
 
 /// The time that the driver has used since this was last asked.
