@@ -155,4 +155,8 @@ impl CpuClock for Process {
     fn used_ns(&self, counts: CpuTime) -> u64 {
         self.cpu().counted_as(counts)
     }
+
+    fn thread_count(&self) -> usize {
+        Self::thread_count(self)
+    }
 }

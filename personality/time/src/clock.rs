@@ -60,6 +60,11 @@ pub fn set_realtime(ns: u64) {
 /// The time that a thread or a process has used.
 pub trait CpuClock: Send + Sync {
     fn used_ns(&self, counts: CpuTime) -> u64;
+
+    /// How many threads a reading has to look at.
+    fn thread_count(&self) -> usize {
+        1
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -89,6 +94,15 @@ impl Clock {
 
     pub fn is_cpu(&self) -> bool {
         matches!(self, Self::Cpu(..))
+    }
+
+    /// How long its timers wait between two looks at it. Reading a process's time takes longer with each thread, and is to
+    /// take only a small share of the processor.
+    pub fn least_period_ns(&self) -> u64 {
+        const LEAST_NS: u64 = 1_000_000;
+        const FOR_EACH_THREAD_NS: u64 = 100_000;
+        let Self::Cpu(owner, _) = self else { return 0 };
+        LEAST_NS.max(owner.upgrade().map_or(0, |owner| owner.thread_count() as u64) * FOR_EACH_THREAD_NS)
     }
 
     pub fn at(self, at_ns: u64) -> Deadline {

@@ -13,9 +13,6 @@ use super::{Clock, Deadline, Listener, monotonic_ns};
 
 /// The level of what must run however busy real-time threads are. It is never throttled.
 pub const ABOVE_ALL: u8 = LEVELS as u8;
-/// A CPU clock is never faster than the monotonic one, so it is looked at when it could first be due, but not more often
-/// than this.
-const CPU_CHECK_NS: u64 = 1_000_000;
 const NEVER: u64 = u64::MAX;
 
 pub(super) enum Target {
@@ -120,10 +117,11 @@ impl Entry {
     }
 
     fn next_look_ns(&self) -> u64 {
-        match self.deadline.clock {
+        match &self.deadline.clock {
             Clock::Monotonic => self.deadline.at_ns,
             Clock::Realtime => self.deadline.left_ns() + monotonic_ns(),
-            Clock::Cpu(..) => self.deadline.left_ns().max(CPU_CHECK_NS) + monotonic_ns(),
+            // It is never faster than the monotonic clock, so it is looked at when it could first be due.
+            clock @ Clock::Cpu(..) => self.deadline.left_ns().max(clock.least_period_ns()) + monotonic_ns(),
         }
     }
 

@@ -80,7 +80,7 @@ impl Timer {
     fn unqueue(&self) {
         self.queued.set(false);
         if self.periodic.has_expired() {
-            self.rest.set(self.this.clone(), Deadline::after(0), self.priority());
+            self.rest.set(self.this.clone(), Deadline::after(self.periodic.clock.least_period_ns()), self.priority());
         }
     }
 
@@ -90,7 +90,11 @@ impl Timer {
             self.unqueue();
         } else {
             self.queued.set(false);
-            self.rest.set(self.this.clone(), Deadline::after(REST_NS), self.priority());
+            self.rest.set(
+                self.this.clone(),
+                Deadline::after(REST_NS.max(self.periodic.clock.least_period_ns())),
+                self.priority(),
+            );
         }
     }
 }

@@ -13,6 +13,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_quoll(cyclictest_runs_under_hackbench);
     suite.everywhere(a_child_with_very_short_timers_can_be_killed);
     suite.everywhere(a_long_call_is_preempted);
+    suite.everywhere(a_cpu_timer_of_many_threads_leaves_others_their_time);
 }
 
 fn check(guest: &Guest, options: &[&str], name: &str) -> Outcome {
@@ -51,4 +52,9 @@ fn a_child_with_very_short_timers_can_be_killed(guest: &Guest) {
 /// With `--icount` the number of rounds that fit into a call does not depend on the host.
 fn a_long_call_is_preempted(guest: &Guest) {
     guest.assert_cases_pass("long_calls", &["--icount"]);
+}
+
+/// With `--icount` a share of the processor does not depend on the host.
+fn a_cpu_timer_of_many_threads_leaves_others_their_time(guest: &Guest) {
+    guest.assert_cases_pass("cpu_timer", &["--icount"]);
 }
