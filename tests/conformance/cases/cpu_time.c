@@ -118,11 +118,11 @@ CASE(shares_add_up_to_the_clock_and_never_fall) {
 }
 
 /* A thread that never gives up the processor must be charged all the same. */
-CASE(own_clock_advances_at_each_reading) {
+CASE(own_clock_advances_in_each_millisecond) {
     OK(sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){1}));
     for (int i = 0; i < 20; i++) {
         long before_ns = now_ns(CLOCK_THREAD_CPUTIME_ID);
-        for (int step = 0; step < 50000; step++) __asm__ volatile("");
+        for (long end_ns = now_ns(CLOCK_MONOTONIC) + MS; now_ns(CLOCK_MONOTONIC) < end_ns;) continue;
         CHECK(now_ns(CLOCK_THREAD_CPUTIME_ID) > before_ns);
     }
 }

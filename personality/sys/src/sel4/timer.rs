@@ -3,7 +3,7 @@
 use quoll_pd::{CLIENT_BADGE, Message};
 use quoll_protocol::timer::{BOOT_DATE, SLEEP, SLEEPER_SLOTS, SLEEPERS};
 use quoll_sel4::kind::{CNode, Endpoint};
-use quoll_sel4::{Rights, Slot};
+use quoll_sel4::{Rights, Slot, counter};
 
 use super::server::scheduler;
 use super::slots::{self, Place};
@@ -38,10 +38,13 @@ pub fn boot_date_s() -> u64 {
 }
 
 /// Has the kernel add up the time that the current thread has used. With scheduling contexts it does so only when it
-/// leaves one for another, such as the driver's.
+/// leaves one for another, such as the driver's. That doubles the cost of a reading, so the sum may lag a little.
 pub(super) fn commit_own_time() {
-    if quoll_sel4::abi::MCS {
+    const MOST_EACH_SECOND: u64 = 4000;
+    static LAST_TICKS: Atomic<u64> = Atomic::zero();
+    if quoll_sel4::abi::MCS && counter::now() > LAST_TICKS.get() + counter::frequency_hz() / MOST_EACH_SECOND {
         boot_date_s();
+        LAST_TICKS.set(counter::now());
     }
 }
 
