@@ -4,8 +4,10 @@ use std::fs::File;
 use std::io::{self, BufWriter, Write};
 use std::path::Path;
 
+use goblin::elf::Elf;
 use goblin::elf::header::{EM_AARCH64, ET_EXEC};
 use goblin::elf::program_header::{PF_R, PF_W, PF_X, PT_LOAD};
+use goblin::elf::section_header::{SHT_NULL, SHT_STRTAB, SHT_SYMTAB};
 use zerocopy::IntoBytes;
 
 use crate::program::Program;
@@ -13,7 +15,8 @@ use crate::{Error, Result};
 
 const HEADER_BYTES: u16 = 64;
 const PROGRAM_HEADER_BYTES: u16 = 56;
-// Offsets of `e_entry`, which `e_phoff` follows, and of `e_phnum`.
+const SECTION_HEADER_BYTES: u16 = 64;
+// Offsets of `e_entry`, which `e_phoff` and `e_shoff` follow, and of `e_phnum`, which `e_shentsize` and `e_shnum` follow.
 const ENTRY_AT: usize = 24;
 const SEGMENT_COUNT_AT: usize = 56;
 
@@ -51,20 +54,44 @@ pub fn write(path: &Path, entry: u64, loads: &[Load<'_>]) -> Result {
     write().map_err(|error| Error::io("write", path, error))
 }
 
-/// `file`, from which `program` was read, with the program's present entry and segments. Its symbols stay.
-pub fn rebuilt(file: &[u8], program: &Program) -> Vec<u8> {
-    let mut file = file.to_vec();
-    let mut headers = Vec::new();
+/// Returns where the bytes begin.
+fn append(file: &mut Vec<u8>, bytes: &[u8]) -> u64 {
+    let start = file.len().next_multiple_of(8);
+    file.resize(start, 0);
+    file.extend_from_slice(bytes);
+    start as u64
+}
+
+/// Appends the tables of symbols and strings that `original` has. Returns its sections' headers, of which all others are
+/// now empty.
+fn append_symbols(file: &mut Vec<u8>, original: &[u8]) -> Vec<[u64; 8]> {
+    let sections = Elf::parse(original).map(|elf| elf.section_headers).unwrap_or_default();
+    let mut headers = vec![[SHT_NULL.into(); 8]; sections.len()];
+    for (section, header) in sections.iter().zip(&mut headers) {
+        let bytes = section.file_range().and_then(|range| original.get(range));
+        if let (SHT_SYMTAB | SHT_STRTAB, Some(bytes)) = (section.sh_type, bytes) {
+            let name_and_type = section.sh_name as u64 | u64::from(section.sh_type) << 32;
+            let link_and_info = u64::from(section.sh_link) | u64::from(section.sh_info) << 32;
+            *header = [name_and_type, 0, 0, append(file, bytes), section.sh_size, link_and_info, 1, section.sh_entsize];
+        }
+    }
+    headers
+}
+
+/// The program's present entry and segments, with the symbols of `original`, from which it was read. The rest of that is
+/// left out: it is mostly for debuggers, and would take Microkit's tool longer to read than the program.
+pub fn rebuilt(original: &[u8], program: &Program) -> Vec<u8> {
+    let mut file = original[..HEADER_BYTES.into()].to_vec();
+    let sections = append_symbols(&mut file, original);
+    let mut segments = Vec::new();
     for segment in &program.segments {
         let flags = PF_R | if segment.writable { PF_W } else { 0 } | if segment.executable { PF_X } else { 0 };
         let load = Load { address: segment.vaddr, bytes: &segment.bytes, size_bytes: segment.size_bytes };
-        headers.push(load.program_header(flags, file.len() as u64));
-        file.extend_from_slice(load.bytes);
+        segments.push(load.program_header(flags, append(&mut file, load.bytes)));
     }
-    let headers_at = file.len().next_multiple_of(8);
-    file.resize(headers_at, 0);
-    file.extend_from_slice(headers.as_bytes());
-    file[ENTRY_AT..][..16].copy_from_slice([program.entry, headers_at as u64].as_bytes());
-    file[SEGMENT_COUNT_AT..][..2].copy_from_slice((headers.len() as u16).as_bytes());
+    let places = [program.entry, append(&mut file, segments.as_bytes()), append(&mut file, sections.as_bytes())];
+    let counts = [segments.len() as u16, SECTION_HEADER_BYTES, sections.len() as u16];
+    file[ENTRY_AT..][..size_of_val(&places)].copy_from_slice(places.as_bytes());
+    file[SEGMENT_COUNT_AT..][..size_of_val(&counts)].copy_from_slice(counts.as_bytes());
     file
 }
