@@ -13,9 +13,13 @@ use super::chunks::{Chunk, MAX_CHUNKS};
 use super::spare_blocks::{Size, SpareBlocks};
 use super::{HEAP_WINDOW, LARGE_PAGE_BYTES, chunks, clearing, realtime};
 
-/// They count as used. Ordinary threads have the first. Real-time priorities have the others, from the highest down, so
-/// that their loops meet no lower thread at a lock.
-static SPARE: [Mutex<SpareBlocks>; 5] = [const { Mutex::new(SpareBlocks::new()) }; _];
+/// Threads are in so many classes by priority, so that a real-time loop meets no lower thread at a lock.
+const CLASSES: usize = 5;
+
+/// They count as used.
+static SPARE: [Mutex<SpareBlocks>; CLASSES] = [const { Mutex::new(SpareBlocks::new()) }; _];
+/// Clearing a chunk outlasts a timeslice, so a class's threads take turns. Otherwise a crowd would add one each.
+static GROWING: [Mutex<()>; CLASSES] = [const { Mutex::new(()) }; _];
 static TALC: Mutex<TalcCell<Manual>> = Mutex::new(TalcCell::new(Manual));
 
 // These change only under that lock.
@@ -79,12 +83,15 @@ struct Counted;
 #[global_allocator]
 static HEAP: Counted = Counted;
 
+/// Ordinary threads are in the first. Real-time priorities have the others, from the highest down.
+#[inline(always)]
+fn class_of(priority: u8) -> usize {
+    if priority == 0 { 0 } else { (1 + realtime::levels_above(priority) as usize).min(CLASSES - 1) }
+}
+
 #[inline(always)]
 fn own_spare() -> &'static Mutex<SpareBlocks> {
-    match sync::Waiter::current().realtime_priority() {
-        0 => &SPARE[0],
-        priority => &SPARE[(1 + realtime::levels_above(priority) as usize).min(SPARE.len() - 1)],
-    }
+    &SPARE[class_of(sync::Waiter::current().realtime_priority())]
 }
 
 #[inline(never)]
@@ -97,15 +104,22 @@ unsafe fn allocate(layout: Layout) -> *mut u8 {
             USED_BYTES.store(USED_BYTES.load(Relaxed) + layout.size() as u64 + OVERHEAD_BYTES, Relaxed);
             return pointer;
         }
-        drop(talc);
-        let Some(grown) = grow() else { return pointer };
+        let Some(grown) = grow(talc) else { return pointer };
         talc = grown;
     }
 }
 
-/// Adds a chunk, and returns with the lock. That is free while the chunk is cleared, since every thread needs it.
+type Locked = MutexGuard<'static, TalcCell<Manual>>;
+
+/// Adds a chunk, unless another thread does so first. The lock is free meanwhile, since every thread needs it.
 #[cold]
-fn grow() -> Option<MutexGuard<'static, TalcCell<Manual>>> {
+fn grow(talc: Locked) -> Option<Locked> {
+    let full_bytes = MAPPED_BYTES.load(Relaxed);
+    drop(talc);
+    let _turn = GROWING[class_of(realtime::effective_priority())].lock();
+    if MAPPED_BYTES.load(Relaxed) > full_bytes {
+        return Some(TALC.lock());
+    }
     let chunk = clearing::take_for_heap();
     let talc = TALC.lock();
     let chunk = chunk.or_else(clearing::take_from_reserve)?;

@@ -10,6 +10,7 @@ pub fn register(suite: &mut Suite) {
         suite.on_quoll(filling_the_large_board_ends_in_an_error_or_a_kill)
     });
     suite.on_each_board(a_fork_bomb_can_be_killed);
+    suite.on_quoll(a_crowd_takes_no_more_heap_than_it_needs);
 }
 
 /// Each kind of resource, and how taking all of it ends.
@@ -62,4 +63,9 @@ fn filling_the_large_board_ends_in_an_error_or_a_kill(guest: &Guest) {
 
 fn a_fork_bomb_can_be_killed(guest: &Guest) {
     assert_ends(guest, &[], &[("bomb", "killed")]);
+}
+
+/// With `--icount` the processes meet at the same place in each run.
+fn a_crowd_takes_no_more_heap_than_it_needs(guest: &Guest) {
+    guest.assert_cases_pass("crowd", &["--icount"]);
 }
