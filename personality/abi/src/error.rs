@@ -27,6 +27,11 @@ impl Error {
         self.errno() >= Self::RESTART_IF_ASKED.errno()
     }
 
+    /// Whether it is [`NO_MEMORY`], and not one of the limits that give the same errno.
+    pub fn is_out_of_memory(self) -> bool {
+        core::ptr::eq(self.0, &OUT_OF_MEMORY)
+    }
+
     pub fn errno(self) -> Errno {
         self.0.errno
     }
@@ -73,7 +78,10 @@ macro_rules! unsupported {
     }};
 }
 
-pub const NO_MEMORY: Error = err!(ENOMEM, "memory is used up");
+static OUT_OF_MEMORY: Reason = Reason { errno: crate::errno::ENOMEM, name: "ENOMEM", sentence: "memory is used up" };
+
+/// Freeing memory would help.
+pub const NO_MEMORY: Error = Error(&OUT_OF_MEMORY);
 pub const WOULD_BLOCK: Error = err!(EAGAIN, "the file is not ready");
 pub const INTERRUPTED: Error = err!(EINTR, "a signal came");
 pub const TIMED_OUT: Error = err!(ETIMEDOUT, "the time is up");

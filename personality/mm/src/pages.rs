@@ -14,10 +14,6 @@ use crate::prelude::*;
 use crate::source::Source;
 use crate::{Buffer, Quota, ReadAt};
 
-/// Files may not take the last part of RAM, so that programs can still run and delete them.
-const RAM_KEPT_FROM_FILES: u64 = 16;
-const FULL: Error = err!(ENOSPC, "memory is used up");
-
 /// Hears which pages programs use. It is called in the middle of a fault, so it must not touch an address space.
 pub trait Watcher: Send + Sync {
     fn used(self: Arc<Self>, offset: u64);
@@ -62,7 +58,7 @@ enum Found {
 
 impl Drop for Pages {
     fn drop(&mut self) {
-        self.quota.as_ref().inspect(|quota| quota.give_back(self.contents.get_mut().frames.len() as u64));
+        self.quota.as_ref().inspect(|quota| quota.give_back_pages(self.contents.get_mut().frames.len() as u64));
     }
 }
 
@@ -164,10 +160,11 @@ impl Pages {
         let mut contents = self.contents.lock();
         // The file may have been cut short since the caller looked.
         ensure!(may_grow || page_start(offset) < self.size(), ENXIO, "the page is beyond the end");
+        let is_new = may_grow || page_start(offset) >= contents.original.len() as u64;
         Ok(match contents.frames.entry(page_start(offset)) {
             alloc::collections::btree_map::Entry::Occupied(known) => known.get().clone(),
             alloc::collections::btree_map::Entry::Vacant(place) => {
-                self.quota.as_ref().map_or(Ok(()), |quota| quota.take_one())?;
+                self.quota.as_ref().map_or(Ok(()), |quota| quota.take_page(is_new))?;
                 place.insert(new).clone()
             }
         })
@@ -189,8 +186,9 @@ impl Pages {
         self.load(offset, Sleep::Killable)?;
         match self.find(page_start(offset)) {
             Found::Frame(frame) => Ok(frame),
-            _ if !sys::is_below(sys::ram_bytes() / RAM_KEPT_FROM_FILES, sys::free_frame_bytes()) => Err(FULL),
-            original => self.insert(offset, original.copy().map_err(|_| FULL)?, true),
+            Found::Original(original) => {
+                self.insert(offset, crate::reclaim::with_room(|| Found::Original(original).copy())?, true)
+            }
         }
     }
 
@@ -297,7 +295,7 @@ impl Pages {
             frames.remove_entry(&offset)
         };
         let removed = core::iter::successors(remove_from(range.start), |&(offset, _)| remove_from(offset + 1));
-        removed.for_each(|_| self.quota.iter().for_each(|quota| quota.give_back(1)));
+        removed.for_each(|_| self.quota.iter().for_each(|quota| quota.give_back_pages(1)));
         self.spaces().for_each(|space| space.forget_pages(self, range.clone(), with_copies));
     }
 

@@ -35,6 +35,10 @@ pub fn free_frame_bytes() -> u64 {
     ram_bytes()
 }
 
+pub fn heap_bytes() -> u64 {
+    0
+}
+
 pub fn ensure_heap_room() -> Result {
     Ok(())
 }

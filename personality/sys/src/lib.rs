@@ -36,6 +36,15 @@ bitflags::bitflags! {
     }
 }
 
+/// The pages that caches hold, and that their shrinkers would free.
+pub static RECLAIMABLE_PAGES: sync::Atomic<u64> = sync::Atomic::zero();
+
+/// The RAM that is free, or that can be freed with no loss.
+#[inline]
+pub fn available_bytes() -> u64 {
+    free_frame_bytes() + RECLAIMABLE_PAGES.get() * abi::PAGE_BYTES
+}
+
 /// Whether the caller may go on towards a limit. All but root stop a 64th of RAM short of it, so that whatever they have
 /// taken, root can start a program and clean up.
 #[inline]

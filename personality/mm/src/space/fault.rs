@@ -79,6 +79,16 @@ type Outcome = core::result::Result<Option<Need>, Refusal>;
 impl AddressSpace {
     /// Maps the page at `address` so that one of the three kinds of `access` succeeds.
     pub fn resolve(&self, address: u64, access: Access, sleep: Sleep) -> core::result::Result<(), Refusal> {
+        loop {
+            match self.try_resolve(address, access, sleep) {
+                Err(Refusal::NoMemory) => crate::reclaim::make_room()?,
+                result => return result,
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn try_resolve(&self, address: u64, access: Access, sleep: Sleep) -> core::result::Result<(), Refusal> {
         let mut prepared = Prepared::default();
         loop {
             Frame::prepare();

@@ -35,6 +35,11 @@ const OVERHEAD_BYTES: u64 = 16;
 /// No call takes more than this between two checks.
 const MARGIN_BYTES: u64 = 1 << 20;
 
+#[inline]
+pub fn used_bytes() -> u64 {
+    USED_BYTES.load(Relaxed)
+}
+
 pub fn free_bytes() -> u64 {
     MAPPED_BYTES.load(Relaxed).saturating_sub(USED_BYTES.load(Relaxed))
 }

@@ -10,6 +10,7 @@ mod context;
 mod endpoint;
 mod frames;
 mod heap;
+mod mapping;
 mod objects;
 mod pool;
 pub mod realtime;
@@ -25,11 +26,12 @@ pub use boot::{board, handover, ring, root_archive};
 pub use context::{Context, PageWord};
 pub use endpoint::{Endpoint, Receiver, Sender, Wakeable};
 pub use frames::{Frame, LargeFrame};
-pub use heap::{has_room as has_heap_room, trim as trim_heap};
+pub use heap::{has_room as has_heap_room, trim as trim_heap, used_bytes as heap_bytes};
+pub use mapping::{Mappable, Mapping};
 pub use objects::Object;
 pub use server::{Event, MAX_THREADS, Server, wake_first_thread};
 pub use timer::{TimerLine, boot_date_s, take_timer_driver_us};
-pub use vspace::{Mappable, Mapping, VSpace};
+pub use vspace::VSpace;
 
 use crate::prelude::*;
 

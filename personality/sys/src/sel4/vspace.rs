@@ -1,22 +1,13 @@
-//! The hardware's address spaces: their tables, identifiers and mappings.
+//! The hardware's address spaces: their tables and identifiers.
 
 use quoll_sel4::kind::{self, AsidControl, AsidPool, PageTable};
-use quoll_sel4::{Attributes, Blueprint, Cap, PAGE_BITS, Rights, TableLevel};
+use quoll_sel4::{Blueprint, Cap, PAGE_BITS, TableLevel};
 
 use super::pool::Cache;
 use super::slots::{Place, Slot};
-use super::{Frame, HEAP_WINDOW, LargeFrame, Object, STACK_WINDOW, handover, spare};
+use super::{HEAP_WINDOW, Object, STACK_WINDOW, handover, spare};
 use crate::Access;
 use crate::prelude::*;
-
-impl Access {
-    #[inline(always)]
-    fn for_kernel(self, cached: bool) -> (Rights, Attributes) {
-        let mut attributes = if cached { Attributes::CACHED } else { Attributes::empty() };
-        attributes.set(Attributes::EXECUTE_NEVER, !self.contains(Self::EXECUTE));
-        (if self.contains(Self::WRITE) { Rights::READ_WRITE } else { Rights::READ }, attributes)
-    }
-}
 
 static ASID_POOLS: Mutex<Vec<Cap<AsidPool>>> = Mutex::new(Vec::new());
 
@@ -61,41 +52,13 @@ fn assign_asid(vspace: Cap<kind::VSpace>) -> Result {
     Ok(())
 }
 
-/// A frame of either size.
-pub trait Mappable {
-    fn place(&self) -> Place;
-
-    fn is_cached(&self) -> bool {
-        true
-    }
-}
-
-impl Mappable for Frame {
-    fn place(&self) -> Place {
-        self.0
-    }
-
-    fn is_cached(&self) -> bool {
-        self.is_ram() || self.region().is_some_and(|(region, _)| region.cached != 0)
-    }
-}
-
-impl Mappable for LargeFrame {
-    fn place(&self) -> Place {
-        self.0.large_frame()
-    }
-}
-
-/// A frame's mapping, which ends when this is dropped. Its owner must keep the frame until then.
-pub struct Mapping(Slot);
-
 pub struct VSpace {
     cap: Cap<kind::VSpace>,
     /// The context of a thread that has ended here, for the next.
     pub(super) cache: Option<Arc<Cache>>,
     /// The tables above the last level, each with the number of the span that it covers.
     directories: Vec<(TableLevel, u64, Option<Object>)>,
-    /// Absent if it is another PD's. It must outlast every [`Mapping`] of a shared frame. Its ASID goes to the next space,
+    /// Absent if it is another PD's. It must outlast every [`super::Mapping`] of a shared frame. Its ASID goes to the next space,
     /// from which the kernel would then unmap that frame.
     _root: Option<Object>,
 }
@@ -154,21 +117,5 @@ impl VSpace {
         let table = Object::new(Blueprint::PageTable(TableLevel::Table))?;
         let mapped = table.cap::<PageTable>().map(TableLevel::Table, self.cap, address);
         mapped.map(|()| table).map_err(|_| err!(EBUSY, "something else is mapped there"))
-    }
-
-    /// The tables must be there, and nothing mapped at `address`.
-    #[inline]
-    pub fn map(&self, frame: &impl Mappable, address: u64, access: Access) -> Result<Mapping> {
-        let slot = Slot::new()?;
-        slot.0.path().copy_from(frame.place().path(), Rights::READ_WRITE).expect("a frame can be copied");
-        let (rights, attributes) = access.for_kernel(frame.is_cached());
-        slot.0.cap::<kind::Frame>().map(self.cap, address, rights, attributes).expect("the place is ready");
-        Ok(Mapping(slot))
-    }
-
-    #[inline]
-    pub fn protect(&self, frame: &impl Mappable, mapping: &Mapping, address: u64, access: Access) {
-        let (rights, attributes) = access.for_kernel(frame.is_cached());
-        mapping.0.0.cap::<kind::Frame>().remap(self.cap, address, rights, attributes).expect("it is mapped there");
     }
 }
