@@ -8,6 +8,7 @@ use quoll_harness::System;
 use serde::{Deserialize, Deserializer, de};
 
 use crate::grid::Grid;
+use crate::stress::Stressors;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -32,6 +33,8 @@ pub struct Job {
     pub rows: Vec<Row>,
     #[serde(skip)]
     pub is_in_grid: bool,
+    #[serde(skip)]
+    pub is_stress: bool,
 }
 
 /// How many ordinary threads a real-time one is measured beside.
@@ -99,7 +102,7 @@ pub fn grid() -> Result<Grid> {
     Ok(read()?.grid)
 }
 
-/// The grid's jobs come last.
+/// The stressors' jobs and the grid's come last.
 pub fn load() -> Result<Vec<Job>> {
     let File { job: mut jobs, grid } = read()?;
     for job in &mut jobs {
@@ -109,7 +112,7 @@ pub fn load() -> Result<Vec<Job>> {
         job.rows.extend(job.crowds.iter().flat_map(Crowds::rows).map(or_given));
         job.rows.append(&mut given);
     }
-    jobs.extend(grid.jobs());
+    jobs.extend(Stressors::read()?.jobs().chain(grid.jobs()));
     Ok(jobs)
 }
 
@@ -117,7 +120,7 @@ pub fn system_named(name: &str) -> Result<System, String> {
     System::ALL.into_iter().find(|system| system.name() == name).ok_or(format!("there is no system {name}"))
 }
 
-fn usual_systems() -> Vec<System> {
+pub fn usual_systems() -> Vec<System> {
     vec![System::Bundled, System::Microkit, System::Linux]
 }
 

@@ -8,6 +8,7 @@ mod measure;
 mod pool;
 mod result;
 mod store;
+mod stress;
 mod table;
 
 use std::num::NonZero;
@@ -70,6 +71,9 @@ fn main() -> Result<ExitCode> {
     // An interrupted run keeps what it has measured.
     let failures =
         measure(&runner, &runs, machines.get(), &mut store, |store| _ = fs::write(&json, store.to_json(&all_jobs)));
+    if runs.iter().any(|(job, _)| job.is_stress) {
+        print!("\n{}", stress::Stressors::read()?.summary(&store));
+    }
     failures.iter().for_each(|failure| eprintln!("failed: {failure}"));
     fs::write(&json, store.to_json(&all_jobs))?;
     docs::write(&all_jobs, &json, &directory)?;

@@ -10,6 +10,7 @@ use anyhow::{Context, Result, ensure};
 use quoll_harness::System;
 
 use crate::jobs::{self, Job};
+use crate::stress;
 
 const TIMEOUT_S: &str = "900";
 const HOST_RUNS: usize = 5;
@@ -42,6 +43,9 @@ impl Runner {
 
     /// The lines that hold the job's figures, or why it failed.
     pub fn run(&self, job: &Job, system: System) -> Result<String> {
+        if job.is_stress {
+            return self.profile(job, system).map(|text| stress::with_figures(job, text));
+        }
         if job.counted {
             return self.profile(job, system).map(|text| text.lines().map(figure_of_profile).collect());
         }

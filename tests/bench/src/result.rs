@@ -18,9 +18,11 @@ impl Figure {
     /// The number after `key` in a job's output. Nothing that a failed job printed counts.
     pub fn find(key: &str, output: &Result<String>) -> Self {
         let number = |line: &str| line.strip_prefix(key)?.strip_prefix(' ')?.split_whitespace().next()?.parse().ok();
-        match output.as_ref().map(|text| text.lines().find_map(number)) {
-            Ok(Some(value)) => Self::Measured(value),
-            Ok(None) => Self::Failed(format!("it printed no figure for '{key}'")),
+        let is_excuse = |line: &&str| line.strip_prefix(key).is_some_and(|rest| rest.starts_with(" failed"));
+        match output.as_ref().map(|text| (text.lines().find_map(number), text.lines().find(is_excuse))) {
+            Ok((Some(value), _)) => Self::Measured(value),
+            Ok((None, Some(excuse))) => Self::Failed(excuse.into()),
+            Ok((None, None)) => Self::Failed(format!("it printed no figure for '{key}'")),
             Err(error) => Self::Failed(format!("{error:#}")),
         }
     }

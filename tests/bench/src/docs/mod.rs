@@ -10,6 +10,7 @@
 //! | `crowds` | For each job, a plot and a table of its median and worst beside each crowd. |
 //! | `ratios` | With no name: a chart of every row whose target is a share of Linux's figure, except the grid's. |
 //! | `grid` | With a kernel's name: the worst case of each real-time loop beside each load. |
+//! | `stress` | With no name: a table of all the stressors, and their mean. |
 //! | `growth` | With no name: how those grow with each load's size. |
 
 mod charts;
@@ -25,6 +26,7 @@ use anyhow::{Context, Result, bail, ensure};
 use crate::jobs::{self, Job};
 use crate::result::RowResult;
 use crate::store::Store;
+use crate::stress::Stressors;
 
 const START: &str = "<!-- bench: ";
 const END: &str = "<!-- /bench -->";
@@ -92,6 +94,10 @@ impl<'a> Manual<'a> {
                 let kernel = jobs::system_named(kernel).map_err(anyhow::Error::msg)?;
                 Ok(grid::Tables { grid: &jobs::grid()?, store: &self.store }.worst_cases(kernel))
             }
+            ["stress"] => {
+                let names: Vec<_> = self.jobs.iter().filter(|job| job.is_stress).map(|job| job.name.as_str()).collect();
+                Ok(Stressors::read()?.summary(&self.store) + "\n" + &tables::rows(&self.results(&names)?))
+            }
             ["growth"] => Ok(grid::Tables { grid: &jobs::grid()?, store: &self.store }.growth()),
             _ => bail!("'{}' is no kind of section", request.join(" ")),
         }
@@ -134,7 +140,13 @@ fn the_manual_shows_every_job_as_its_json_has_it() {
     let requests = files.values().flat_map(|text| text.split(START).skip(1)).filter_map(|rest| rest.split_once(" -->"));
     let shown: Vec<_> = requests.flat_map(|(request, _)| request.split_whitespace()).collect();
     for job in &jobs {
-        let word = if job.is_in_grid { "grid" } else { &job.name };
+        let word = if job.is_in_grid {
+            "grid"
+        } else if job.is_stress {
+            "stress"
+        } else {
+            &job.name
+        };
         assert!(shown.contains(&word), "no page shows the job {}", job.name);
     }
 }
