@@ -10,15 +10,19 @@ pub mod error;
 mod credentials;
 pub mod device;
 mod events;
+mod fifo;
 mod ids;
 pub mod signal;
+mod small_map;
 mod sort;
 pub mod time;
 
 pub use credentials::{Capabilities, Credentials, Ids};
 pub use events::Events;
+pub use fifo::Fifo;
 pub use ids::{Fd, Pid, UserAddr};
 pub use linux_raw_sys::{errno, general as linux};
+pub use small_map::SmallMap;
 pub use sort::sort_by_key;
 
 pub const PAGE_BYTES: u64 = 4096;

@@ -37,7 +37,7 @@ pub(crate) fn init() {
         output: Producer::new(sys::ring(&console_output_vaddr, &console_output_size)).into(),
         draining: Atomic::zero(),
     }));
-    CONSOLE.terminal.device_queue.observe(Arc::<Console>::downgrade(&CONSOLE));
+    CONSOLE.terminal.device_queue.observe(&CONSOLE).keep();
     PUMP.schedule();
 }
 

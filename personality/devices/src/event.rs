@@ -3,7 +3,7 @@
 use crate::prelude::*;
 use abi::signal::{Info, Signal, SignalSet};
 use abi::time::{SECOND_NS, Setting};
-use sync::Observer;
+use sync::{Observation, Observer};
 use time::{Clock, Listener, Periodic};
 
 struct TimerState {
@@ -29,7 +29,10 @@ impl Observer for TimerState {
     }
 }
 
-pub struct Timer(Arc<TimerState>);
+pub struct Timer {
+    state: Arc<TimerState>,
+    _date_changes: Option<Observation>,
+}
 
 impl Timer {
     pub fn new(clock: Clock) -> Self {
@@ -37,14 +40,12 @@ impl Timer {
             let (watches_date, cancelled, queue) = Default::default();
             TimerState { periodic: Periodic::new(clock, this.clone()), watches_date, cancelled, queue }
         });
-        if matches!(state.periodic.clock, Clock::Realtime) {
-            time::DATE_CHANGES.observe(Arc::<TimerState>::downgrade(&state));
-        }
-        Self(state)
+        let has_date = matches!(state.periodic.clock, Clock::Realtime);
+        Self { _date_changes: has_date.then(|| time::DATE_CHANGES.observe(&state)), state }
     }
 
     pub fn setting(&self) -> Setting<SECOND_NS> {
-        self.0.periodic.setting()
+        self.state.periodic.setting()
     }
 
     pub fn set(
@@ -54,10 +55,10 @@ impl Timer {
         absolute: bool,
         watches_date: bool,
     ) -> Result<Setting<SECOND_NS>> {
-        let priority = thread.timer_priority().max(self.0.queue.top_priority());
-        let old = self.0.periodic.set(setting, absolute, priority)?;
-        self.0.watches_date.set(absolute && watches_date);
-        self.0.cancelled.set(false);
+        let priority = thread.timer_priority().max(self.state.queue.top_priority());
+        let old = self.state.periodic.set(setting, absolute, priority)?;
+        self.state.watches_date.set(absolute && watches_date);
+        self.state.cancelled.set(false);
         Ok(old)
     }
 }
@@ -65,10 +66,10 @@ impl Timer {
 impl FileOps for Timer {
     fn read(&self, transfer: &mut Transfer<'_, '_>) -> Result {
         transfer.ensure_holds(8)?;
-        ensure!(!self.0.cancelled.take(), ECANCELED, "the date was set");
-        match self.0.periodic.take_expiries() {
+        ensure!(!self.state.cancelled.take(), ECANCELED, "the date was set");
+        match self.state.periodic.take_expiries() {
             0 => {
-                self.0.periodic.raise_to(Waiter::current().realtime_priority());
+                self.state.periodic.raise_to(Waiter::current().realtime_priority());
                 Err(WOULD_BLOCK)
             }
             expiries => transfer.buffer.put_whole(&expiries),
@@ -80,12 +81,12 @@ impl FileOps for Timer {
     }
 
     fn poll(&self, _: &dyn Caller) -> Events {
-        self.0.periodic.raise_to(Waiter::current().realtime_priority());
-        Events::IN.when(self.0.cancelled.get() || self.0.periodic.has_expired())
+        self.state.periodic.raise_to(Waiter::current().realtime_priority());
+        Events::IN.when(self.state.cancelled.get() || self.state.periodic.has_expired())
     }
 
     fn queue<'a>(&'a self, _: &'a dyn Caller) -> Option<&'a WaitQueue> {
-        Some(&self.0.queue)
+        Some(&self.state.queue)
     }
 }
 

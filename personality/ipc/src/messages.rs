@@ -1,7 +1,8 @@
 //! System V's message queues.
 
 use crate::prelude::*;
-use alloc::collections::VecDeque;
+use abi::Fifo;
+use sync::Turn;
 
 use super::{IPC_NOWAIT, Kind, Object, Permissions, Table, id_pair, now_s, read_text};
 
@@ -22,7 +23,7 @@ struct Message {
 
 #[derive(Default)]
 pub struct Queue {
-    messages: Mutex<VecDeque<Message>>,
+    messages: Mutex<Fifo<Message>>,
     bytes: Atomic<usize>,
     /// It bounds both the bytes and the number of messages.
     capacity: Atomic<usize>,
@@ -60,6 +61,10 @@ pub fn get(thread: &Current, key: i32, flags: u32) -> Result<i32> {
     QUEUES.get(thread, (key, flags), |_| true, || Ok(Queue { capacity: DEFAULT_CAPACITY.into(), ..Queue::default() }))
 }
 
+fn turn_of(kind: i64) -> Turn {
+    if kind == 0 { Turn::READ } else { Turn::numbered(kind as u64) }
+}
+
 impl Object<Queue> {
     pub fn configure(&self, thread: &Current, permissions: Permissions, capacity: u32) -> Result {
         let allowed = capacity as usize <= DEFAULT_CAPACITY || thread.can(linux::CAP_SYS_RESOURCE);
@@ -67,16 +72,26 @@ impl Object<Queue> {
         self.set_permissions(thread, permissions).map(|()| self.body.capacity.set(capacity as usize))
     }
 
-    /// Tries `attempt` until it gives something or fails.
+    /// Tries `attempt` until it gives something or fails. Those who want the same `kind` of message, or any if that is 0,
+    /// take turns.
     fn retry<T>(
         &self,
         thread: &Current,
-        direction: Events,
+        (direction, kind): (Events, Option<i64>),
         mut attempt: impl FnMut() -> Result<Option<T>>,
     ) -> Result<T> {
         let may = if direction == Events::IN { May::READ } else { May::WRITE };
-        let checked = || self.ensure_present().and(self.check(thread, may)).and_then(|()| attempt()).transpose();
-        self.queue.wait_until(direction, Sleep::Interruptible, checked).unwrap_or(Err(Error::RESTART_IF_UNHANDLED))
+        let mut checked = || self.ensure_present().and(self.check(thread, may)).and_then(|()| attempt()).transpose();
+        let waited = match (checked(), kind) {
+            (Some(result), _) => return result,
+            (None, None) => self.queue.wait_again(direction, Sleep::Interruptible, checked),
+            (None, Some(kind)) => {
+                let has_one = || self.body.messages.lock().iter().any(|message| kind == 0 || message.kind == kind);
+                let is_ready = || self.is_removed.get() || has_one();
+                self.queue.wait_in_turn(turn_of(kind), Sleep::Interruptible, is_ready, checked)
+            }
+        };
+        waited.unwrap_or(Err(Error::RESTART_IF_UNHANDLED))
     }
 
     /// The message at `from` has its type, and then `bytes` of text.
@@ -85,26 +100,30 @@ impl Object<Queue> {
         ensure!(bytes <= MAX_TEXT_BYTES, EINVAL, "the message is too long");
         ensure!(kind > 0, EINVAL, "the type is not positive");
         let mut text = read_text(thread, from + size_of::<i64>(), bytes)?;
-        self.retry(thread, Events::OUT, || {
+        self.retry(thread, (Events::OUT, None), || {
             let mut messages = queue.messages.lock();
             if (queue.bytes.get() + bytes).max(messages.len() + 1) > queue.capacity.get() {
                 ensure!(flags & IPC_NOWAIT == 0, EAGAIN, "the queue is full");
                 return Ok(None);
             }
-            messages.try_reserve(1).map_err(|_| abi::error::NO_MEMORY)?;
+            messages.reserve_one().map_err(|_| abi::error::NO_MEMORY)?;
             messages.push_back(Message { kind, text: core::mem::take(&mut text) });
             queue.bytes.add(bytes);
             Ok(Some(()))
         })?;
         queue.sent.set((thread.process.id, now_s()));
-        self.queue.wake(Events::IN);
+        if self.queue.has_waiters() {
+            self.queue.wake_next(turn_of(kind));
+            self.queue.wake(Events::IN);
+        }
         Ok(())
     }
 
     pub fn receive(&self, thread: &Current, to: UserAddr, room: usize, wanted: i64, flags: u32) -> Result<usize> {
         let has = |flag: u32| flags & flag != 0;
         ensure!(!has(MSG_COPY) || has(IPC_NOWAIT) && !has(MSG_EXCEPT), EINVAL, "the flags do not go with MSG_COPY");
-        self.retry(thread, Events::IN, || self.try_receive(thread, to, room, wanted, flags))
+        let kind = Some(wanted).filter(|&kind| kind == 0 || kind > 0 && !has(MSG_EXCEPT));
+        self.retry(thread, (Events::IN, kind), || self.try_receive(thread, to, room, wanted, flags))
     }
 
     fn try_receive(
@@ -122,13 +141,14 @@ impl Object<Queue> {
             _ if has(MSG_COPY) => kinds.nth(wanted as usize),
             0 => kinds.next(),
             1.. => kinds.find(|&(kind, _)| (kind == wanted) != has(MSG_EXCEPT)),
-            _ => kinds.min().filter(|&(kind, _)| kind <= wanted.saturating_neg()),
+            _ => kinds.by_ref().min().filter(|&(kind, _)| kind <= wanted.saturating_neg()),
         };
+        drop(kinds);
         let Some((kind, index)) = chosen else {
             ensure!(!has(IPC_NOWAIT), ENOMSG, "the queue has no such message");
             return Ok(None);
         };
-        let text = &messages[index].text;
+        let text = messages.get(index).map_or(&[][..], |message| &message.text);
         ensure!(text.len() <= room || has(MSG_NOERROR), E2BIG, "the buffer is too small for the message");
         let (length, copied) = (text.len(), text.len().min(room));
         thread.write(to, &kind)?;

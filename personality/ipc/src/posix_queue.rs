@@ -4,6 +4,7 @@ use crate::prelude::*;
 use abi::signal::Signal;
 use alloc::collections::BTreeMap;
 use core::cmp::Reverse;
+use sync::Turn;
 use sys::{Ledger, Share};
 use task::signal;
 use time::Deadline;
@@ -136,6 +137,11 @@ impl Queue {
         self.messages.lock().len()
     }
 
+    fn events(&self) -> Events {
+        let length = self.length();
+        Events::IN.when(length > 0) | Events::OUT.when(length < self.capacity.messages)
+    }
+
     /// Tries `attempt` until it gives something.
     fn retry<T>(
         &self,
@@ -147,7 +153,8 @@ impl Queue {
         if file.has(O_NONBLOCK) {
             return attempt().ok_or(err!(EAGAIN, "the queue is not ready"));
         }
-        let outcome = thread.wait_on(&self.changes, direction, deadline, attempt);
+        let is_ready = || self.events().intersects(direction);
+        let outcome = thread.wait_in_turn((&self.changes, Turn::of(direction)), deadline, is_ready, attempt);
         outcome.map_err(|_| Error::RESTART_IF_ASKED)?.ok_or(abi::error::TIMED_OUT)
     }
 
@@ -235,7 +242,7 @@ impl FileOps for Handle {
     }
 
     fn poll(&self, _: &dyn Caller) -> Events {
-        Events::IN.when(self.0.length() > 0) | Events::OUT.when(self.0.length() < self.0.capacity.messages)
+        self.0.events()
     }
 
     fn queue<'a>(&'a self, _: &'a dyn Caller) -> Option<&'a WaitQueue> {

@@ -2,6 +2,7 @@
 
 use crate::prelude::*;
 use alloc::collections::BTreeMap;
+use sync::WakeList;
 use task::Undo;
 use time::Deadline;
 
@@ -39,16 +40,29 @@ struct State {
     /// What is to be added to a semaphore when an undo list ends, by the list's address and the semaphore's number. None
     /// is 0.
     adjustments: BTreeMap<(usize, u16), i16>,
-    /// The oldest first. Whoever changes a value does their operations, so that none misses a value that does not last.
-    waiting: Vec<Request>,
+    /// By what they wait for, and then the oldest first. Whoever changes a value does their operations, so that none
+    /// misses a value that does not last.
+    waiting: BTreeMap<(Awaited, u64), Request>,
+    /// What has become of requests, by their serial numbers, until their threads have looked.
+    outcomes: BTreeMap<u64, Result>,
+    arrivals: u64,
+}
+
+/// What may let a request go on.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+enum Awaited {
+    /// It has several operations, and is tried again after every change.
+    Anything,
+    Zero(u16),
+    Growth(u16),
 }
 
 struct Request {
-    thread: Pid,
+    waiter: &'static Waiter,
     process: Pid,
     operations: Vec<Operation>,
     undo_list: Option<usize>,
-    progress: Progress,
+    blocked_at: Operation,
 }
 
 #[derive(Clone, Copy)]
@@ -72,6 +86,12 @@ impl Kind for Set {
 
     fn status(object: &Object<Self>) -> Vec<u64> {
         vec![object.body.operated_s.get(), object.changed_s.get(), object.count() as u64]
+    }
+
+    fn remove(object: &Object<Self>) {
+        SETS.remove(object);
+        let next = || object.body.state.lock().waiting.pop_first();
+        core::iter::from_fn(next).for_each(|(_, request)| request.waiter.wake());
     }
 
     fn information(usage: bool) -> Vec<u8> {
@@ -104,33 +124,40 @@ pub fn operate(thread: &Current, id: i32, operations: &[Operation], deadline: Op
     let list = undoes.then(|| sys::ensure_heap_room().map(|()| note_for_undo(thread, &set))).transpose()?;
     set.ensure_present()?;
     let (process, mut state) = (thread.process.id, set.body.state.lock());
-    let progress = state.advance(process, operations, list);
-    let Progress::Over(outcome) = progress else {
-        let request =
-            Request { thread: thread.id(), process, operations: operations.into(), undo_list: list, progress };
-        state.waiting.push(request);
-        drop(state);
-        return await_outcome(thread, &set, deadline);
-    };
-    outcome?;
+    match state.advance(process, operations, list) {
+        Progress::Over(outcome) => outcome?,
+        Progress::BlockedAt(blocked_at) => {
+            let awaited = match operations {
+                [only] if only.change == 0 => Awaited::Zero(only.number),
+                [only] => Awaited::Growth(only.number),
+                _ => Awaited::Anything,
+            };
+            state.arrivals += 1;
+            let (key, waiter) = ((awaited, state.arrivals), Waiter::current());
+            let request = Request { waiter, process, operations: operations.into(), undo_list: list, blocked_at };
+            state.waiting.insert(key, request);
+            drop(state);
+            return await_outcome(thread, &set, key, deadline);
+        }
+    }
     set.body.operated_s.set(now_s());
     if alters {
-        set.serve_waiters(state);
+        set.serve_waiters(state, operations.iter().map(|operation| operation.number));
     }
     Ok(())
 }
 
-fn await_outcome(thread: &Current, set: &Object<Set>, deadline: Option<&Deadline>) -> Result {
-    let is_own = |request: &Request| request.thread == thread.id();
-    let is_over = |request: &Request| is_own(request) && matches!(request.progress, Progress::Over(_));
+fn await_outcome(thread: &Current, set: &Object<Set>, key: (Awaited, u64), deadline: Option<&Deadline>) -> Result {
+    let _timeout = thread.timeout(deadline);
     let has_ended =
-        || (set.ensure_present().is_err() || set.body.state.lock().waiting.iter().any(is_over)).then_some(());
-    let waited = thread.wait_on(&set.queue, Events::IN, deadline, has_ended);
-    let own = set.body.state.lock().waiting.extract_if(.., |request| is_own(request)).next();
-    if let Some(Request { progress: Progress::Over(outcome), .. }) = own {
+        || set.is_removed.get() || set.body.state.lock().outcomes.contains_key(&key.1) || time::has_passed(deadline);
+    let waited = Waiter::sleep_until(Sleep::Interruptible, has_ended);
+    let mut state = set.body.state.lock();
+    if let Some(outcome) = state.outcomes.remove(&key.1) {
         return outcome.inspect(|()| set.body.operated_s.set(now_s()));
     }
-    set.ensure_present().and(waited).and(Err(err!(EAGAIN, "the time is up")))
+    state.waiting.remove(&key);
+    set.ensure_present().and(waited.map_err(Error::from)).and(Err(err!(EAGAIN, "the time is up")))
 }
 
 /// Returns the address of the thread's undo list.
@@ -185,24 +212,54 @@ impl State {
         }
     }
 
-    /// Takes each waiting request as far as it goes. Returns whether any is over.
-    fn advance_waiting(&mut self) -> bool {
-        let (mut waiting, mut has_ended_any) = (core::mem::take(&mut self.waiting), false);
-        for request in waiting.iter_mut().filter(|request| matches!(request.progress, Progress::BlockedAt(_))) {
-            request.progress = self.advance(request.process, &request.operations, request.undo_list);
-            has_ended_any |= matches!(request.progress, Progress::Over(_));
+    /// Tries the requests that wait for that, and adds the semaphores that they have changed to `changed`.
+    fn advance_waiting(&mut self, awaited: Awaited, changed: &mut Vec<u16>, woken: &mut WakeList) {
+        let mut from = 0;
+        loop {
+            let is_worth_trying = match awaited {
+                Awaited::Anything => true,
+                Awaited::Zero(number) => self.semaphores[usize::from(number)].value == 0,
+                Awaited::Growth(number) => self.semaphores[usize::from(number)].value > 0,
+            };
+            let first = || self.waiting.range((awaited, from)..).next().map(|(&key, _)| key);
+            let key = is_worth_trying.then(first).flatten().filter(|key| key.0 == awaited);
+            let Some((key, mut request)) = key.and_then(|key| self.waiting.remove_entry(&key)) else { return };
+            from = key.1 + 1;
+            match self.advance(request.process, &request.operations, request.undo_list) {
+                Progress::BlockedAt(operation) => {
+                    request.blocked_at = operation;
+                    self.waiting.insert(key, request);
+                }
+                Progress::Over(outcome) => {
+                    let changes = request.operations.iter().filter(|operation| operation.change != 0);
+                    changed.extend(changes.map(|operation| operation.number));
+                    self.outcomes.insert(key.1, outcome);
+                    woken.push(request.waiter);
+                }
+            }
         }
-        self.waiting = waiting;
-        has_ended_any
     }
 }
 
 impl Object<Set> {
-    /// For whoever has changed a value.
-    fn serve_waiters(&self, mut state: sync::MutexGuard<'_, State>) {
-        let has_served = core::iter::from_fn(|| state.advance_waiting().then_some(())).count() > 0;
+    /// For whoever has changed the values of the semaphores with these numbers.
+    fn serve_waiters(&self, mut state: sync::MutexGuard<'_, State>, mut numbers: impl Iterator<Item = u16>) {
+        let (mut changed, mut woken) = (Vec::new(), WakeList::new());
+        let mut has_changed = true;
+        while has_changed && !state.waiting.is_empty() {
+            if state.waiting.first_key_value().is_some_and(|(key, _)| key.0 == Awaited::Anything) {
+                state.advance_waiting(Awaited::Anything, &mut changed, &mut woken);
+            }
+            let served = core::mem::take(&mut changed);
+            has_changed = !served.is_empty();
+            for number in numbers.by_ref().chain(served) {
+                state.advance_waiting(Awaited::Zero(number), &mut changed, &mut woken);
+                state.advance_waiting(Awaited::Growth(number), &mut changed, &mut woken);
+            }
+            has_changed |= !changed.is_empty();
+        }
         drop(state);
-        self.queue.wake(Events::IN.when(has_served));
+        woken.wake();
     }
 
     pub fn count(&self) -> usize {
@@ -219,11 +276,12 @@ impl Object<Set> {
 
     /// How many wait for a semaphore to be zero, or else to grow.
     pub fn waiter_count(&self, number: usize, for_zero: bool) -> usize {
-        let counts = |request: &&Request| match request.progress {
-            Progress::BlockedAt(at) => usize::from(at.number) == number && (at.change == 0) == for_zero,
-            Progress::Over(_) => false,
-        };
-        self.body.state.lock().waiting.iter().filter(counts).count()
+        let (state, number) = (self.body.state.lock(), number as u16);
+        let own = if for_zero { Awaited::Zero(number) } else { Awaited::Growth(number) };
+        let requests =
+            [own, Awaited::Anything].into_iter().flat_map(|it| state.waiting.range((it, 0)..=(it, u64::MAX)));
+        let blocked = requests.map(|(_, request)| request.blocked_at);
+        blocked.filter(|at| at.number == number && (at.change == 0) == for_zero).count()
     }
 
     /// Sets the semaphores from `first` on, which must exist, and forgets what was to be undone to them.
@@ -237,7 +295,7 @@ impl Object<Set> {
         }
         state.adjustments.retain(|&(_, number), _| !numbers.contains(&number.into()));
         self.changed_s.set(now_s());
-        self.serve_waiters(state);
+        self.serve_waiters(state, numbers.map(|number| number as u16));
         Ok(())
     }
 }
@@ -245,14 +303,15 @@ impl Object<Set> {
 impl Undo for Object<Set> {
     /// It goes as far as the values' range allows.
     fn undo(&self, list: usize, process: Pid) {
-        let mut state = self.body.state.lock();
+        let (mut state, mut numbers) = (self.body.state.lock(), Vec::new());
         while let Some((&key, &adjustment)) = state.adjustments.range((list, 0)..=(list, u16::MAX)).next() {
             let semaphore = &mut state.semaphores[usize::from(key.1)];
             *semaphore =
                 Semaphore { value: (semaphore.value + i32::from(adjustment)).clamp(0, MAX_VALUE), last_user: process };
             state.adjustments.remove(&key);
+            numbers.push(key.1);
         }
         self.body.operated_s.set(now_s());
-        self.serve_waiters(state);
+        self.serve_waiters(state, numbers.into_iter());
     }
 }

@@ -48,7 +48,7 @@ pub(super) fn init(attached: bool) {
     let input = Consumer::new(sys::ring(&link_input_vaddr, &link_input_size)).into();
     let output = Producer::new(sys::ring(&link_output_vaddr, &link_output_size)).into();
     LINK.init(Arc::new(Link { attached, input, output, decoder, backlog, ends, awaits_input, last_word }));
-    console::DRAINED.observe(Arc::<Link>::downgrade(&LINK));
+    console::DRAINED.observe(&LINK).keep();
     PUMP.schedule();
 }
 
@@ -56,7 +56,7 @@ pub(super) fn open_streams(thread: &Current) -> Result<[Arc<File>; 3]> {
     let open = |fd: usize, mode: u32, far_mode: u32| {
         let pipe = if fd == 0 { Pipe::fed_by(ask_for_input) } else { Pipe::new() };
         if fd != 0 {
-            pipe.queue.observe(Arc::<Link>::downgrade(&LINK));
+            pipe.queue.observe(&LINK).keep();
         }
         LINK.ends[fd].replace(Some(End::new(&pipe, far_mode)));
         pipe::open(pipe::path_for(thread, &pipe), mode)

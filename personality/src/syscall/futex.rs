@@ -31,10 +31,44 @@ fn read_deadline(thread: &Current, from: UserAddr, clock: Clock) -> Result<Optio
     thread.read_if_given(from)?.map(|time: Timespec| Ok(clock.at(time.to_ns()?))).transpose()
 }
 
+/// Most calls are a wake, or a wait with no timeout. Functions of their own spare them the others' registers and checks.
+#[inline(always)]
 pub fn futex(
     thread: &Current,
     address: UserAddr,
     FutexOperation(operation): FutexOperation,
+    value: u32,
+    timeout: UserAddr,
+    second: UserAddr,
+    third: u32,
+) -> Result<usize> {
+    const DATED_WAIT: u32 = FUTEX_WAIT_BITSET | FUTEX_CLOCK_REALTIME;
+    let is_private = operation & FUTEX_PRIVATE_FLAG != 0;
+    match operation & !FUTEX_PRIVATE_FLAG {
+        FUTEX_WAKE => wake(thread, address, is_private, value),
+        FUTEX_WAIT if timeout.is_null() => wait(thread, address, is_private, value, u32::MAX),
+        FUTEX_WAIT_BITSET | DATED_WAIT if timeout.is_null() && third != 0 => {
+            wait(thread, address, is_private, value, third)
+        }
+        _ => operate(thread, address, operation, value, timeout, second, third),
+    }
+}
+
+#[inline(never)]
+fn wake(thread: &Current, address: UserAddr, is_private: bool, count: u32) -> Result<usize> {
+    Futex::new(thread, address, is_private)?.wake(at_least_one(count), u32::MAX)
+}
+
+#[inline(never)]
+fn wait(thread: &Current, address: UserAddr, is_private: bool, expected: u32, bits: u32) -> Result<usize> {
+    Futex::new(thread, address, is_private)?.wait(expected, bits, None).map(|()| 0)
+}
+
+#[inline(never)]
+fn operate(
+    thread: &Current,
+    address: UserAddr,
+    operation: u32,
     value: u32,
     timeout: UserAddr,
     second: UserAddr,
@@ -56,7 +90,6 @@ pub fn futex(
     let (futex, other_count) = (word(address)?, timeout.0 as u32);
     match command {
         FUTEX_WAIT => futex.wait(value, u32::MAX, read_timeout(thread, timeout)?.as_ref()).map(|()| 0),
-        FUTEX_WAKE => futex.wake(at_least_one(value), u32::MAX),
         FUTEX_WAIT_BITSET | FUTEX_WAKE_BITSET if third == 0 => bail!(EINVAL, "the set of bits is empty"),
         FUTEX_WAIT_BITSET => futex.wait(value, third, absolute()?.as_ref()).map(|()| 0),
         FUTEX_WAKE_BITSET => futex.wake(at_least_one(value), third),

@@ -3,6 +3,7 @@
 use super::prelude::*;
 use abi::error::{INTERRUPTED, WOULD_BLOCK};
 use mm::{Buffer, IoVec};
+use sync::Turn;
 use vfs::Seeking;
 use vfs::socket::HAS_WAITED;
 
@@ -41,13 +42,18 @@ pub fn with_waiting<T>(
 fn wait<T>(thread: &Current, file: &File, direction: Events, mut attempt: impl FnMut(u32) -> Result<T>) -> Result<T> {
     let (queue, deadline) =
         (file.ops.queue(thread).ok_or(WOULD_BLOCK)?, file.ops.timeout_ns(direction).map(Deadline::after));
-    let (_timeout, mut flags) = (thread.timeout(deadline.as_ref()), 0);
+    let (_timeout, takes_turns) = (thread.timeout(deadline.as_ref()), file.ops.takes_turns(direction));
+    let mut flags = if takes_turns { HAS_WAITED } else { 0 };
     let try_once = || {
         let result = attempt(core::mem::replace(&mut flags, HAS_WAITED));
         (!would_block(&result) || file.has(linux::O_NONBLOCK) || time::has_passed(deadline.as_ref())).then_some(result)
     };
-    let on_signal = if deadline.is_some() { INTERRUPTED } else { Error::RESTART_IF_ASKED };
-    queue.wait_again(direction, Sleep::Interruptible, try_once).unwrap_or(Err(on_signal))
+    let is_ready = || file.ops.is_ready(thread, direction) || time::has_passed(deadline.as_ref());
+    let waited = match takes_turns {
+        true => queue.wait_in_turn(Turn::of(direction), Sleep::Interruptible, is_ready, try_once),
+        false => queue.wait_again(direction, Sleep::Interruptible, try_once),
+    };
+    waited.unwrap_or_else(|_| Err(if deadline.is_some() { INTERRUPTED } else { Error::RESTART_IF_ASKED }))
 }
 
 /// What a call returns that has moved `done` bytes, and then had `result`.

@@ -1,6 +1,7 @@
 //! Waiting for any of several files.
 
 use smallvec::{SmallVec, smallvec};
+use sync::Turn;
 use vfs::epoll::{Epoll, Event};
 
 use super::prelude::*;
@@ -165,7 +166,8 @@ fn await_events(
         || epoll.collect(thread, most as usize, |index, event| thread.write(to + index * size_of::<Event>(), event));
     let attempt = || Some(collect()).filter(|count| !matches!(count, Ok(0)));
     thread.with_signal_mask(mask, || {
-        thread.wait_on(epoll.changes(), Events::IN, deadline.as_ref(), attempt)?.unwrap_or(Ok(0))
+        let turn = (epoll.changes(), Turn::READ);
+        thread.wait_in_turn(turn, deadline.as_ref(), || epoll.has_candidates(), attempt)?.unwrap_or(Ok(0))
     })
 }
 

@@ -27,7 +27,7 @@ pub use mutex::{Mutex, MutexGuard};
 pub use once::{Late, OnceBox};
 pub use priority::CEILING;
 pub use raw_mutex::RawMutex;
-pub use wait_queue::{Observer, Subscription, WaitQueue, WakeList};
+pub use wait_queue::{Observation, Observer, Observers, Subscription, Turn, WaitQueue, WakeList};
 pub use waiter::{Interrupted, Pending, Sleep, Ticket, Waiter};
 
 /// What nearly every module of the personality uses.

@@ -8,6 +8,7 @@ use core::ops::Deref;
 use abi::signal::AlternateStack;
 use mm::AddressSpace;
 use quoll_protocol::gate::Action;
+use sync::Turn;
 use time::Deadline;
 use vfs::{Caller, Descriptors, Directories, File, Path};
 
@@ -206,6 +207,23 @@ impl Current {
         attempt: impl FnMut() -> Option<T>,
     ) -> Result<Option<T>> {
         Ok(time::wait_on((queue, events), deadline, self.schedule.timer_slack_ns(), attempt)?)
+    }
+
+    /// The same for one of several who take turns. `is_ready` says whether an attempt by any of them may succeed.
+    #[inline]
+    pub fn wait_in_turn<T>(
+        &self,
+        (queue, turn): (&WaitQueue, Turn),
+        deadline: Option<&Deadline>,
+        is_ready: impl Fn() -> bool,
+        mut attempt: impl FnMut() -> Option<T>,
+    ) -> Result<Option<T>> {
+        let is_late = || time::has_passed(deadline);
+        let mut attempt = || attempt().map(Some).or_else(|| is_late().then_some(None));
+        attempt().map(Ok).unwrap_or_else(|| {
+            let _timeout = self.timeout(deadline);
+            Ok(queue.wait_in_turn(turn, Sleep::Interruptible, || is_ready() || is_late(), attempt)?)
+        })
     }
 
     /// Has the thread woken at the deadline, for as long as the result is kept.

@@ -59,6 +59,13 @@ impl<T> Queue<T> {
         self.others.remove(&place)
     }
 
+    /// Takes out its only waiter, if that is on `key` and `is_wanted`.
+    #[inline(always)]
+    pub fn take_only(&mut self, key: Key, is_wanted: impl FnOnce(&T) -> bool) -> Option<T> {
+        let only = self.one.take_if(|(place, waiter)| place.0 == key && self.others.is_empty() && is_wanted(waiter));
+        only.map(|(_, waiter)| waiter)
+    }
+
     /// The first of those on `key` whose order is at least `from`.
     #[inline(always)]
     pub fn first(&self, key: Key, from: u64) -> Option<(Place, &T)> {

@@ -4,7 +4,7 @@ use core::any::Any;
 
 use super::{signal, table};
 use crate::prelude::*;
-use sync::Observer;
+use sync::{Observation, Observer};
 use vfs::File;
 
 #[derive(Clone, Copy, Default)]
@@ -45,6 +45,7 @@ pub struct Owner {
     /// If set, it is sent in place of `SIGIO`, with the events and `fd`.
     pub signal: Atomic<Option<Signal>>,
     pub fd: Atomic<i32>,
+    changes: Mutex<Option<Observation>>,
 }
 
 impl vfs::Owner for Owner {
@@ -57,9 +58,10 @@ impl Owner {
     /// It is made when it is first needed.
     pub fn of<'a>(file: &'a Arc<File>, thread: &Current) -> &'a Self {
         let owner: &dyn Any = &**file.owner.get_or_init(|| {
-            let (recipient, sender, signal) = Default::default();
-            let owner = Arc::new(Self { file: Arc::downgrade(file), recipient, sender, signal, fd: (-1).into() });
-            file.ops.queue(thread).inspect(|queue| queue.observe(Arc::<Self>::downgrade(&owner)));
+            let (recipient, sender, signal, changes) = Default::default();
+            let owner =
+                Arc::new(Self { file: Arc::downgrade(file), recipient, sender, signal, fd: (-1).into(), changes });
+            owner.changes.set(file.ops.queue(thread).map(|queue| queue.observe(&owner)));
             Box::new(owner)
         });
         owner.downcast_ref().expect("files have one type of owner")

@@ -1,7 +1,7 @@
 //! Bytes on their way from a writer to a reader, kept in frames so that they take none of the personality's heap.
 
 use crate::prelude::*;
-use alloc::collections::VecDeque;
+use abi::Fifo;
 use mm::Buffer;
 use sys::{Bytes, Frame};
 
@@ -18,7 +18,6 @@ struct Held {
 }
 
 impl Held {
-    #[inline(never)]
     fn new() -> Result<Self> {
         let part_bytes = sys::ram_bytes() / RAM_PART;
         let has_room = HELD_BYTES.get() < part_bytes || sys::is_below(part_bytes, sys::free_frame_bytes());
@@ -37,7 +36,7 @@ impl Drop for Held {
 
 #[derive(Default)]
 pub struct ByteQueue {
-    frames: VecDeque<Held>,
+    frames: Fifo<Held>,
     /// Where the first byte is in the first frame.
     start: usize,
     length: usize,
@@ -52,7 +51,12 @@ impl ByteQueue {
     #[inline]
     pub fn piece(&self, offset: usize) -> Bytes {
         let at = self.start + offset;
-        self.frames[at / FRAME_BYTES].bytes.skip(at % FRAME_BYTES)
+        self.frames.get(at / FRAME_BYTES).expect("the queue has that frame").bytes.skip(at % FRAME_BYTES)
+    }
+
+    #[inline(never)]
+    fn add_frame(&mut self) -> Result {
+        Held::new().map(|frame| self.frames.push_back(frame))
     }
 
     /// Adds `count` bytes, which `fill` writes piece by piece. It returns how many it wrote, at least one.
@@ -61,7 +65,7 @@ impl ByteQueue {
         let end = self.length + count;
         while self.length < end {
             if self.start + self.length == self.frames.len() * FRAME_BYTES {
-                self.frames.push_back(Held::new()?);
+                self.add_frame()?;
             }
             self.length += fill(self.piece(self.length).first(end - self.length))?;
         }
@@ -102,12 +106,19 @@ impl ByteQueue {
         Ok(())
     }
 
-    #[inline]
-    pub fn consume(&mut self, count: usize) {
-        (self.start, self.length) = (self.start + count, self.length - count);
+    #[inline(never)]
+    fn drop_read_frames(&mut self) {
         while self.start >= FRAME_BYTES {
             self.frames.pop_front();
             self.start -= FRAME_BYTES;
+        }
+    }
+
+    #[inline(always)]
+    pub fn consume(&mut self, count: usize) {
+        (self.start, self.length) = (self.start + count, self.length - count);
+        if self.start >= FRAME_BYTES {
+            self.drop_read_frames();
         }
         // So a reader that keeps up never makes the queue take another frame.
         if self.length == 0 {

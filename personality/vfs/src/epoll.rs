@@ -2,11 +2,12 @@
 
 use crate::prelude::*;
 use crate::{File, FileOps, Seeking};
-use alloc::collections::{BTreeMap, VecDeque};
+use abi::Fifo;
+use alloc::collections::BTreeMap;
 
-use linux::{EPOLLET, EPOLLONESHOT};
+use linux::{EPOLLET, EPOLLEXCLUSIVE, EPOLLONESHOT};
 
-use sync::Observer;
+use sync::{Observation, Observer};
 
 /// How many may watch one another in a chain, as on Linux.
 const MAX_NESTING: usize = 5;
@@ -24,6 +25,11 @@ struct Interest {
     list: Weak<List>,
     /// The interest ends when the file is closed.
     file: Weak<File>,
+    fd: Fd,
+    /// The file's own list, if it is an epoll too.
+    inner: Weak<List>,
+    /// Of the file's changes, and of its closing.
+    observations: Mutex<[Observation; 2]>,
     flags: Atomic<u32>,
     data: Atomic<u64>,
     /// Whether it is among the candidates.
@@ -50,39 +56,55 @@ impl Interest {
 
 impl Observer for Interest {
     fn changed(self: Arc<Self>, events: Events) {
-        if let Some(list) = self.list.upgrade().filter(|_| self.wanted().intersects(events)) {
+        let Some(list) = self.list.upgrade() else { return };
+        if events == Events::INVALID && self.file.strong_count() == 0 {
+            _ = list.remove((self.fd, self.file.as_ptr().addr()));
+        } else if self.wanted().intersects(events) {
             self.enlist(&list);
             list.queue.wake(Events::IN);
         }
     }
+
+    fn takes_turns(&self) -> bool {
+        self.flags.get() & EPOLLEXCLUSIVE != 0
+    }
+
+    fn is_awaited(&self, events: Events) -> bool {
+        self.wanted().intersects(events) && self.list.upgrade().is_some_and(|list| list.queue.has_waiters())
+    }
 }
 
-#[derive(Default)]
-struct Interests {
-    /// By the descriptor and the address of the file.
-    all: BTreeMap<(Fd, usize), Arc<Interest>>,
-    /// How many there were when those of closed files were last removed.
-    swept_count: usize,
+impl Drop for Interest {
+    fn drop(&mut self) {
+        if !self.inner.ptr_eq(&Weak::new()) {
+            let address = core::ptr::from_ref(self).addr();
+            self.inner.upgrade().inspect(|inner| _ = inner.watchers.lock().remove(&address));
+            self.list.upgrade().inspect(|list| _ = list.watched.lock().remove(&address));
+        }
+    }
 }
+
+/// The descriptor and the address of the file.
+type Key = (Fd, usize);
+/// Interests of one list in another, by their addresses.
+type Nested = Mutex<BTreeMap<usize, Weak<Interest>>>;
 
 #[derive(Default)]
 struct List {
-    interests: Mutex<Interests>,
-    candidates: Mutex<VecDeque<Weak<Interest>>>,
+    interests: Mutex<BTreeMap<Key, Arc<Interest>>>,
+    candidates: Mutex<Fifo<Weak<Interest>>>,
     queue: WaitQueue,
     /// The interests that other lists have in this one.
-    watchers: Mutex<Vec<Weak<Interest>>>,
+    watchers: Nested,
     /// Its own interests in other lists.
-    watched: Mutex<Vec<Weak<Interest>>>,
+    watched: Nested,
 }
 
 /// It is held while one list is added to another, so that no two such changes make a loop.
 static NESTING: Mutex<()> = Mutex::new(());
 
-fn live(interests: &Mutex<Vec<Weak<Interest>>>) -> Vec<Arc<Interest>> {
-    let mut interests = interests.lock();
-    interests.retain(|interest| interest.strong_count() > 0);
-    interests.iter().filter_map(Weak::upgrade).collect()
+fn live(interests: &Nested) -> Vec<Arc<Interest>> {
+    interests.lock().values().filter_map(Weak::upgrade).collect()
 }
 
 impl List {
@@ -97,8 +119,7 @@ impl List {
     }
 
     fn below(&self) -> Vec<Arc<Self>> {
-        let list = |interest: &Arc<Interest>| Some(interest.file.upgrade()?.of_kind::<Epoll>()?.0.clone());
-        live(&self.watched).iter().filter_map(list).collect()
+        live(&self.watched).iter().filter_map(|interest| interest.inner.upgrade()).collect()
     }
 
     fn nest(&self, inner: &Self, interest: &Arc<Interest>) -> Result {
@@ -109,17 +130,27 @@ impl List {
             ELOOP,
             "the lists are nested too deeply"
         );
-        inner.watchers.lock().push(Arc::downgrade(interest));
-        self.watched.lock().push(Arc::downgrade(interest));
+        for nested in [&inner.watchers, &self.watched] {
+            nested.lock().insert(Arc::as_ptr(interest).addr(), Arc::downgrade(interest));
+        }
         Ok(())
     }
 
-    fn sweep(&self, interests: &mut Interests) {
-        let count = interests.all.len();
-        if count > 2 * interests.swept_count + 16 || self.candidates.lock().len() > 2 * count + 16 {
-            interests.all.retain(|_, interest| interest.file.strong_count() > 0);
-            self.candidates.lock().retain(|interest| interest.strong_count() > 0);
-            interests.swept_count = interests.all.len();
+    fn remove(&self, key: Key) -> Result {
+        let mut interests = self.interests.lock();
+        let (interest, left) = (interests.remove(&key).ok_or(UNKNOWN)?, interests.len());
+        drop((interests, interest));
+        self.sweep(left);
+        Ok(())
+    }
+
+    /// Drops the candidates that have been removed, if they far outnumber the `live` interests.
+    fn sweep(&self, live: usize) {
+        let listed = self.candidates.lock().len();
+        for _ in 0..if listed > 2 * live + 16 { listed } else { 0 } {
+            let mut candidates = self.candidates.lock();
+            let next = candidates.pop_front().filter(|interest| interest.strong_count() > 0);
+            next.into_iter().for_each(|interest| candidates.push_back(interest));
         }
     }
 }
@@ -129,36 +160,40 @@ pub struct Epoll(Arc<List>);
 
 const UNKNOWN: Error = err!(ENOENT, "the file is not in the list");
 
-fn key(fd: Fd, file: &Arc<File>) -> (Fd, usize) {
+fn key(fd: Fd, file: &Arc<File>) -> Key {
     (fd, Arc::as_ptr(file).addr())
 }
 
 impl Epoll {
     pub fn add(&self, caller: &dyn Caller, fd: Fd, file: &Arc<File>, event: Event) -> Result {
         sys::ensure_heap_room()?;
-        let (list, (is_listed, is_spent)) = (&self.0, Default::default());
+        let (list, (is_listed, is_spent, observations)) = (&self.0, Default::default());
+        let inner = file.of_kind().map(|Self(inner)| inner);
         let (flags, data) = (event.flags.into(), event.data.into());
         let interest = Arc::new(Interest {
             list: Arc::downgrade(list),
             file: Arc::downgrade(file),
+            fd,
+            inner: inner.map_or_else(Weak::new, Arc::downgrade),
+            observations,
             flags,
             data,
             is_listed,
             is_spent,
         });
         let mut interests = list.interests.lock();
-        ensure!(!interests.all.contains_key(&key(fd, file)), EEXIST, "the file is in the list already");
-        file.of_kind().map_or(Ok(()), |Self(inner)| list.nest(inner, &interest))?;
-        list.sweep(&mut interests);
-        interests.all.insert(key(fd, file), interest.clone());
+        ensure!(!interests.contains_key(&key(fd, file)), EEXIST, "the file is in the list already");
+        inner.map_or(Ok(()), |inner| list.nest(inner, &interest))?;
+        interests.insert(key(fd, file), interest.clone());
         drop(interests);
-        file.ops.queue(caller).inspect(|queue| queue.observe(Arc::<Interest>::downgrade(&interest)));
+        let changes = file.ops.queue(caller).map(|queue| queue.observe(&interest));
+        interest.observations.set([changes.unwrap_or_default(), file.observe_closing(&interest)]);
         interest.clone().changed(interest.poll(caller));
         Ok(())
     }
 
     pub fn modify(&self, caller: &dyn Caller, fd: Fd, file: &Arc<File>, event: Event) -> Result {
-        let interest = self.0.interests.lock().all.get(&key(fd, file)).cloned().ok_or(UNKNOWN)?;
+        let interest = self.0.interests.lock().get(&key(fd, file)).cloned().ok_or(UNKNOWN)?;
         let is_exclusive = (event.flags | interest.flags.get()) & linux::EPOLLEXCLUSIVE != 0;
         ensure!(!is_exclusive, EINVAL, "an exclusive entry is fixed");
         interest.data.set(event.data);
@@ -169,7 +204,7 @@ impl Epoll {
     }
 
     pub fn remove(&self, fd: Fd, file: &Arc<File>) -> Result {
-        self.0.interests.lock().all.remove(&key(fd, file)).map(drop).ok_or(UNKNOWN)
+        self.0.remove(key(fd, file))
     }
 
     /// Gives `report` up to `most` events with their numbers, and returns how many. No lock is held meanwhile.
@@ -207,6 +242,11 @@ impl Epoll {
         if count == 0 { result.map(|()| 0) } else { Ok(count) }
     }
 
+    /// Whether there may be something to collect.
+    pub fn has_candidates(&self) -> bool {
+        !self.0.candidates.lock().is_empty()
+    }
+
     pub fn changes(&self) -> &WaitQueue {
         &self.0.queue
     }
@@ -214,8 +254,23 @@ impl Epoll {
 
 impl FileOps for Epoll {
     fn poll(&self, caller: &dyn Caller) -> Events {
-        let candidates: Vec<_> = self.0.candidates.lock().iter().filter_map(Weak::upgrade).collect();
-        Events::IN.when(candidates.iter().any(|interest| !interest.poll(caller).is_empty()))
+        let list = &self.0;
+        let is_ready = |interest: &Arc<Interest>| !interest.poll(caller).is_empty();
+        loop {
+            let Some(first) = list.candidates.lock().front().cloned() else { return Events::empty() };
+            let interest = first.upgrade();
+            if interest.as_ref().is_some_and(is_ready) {
+                return Events::IN;
+            }
+            // One that is not ready is taken off, so that no later look has to pass it.
+            let mut candidates = list.candidates.lock();
+            if candidates.front().is_some_and(|now| now.ptr_eq(&first)) {
+                candidates.pop_front();
+                drop(candidates);
+                let interest = interest.inspect(|interest| interest.is_listed.set(false));
+                interest.filter(is_ready).into_iter().for_each(|interest| interest.changed(Events::all()));
+            }
+        }
     }
 
     fn queue<'a>(&'a self, _: &'a dyn Caller) -> Option<&'a WaitQueue> {

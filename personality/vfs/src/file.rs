@@ -3,6 +3,7 @@
 use core::any::Any;
 
 use mm::{Access, Buffer, Pages};
+use sync::{Observation, Observer, Observers};
 
 use crate::prelude::*;
 use crate::socket::Socket;
@@ -65,6 +66,16 @@ pub trait FileOps: Any + Send + Sync {
         None
     }
 
+    /// Whether any of those who wait to transfer in this direction can use what comes, so that one is woken at a time.
+    fn takes_turns(&self, _direction: Events) -> bool {
+        false
+    }
+
+    /// For those who take turns: whether a transfer may end its wait.
+    fn is_ready(&self, caller: &dyn Caller, direction: Events) -> bool {
+        self.poll(caller).intersects(direction | Events::ALWAYS)
+    }
+
     /// How long a transfer in this direction waits before it fails with `EAGAIN`.
     fn timeout_ns(&self, _direction: Events) -> Option<u64> {
         None
@@ -121,6 +132,8 @@ pub struct File {
     can_close: bool,
     /// What its locks know it by, or 0.
     pub(crate) lock_id: Atomic<usize>,
+    /// Those who are told when it has been closed.
+    closing: OnceBox<Arc<Observers>>,
 }
 
 /// What is left in a file that is closed later.
@@ -135,7 +148,7 @@ impl File {
         if flags & linux::O_PATH == 0 {
             path.report(linux::IN_OPEN);
         }
-        let (is_regular, (offset, owner, moving, lock_id)) =
+        let (is_regular, (offset, owner, moving, lock_id, closing)) =
             (path.inode().kind() == linux::S_IFREG, Default::default());
         Ok(Arc::new(Self {
             ops,
@@ -147,6 +160,7 @@ impl File {
             is_regular,
             can_close: false,
             lock_id,
+            closing,
         }))
     }
 
@@ -219,6 +233,11 @@ impl File {
         self.ops.flags_changed();
     }
 
+    /// Has `observer` told of `INVALID` once it has been closed.
+    pub(crate) fn observe_closing(&self, observer: &Arc<impl Observer + 'static>) -> Observation {
+        self.closing.get_or_init(Box::default).add(observer)
+    }
+
     pub fn of_kind<T: FileOps>(&self) -> Option<&T> {
         (&*self.ops as &dyn Any).downcast_ref()
     }
@@ -249,7 +268,9 @@ impl File {
 impl Drop for File {
     fn drop(&mut self) {
         let (flags, lock_id) = (self.flags.get(), self.lock_id.get());
+        let closing = self.closing.get().cloned();
         let close = move |path: &Path| {
+            closing.inspect(|observers| observers.tell(Events::INVALID));
             if lock_id != 0 {
                 locks::release_all(path.inode(), locks::Holder(lock_id));
             }

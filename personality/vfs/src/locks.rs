@@ -68,6 +68,14 @@ impl Drop for Waiting {
     }
 }
 
+/// Gives back the memory of a list that has been long.
+fn trim(held: &mut Vec<Lock>) {
+    const FEW: usize = 16;
+    if held.len() <= FEW && held.capacity() > 4 * FEW {
+        held.shrink_to(2 * FEW);
+    }
+}
+
 impl Lock {
     fn overlaps(&self, other: &Self) -> bool {
         self.whole_file == other.whole_file && self.range.start < other.range.end && other.range.start < self.range.end
@@ -91,6 +99,7 @@ impl Lock {
             let rests = [old.range.start..self.range.start, self.range.end..old.range.end];
             held.extend(rests.into_iter().filter(|rest| !rest.is_empty()).map(|range| Self { range, ..old.clone() }));
         }
+        trim(held);
         !cut.is_empty()
     }
 
@@ -137,6 +146,11 @@ impl Lock {
 
 #[inline]
 pub(crate) fn release_all(inode: &Inode, holder: Holder) {
-    let had_any = |locks: &&Locks| locks.held.lock().extract_if(.., |lock| lock.holder == holder).count() > 0;
+    let had_any = |locks: &&Locks| {
+        let mut held = locks.held.lock();
+        let count = held.extract_if(.., |lock| lock.holder == holder).count();
+        trim(&mut held);
+        count > 0
+    };
     inode.rare.get().map(|rare| &rare.locks).filter(had_any).inspect(|locks| locks.releases.wake_all());
 }

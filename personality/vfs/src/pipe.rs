@@ -255,6 +255,19 @@ impl FileOps for End {
         Some(&self.pipe.queue)
     }
 
+    fn takes_turns(&self, _: Events) -> bool {
+        true
+    }
+
+    fn is_ready(&self, _: &dyn Caller, direction: Events) -> bool {
+        let state = self.pipe.lock();
+        if direction == Events::IN {
+            !state.is_starved()
+        } else {
+            state.room() >= ATOMIC_BYTES || state.readers.open == 0
+        }
+    }
+
     fn ioctl(&self, caller: &dyn Caller, _: &Arc<File>, request: u32, argument: UserAddr) -> Result<u64> {
         ensure!(request == linux_raw_sys::ioctl::FIONREAD, ENOTTY, "the file has no such request");
         caller.write(argument, &(self.pipe.length() as u32)).map(|()| 0)

@@ -1,7 +1,7 @@
 //! Joining sockets, and parting them.
 
 use crate::prelude::*;
-use alloc::collections::VecDeque;
+use abi::Fifo;
 
 use linux_raw_sys::net::{AF_UNSPEC, MSG_DONTWAIT};
 
@@ -24,7 +24,7 @@ sync::word!(Shut: |shut| shut.bits().into(), |word| Self::from_bits_retain(word 
 #[derive(Default)]
 pub struct Backlog {
     /// Connections that have been made but not accepted.
-    pub(super) callers: VecDeque<Endpoint>,
+    pub(super) callers: Fifo<Endpoint>,
     /// As on Linux, there may be one more than this.
     limit: usize,
 }

@@ -1,7 +1,7 @@
 //! What a socket has been sent and has not yet read.
 
 use crate::prelude::*;
-use alloc::collections::VecDeque;
+use abi::Fifo;
 use vfs::ByteQueue;
 use vfs::socket::Identity;
 
@@ -65,7 +65,7 @@ impl Packet {
 
 #[derive(Default)]
 pub struct Inbox {
-    pub packets: VecDeque<Packet>,
+    pub packets: Fifo<Packet>,
     /// Those of all the packets, in order.
     pub bytes: ByteQueue,
     /// The byte of the one packet that is urgent.

@@ -253,6 +253,12 @@ impl FileOps for Endpoint {
         Some(&self.0.queue)
     }
 
+    /// A reader of a stream may want more than there is, and so may one that peeks from an offset.
+    fn takes_turns(&self, direction: Events) -> bool {
+        let takes_whole = self.0.kind != Kind::Stream && self.0.options.peek_offset.get() < 0;
+        direction == Events::IN && (takes_whole || self.0.is_listening())
+    }
+
     fn timeout_ns(&self, direction: Events) -> Option<u64> {
         self.0.options.timeout(direction).get().checked_sub(1)
     }

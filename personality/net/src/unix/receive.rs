@@ -114,7 +114,7 @@ impl UnixSocket {
             }
             if peeks {
                 (index, start, offset) = (index + 1, end, offset.max(end));
-            } else if is_passed || inbox.packets[0].length == 0 {
+            } else if is_passed || inbox.packets.front().is_some_and(|first| first.length == 0) {
                 _read = inbox.take_first();
             }
             if !is_passed && (buffer.remaining() == 0 || !received.files.is_empty()) {

@@ -79,7 +79,7 @@ pub fn collect_soon() {
 fn visit_holders(file: &File, mut visit: impl FnMut(&UnixSocket)) {
     if let Some(Endpoint(socket)) = file.of_kind() {
         visit(socket);
-        socket.backlog.lock().iter().flat_map(|backlog| &backlog.callers).for_each(|caller| visit(&caller.0));
+        socket.backlog.lock().iter().flat_map(|backlog| backlog.callers.iter()).for_each(|caller| visit(&caller.0));
     }
 }
 

@@ -166,7 +166,7 @@ impl UnixSocket {
         if receiver.is_closed.get() {
             return Err(BROKEN);
         }
-        inbox.packets.try_reserve(1).map_err(|_| NO_ROOM)?;
+        inbox.packets.reserve_one().map_err(|_| NO_ROOM)?;
         inbox.bytes.push_whole(buffer, length)?;
         inbox.packets.push_back(Packet {
             length,

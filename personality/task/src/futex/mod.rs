@@ -111,7 +111,7 @@ impl<'a> Futex<'a> {
         ))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn wait(&self, expected: u32, bits: u32, deadline: Option<&Deadline>) -> Result {
         let futexes = &self.thread.futexes;
         futexes.outcome.set(0);
@@ -124,13 +124,24 @@ impl<'a> Futex<'a> {
     }
 
     /// Wakes up to `count` of those who wait for one of `bits`, and returns how many.
-    #[inline]
+    #[inline(always)]
     pub fn wake(&self, count: usize, bits: u32) -> Result<usize> {
+        let mut queue = bucket(self.key).lock();
+        let Some(only) = queue.take_only(self.key, |sleeper| count > 0 && sleeper.bits & bits != 0) else {
+            return self.wake_several(queue, count, bits);
+        };
+        let waiter = only.release();
+        drop(queue);
+        waiter.wake();
+        Ok(1)
+    }
+
+    #[inline(never)]
+    fn wake_several(self, mut queue: Locked, count: usize, bits: u32) -> Result<usize> {
         let (bucket, mut woken, mut done, mut from) = (bucket(self.key), WakeList::new(), 0, 0);
-        let mut queue = bucket.lock();
         while let Some((place, sleeper)) = (done < count).then(|| queue.first(self.key, from)).flatten() {
             if sleeper.bits & bits != 0 {
-                queue.remove(place).inspect(|sleeper| sleeper.release(&mut woken));
+                queue.remove(place).inspect(|sleeper| woken.push(sleeper.release()));
                 done += 1;
             }
             from = place.1 + 1;
@@ -152,7 +163,7 @@ impl<'a> Futex<'a> {
         let (mut source, mut target) = self.lock_if(expected, lock)?;
         while let Some((place, _)) = (done < wake + most).then(|| source.first(self.key, from)).flatten() {
             match (done < wake || to.key != self.key).then(|| source.remove(place)).flatten() {
-                Some(sleeper) if done < wake => sleeper.release(&mut woken),
+                Some(sleeper) if done < wake => woken.push(sleeper.release()),
                 Some(sleeper) => {
                     let (thread, index) = (sleeper.thread.clone(), sleeper.index);
                     let new = target.as_mut().unwrap_or(&mut source).push(to.key, thread.schedule.priority(), sleeper);
@@ -187,10 +198,11 @@ fn lock_both(first: Key, second: Key) -> (Locked, Option<Locked>) {
 }
 
 impl Sleeper {
+    /// Returns who is then to be woken.
     #[inline(always)]
-    fn release(&self, woken: &mut WakeList) {
+    fn release(&self) -> &'static Waiter {
         self.thread.futexes.outcome.set(self.index + 1);
-        woken.push(self.thread.waiter());
+        self.thread.waiter()
     }
 }
 
