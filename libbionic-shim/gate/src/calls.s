@@ -4,9 +4,12 @@
     .equ NR_IOCTL, 29
     .equ NR_NANOSLEEP, 101
     .equ NR_CLOCK_NANOSLEEP, 115
+    .equ NR_RT_SIGPROCMASK, 135
     .equ NR_RT_SIGRETURN, 139
     .equ NR_CLONE, 220
     .equ NR_CLONE3, 435
+    .equ SIGKILL_BIT, 1 << 8
+    .equ SIGSTOP_BIT, 1 << 18
 
 // Moves the registers that stay live in the gate to or from the array at x0.
 .macro live pair, single
@@ -60,7 +63,7 @@ gate_layout:
     .irp place, shortcut_call, shortcut_call_trap, shortcut_listen_trap, shortcut_listen_end, shortcut_give_up
     .word \place - gate_layout
     .endr
-    .irp place, direct_call_end, shortcut_call_end
+    .irp place, direct_call_end, shortcut_call_end, in_place, in_place_end, enter_handler_unasked
     .word \place - gate_layout
     .endr
 
@@ -68,7 +71,8 @@ gate_layout:
 special_calls:
     .set number, 0
     .rept 512
-    .byte (number == NR_IOCTL) | (number == NR_CLONE) | (number == NR_CLONE3) | ((number - {FIRST_ANSWERED}) >> 3 == 0)
+    .set is_for_signals, (number == NR_RT_SIGPROCMASK) | (number == NR_RT_SIGRETURN)
+    .byte is_for_signals | (number == NR_IOCTL) | (number == NR_CLONE) | (number == NR_CLONE3) | ((number - {FIRST_ANSWERED}) >> 3 == 0)
     .set number, number + 1
     .endr
 
@@ -127,14 +131,21 @@ special:
     cbz x0, ioctl
     sub x0, x8, #{FIRST_ANSWERED}
     lsr x1, x0, #3
-    cbnz x1, before_clone
+    cbnz x1, unanswered
     add x0, x16, x0, lsl #3
     ldr x0, [x0, #{ANSWERS}]
     tbnz x0, #63, 3b
     str x0, [x16]
     b leave
 
-before_clone:
+    signal_calls
+
+unanswered:
+    sub x0, x8, #NR_RT_SIGPROCMASK
+    cbz x0, signal_mask
+    sub x0, x8, #NR_RT_SIGRETURN
+    cbz x0, signal_return
+    // It is a clone.
     add x0, x16, #{FPU}
     bl save_fpu
     b 3b
@@ -226,6 +237,8 @@ attend:
     b invoke
     .ltorg
 
+enter_handler_unasked:
+    mrs x16, tpidrro_el0
 enter_handler:
     ldr x0, [x16, #{SP}]
     mov sp, x0

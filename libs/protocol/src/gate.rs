@@ -101,6 +101,25 @@ pub struct ThreadPage {
     /// A `fpsimd_context`. The gate fills it before `clone`, and loads it at [`Layout::start`].
     pub fpu: [AtomicU64; 66],
     pub shortcut: crate::shortcut::Grant,
+    /// The signals that the thread blocks. The gate changes it, and then looks at `quiet_signals`.
+    pub signal_mask: AtomicU64,
+    /// The signals that the thread may unblock without calling for attention, because none of them waits for that. If it
+    /// is 0, the gate leaves the mask to the personality.
+    pub quiet_signals: AtomicU64,
+    pub handler_return: HandlerReturn,
+}
+
+/// How the handler that was entered last returns, if it leaves these parts of its frame as they are. The gate then
+/// needs no call.
+#[repr(C)]
+pub struct HandlerReturn {
+    /// The address of the frame, or 0.
+    pub frame: AtomicU64,
+    pub pc: AtomicU64,
+    /// What [`ThreadPage::resume`] is to be for that `pc`.
+    pub resume: AtomicU64,
+    /// The alternate stack that the thread has.
+    pub stack: [AtomicU64; 3],
 }
 
 /// The places in the gate that the personality needs, as offsets from this table, which is its ELF entry point.
@@ -141,6 +160,12 @@ pub struct Layout {
     /// From these on, the functions for calls have looked at [`ThreadPage::recalled`].
     pub direct_call_end: u32,
     pub shortcut_call_end: u32,
+    /// Between these the gate serves a call itself, and has changed nothing yet. After a fault there, the thread is to go
+    /// on at `call_personality`.
+    pub in_place: u32,
+    pub in_place_end: u32,
+    /// Does what [`Action::EnterHandler`] asks, for a thread that has made no call.
+    pub enter_handler: u32,
 }
 
 /// What the vDSO needs to tell the time.
@@ -170,9 +195,15 @@ pub const fn ticks_to_ns(ticks: u64, tick_ns_q32: u64) -> u64 {
 /// Offsets in Linux's `rt_sigframe`.
 pub mod frame {
     pub const CONTEXT: usize = 128;
+    pub const STACK: usize = 144;
+    pub const MASK: usize = 168;
     pub const X: usize = 312;
+    pub const SP: usize = 560;
+    pub const PC: usize = 568;
     pub const PSTATE: usize = 576;
     pub const FPU: usize = 592;
+    /// The magic number and the size with which the record at [`FPU`] begins.
+    pub const FPU_HEAD: [u32; 2] = [0x4650_8001, 528];
     /// A frame record, which joins the handler's chain of frames to the interrupted one.
     pub const RECORD: usize = FPU + 4096;
     pub const BYTES: usize = RECORD + 16;

@@ -36,7 +36,7 @@ pub fn name(task: &Task) -> Result<String> {
 /// The signals that are pending for the thread, blocked, ignored and caught.
 fn signals(task: &Task) -> Result<[u64; 4]> {
     let (thread, actions) = (task.thread().ok(), task.process()?.actions());
-    let own = thread.map_or(Default::default(), |thread| (thread.signals.pending.set(), thread.signals.mask()));
+    let own = thread.map_or(Default::default(), |thread| (thread.signals.pending.set(), thread.signal_mask()));
     let sets =
         [own.0, own.1, actions.matching(|action| action.is_ignore()), actions.matching(|action| action.is_handler())];
     Ok(sets.map(|set: SignalSet| set.0))

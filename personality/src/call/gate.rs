@@ -55,19 +55,20 @@ fn capture(thread: &Current, registers: &UserContext) {
     page.resume.set(place(|layout| layout.leave_by_trap));
 }
 
-/// Sends a thread that cannot run meanwhile to the gate, from where it will call for attention.
-pub(super) fn divert(thread: &Current, registers: &UserContext) {
+/// For a thread that cannot run meanwhile, and is `at` these registers. Returns where it is to go on, if not there, so
+/// that it calls for attention.
+pub(super) fn divert(thread: &Current, registers: &UserContext, at: Whereabouts) -> Option<u64> {
     thread.page().attention.set(1);
     // It may sleep, or listen for Binder's calls, in the gate.
     if thread.page().deadline_ns.get() != 0 || is_in_shortcut(thread, registers.pc) {
         thread.context.wake();
     }
-    match whereabouts(thread, registers.pc) {
-        Whereabouts::Entering | Whereabouts::StubStart => return,
+    match at {
+        Whereabouts::Entering | Whereabouts::StubStart => return None,
         Whereabouts::Leaving => {}
         Whereabouts::Program => capture(thread, registers),
     }
-    thread.context.jump(place(|layout| layout.leave), false);
+    Some(place(|layout| layout.leave))
 }
 
 /// Sends the thread, which trapped instead of making a system call, to make it through the gate.
@@ -85,6 +86,9 @@ pub(super) fn call_from_trap(thread: &Current, at: Whereabouts) {
 pub(super) fn give_up_argument(thread: &Current, pc: u64) -> bool {
     let next = match pc {
         _ if pc == place(|layout| layout.read_time) => place(|layout| layout.call_personality),
+        _ if (place(|layout| layout.in_place)..place(|layout| layout.in_place_end)).contains(&pc) => {
+            place(|layout| layout.call_personality)
+        }
         _ if is_in_shortcut(thread, pc) => place(|layout| layout.shortcut_give_up),
         _ => return false,
     };
@@ -109,6 +113,11 @@ pub fn program_counter(thread: &Current) -> u64 {
     }
 }
 
+/// The way out of the gate that leads to its [`program_counter`] with all its registers.
+pub(super) fn exact_resume(thread: &Current) -> u64 {
+    Some(thread.page().resume.get()).filter(|&resume| resume < GATE).unwrap_or(place(|layout| layout.leave_by_trap))
+}
+
 /// Has the thread leave the gate for `pc` with all its registers.
 pub fn leave_to(thread: &Current, pc: u64) {
     let space = thread.space();
@@ -129,6 +138,7 @@ pub fn start_program(thread: &Current, Start { entry: pc, sp }: Start) {
     let page = thread.page();
     page.x.iter().chain(&page.fpu).chain([&page.x16, &page.x30]).for_each(|word| word.set(0));
     page.sp.set(sp);
+    page.handler_return.frame.set(0);
     page.enter.set(place(|layout| layout.enter));
     leave_to_function(thread, pc);
 

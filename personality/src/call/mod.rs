@@ -8,16 +8,20 @@ pub mod gate;
 mod trap;
 
 pub use frame::return_from_handler;
+use gate::Whereabouts;
 use quoll_pd::Message;
 use quoll_protocol::gate::{ATTENTION_LABEL, Action, CALL_LABEL};
 use sync::Pending;
 use sys::{Event, Server};
+use task::gate::place;
 
 use crate::prelude::*;
 use crate::syscall;
 
-/// What a server must see to before its thread runs any more of its program.
-const NEWS: Pending = Pending::KILLED.or(Pending::INTERRUPTED).or(Pending::WORK);
+/// What a server must see to before it replies.
+const CHORES: Pending = Pending::KILLED.or(Pending::WORK).or(Pending::DORMANT);
+/// What it must see to before its thread runs any more of its program.
+const NEWS: Pending = CHORES.or(Pending::INTERRUPTED);
 
 /// The thread is to end. Its server is then in a call, which it never answers.
 struct Killed;
@@ -27,11 +31,14 @@ type Served<T> = core::result::Result<T, Killed>;
 /// Hands a new thread to its server, and lets it run. Its registers must have been set, unless it has been killed.
 pub fn start(current: Box<Current>) {
     let thread = current.thread.clone();
+    current.review_signals();
+    thread.start_counting();
     thread.context.assign(move |first| {
         current.enter_call();
         current.await_turn();
         current.leave_call();
         let Err(Killed) = serve(&current, first);
+        current.stop_counting();
         current.end();
     });
     thread.start();
@@ -58,7 +65,7 @@ fn answer(thread: &Current, event: Event) -> Served<Event> {
             }
             Ok(Server::reply_and_receive(match message.label() {
                 CALL_LABEL => Message::new(call(thread)? as u64, []),
-                ATTENTION_LABEL => Message::new(depart_slowly(thread, None)? as u64, []),
+                ATTENTION_LABEL => Message::new(attend(thread)? as u64, []),
                 _ => fault(thread, &message)?,
             }))
         }
@@ -76,6 +83,17 @@ fn take_kick(thread: &Current) -> Served<()> {
     ensure_alive(thread)
 }
 
+#[inline]
+fn do_chores(thread: &Current) {
+    let waiter = thread.waiter();
+    if waiter.pending().has(Pending::WORK) {
+        sync::run_deferred();
+    }
+    if waiter.pending().has(Pending::DORMANT) && waiter.take(Pending::DORMANT) {
+        thread.start_counting();
+    }
+}
+
 fn ensure_alive(thread: &Current) -> Served<()> {
     if thread.is_killed() { Err(Killed) } else { Ok(()) }
 }
@@ -86,11 +104,20 @@ fn interrupt_program(thread: &Current) -> Served<()> {
     take_kick(thread)?;
     binder::registers::after_suspension(thread, &mut registers);
     sync::run_deferred();
-    if thread.waiter().pending().has(Pending::INTERRUPTED) {
-        gate::divert(thread, &registers);
+    let is_interrupted = thread.waiter().pending().has(Pending::INTERRUPTED);
+    let divert = || gate::divert(thread, &registers, gate::whereabouts(thread, registers.pc));
+    match is_interrupted.then(divert).flatten() {
+        Some(pc) => thread.context.jump(pc, true),
+        None => thread.context.resume(),
     }
-    thread.context.resume();
     Ok(())
+}
+
+/// The thread may have unblocked a signal in the gate.
+#[inline(never)]
+fn attend(thread: &Current) -> Served<Action> {
+    thread.review_signals();
+    depart_slowly(thread, None)
 }
 
 #[inline(never)]
@@ -101,7 +128,7 @@ fn fault(thread: &Current, message: &Message) -> Served<Message> {
     loop {
         thread.leave_call();
         let pending = thread.waiter().pending();
-        if !pending.has(Pending::KILLED.or(Pending::WORK)) {
+        if !pending.has(CHORES) {
             if !is_recalled && !pending.has(Pending::INTERRUPTED) {
                 return Ok(reply);
             }
@@ -109,12 +136,21 @@ fn fault(thread: &Current, message: &Message) -> Served<Message> {
         }
         thread.enter_call();
         ensure_alive(thread)?;
-        sync::run_deferred();
+        do_chores(thread);
         is_recalled = true;
     }
     let mut registers = thread.context.registers(false);
     binder::registers::after_suspension(thread, &mut registers);
-    gate::divert(thread, &registers);
+    let at = gate::whereabouts(thread, registers.pc);
+    let mut next = gate::divert(thread, &registers, at);
+    // Its page now holds what a call would have put there, so it need not make one.
+    if at == Whereabouts::Program {
+        thread.enter_call();
+        if depart_slowly(thread, None)? == Action::EnterHandler {
+            next = Some(place(|layout| layout.enter_handler));
+        }
+    }
+    next.inspect(|&pc| thread.context.jump(pc, false));
     Ok(Message::EMPTY)
 }
 
@@ -156,7 +192,7 @@ fn is_interrupted_for_nothing(thread: &Current) -> bool {
 fn depart_slowly(thread: &Current, mut interruption: Option<Error>) -> Served<Action> {
     let waiter = thread.waiter();
     loop {
-        sync::run_deferred();
+        do_chores(thread);
         ensure_alive(thread)?;
         // The gate must finish an action before the thread's registers are looked at again.
         let action = thread.action.get();
@@ -169,7 +205,7 @@ fn depart_slowly(thread: &Current, mut interruption: Option<Error>) -> Served<Ac
         }
         thread.leave_call();
         let pending = waiter.pending();
-        if !pending.has(if action.is_some() { Pending::KILLED.or(Pending::WORK) } else { NEWS }) {
+        if !pending.has(if action.is_some() { CHORES } else { NEWS }) {
             thread.page().attention.set(pending.has(Pending::INTERRUPTED).into());
             return Ok(thread.action.take().unwrap_or(Action::Return));
         }

@@ -51,8 +51,12 @@ fn abort(thread: &Current, pc: u64, address: u64, instruction: bool, syndrome: u
     };
     thread.process.usage.faults.add(1);
     let (signal, code) = match thread.space().resolve(address, access, Sleep::Interruptible) {
-        // After a signal the instruction is tried again.
-        Ok(()) | Err(Refusal::Interrupted) => return,
+        Ok(()) => return,
+        // After the signal the instruction is tried again, or else the gate's call is.
+        Err(Refusal::Interrupted) => {
+            gate::give_up_argument(thread, pc);
+            return;
+        }
         Err(Refusal::NoMemory) => return task::free_memory_for(thread),
         Err(Refusal::Unmapped) => (Signal::SEGV, linux::SEGV_MAPERR),
         Err(Refusal::Forbidden) => (Signal::SEGV, linux::SEGV_ACCERR),

@@ -2,7 +2,7 @@
 
 use abi::time::TICK_NS;
 use linux_raw_sys::prctl::*;
-use task::{Limit, Totals};
+use task::Limit;
 
 use super::prelude::*;
 use super::process::{process_or_own, usage_record};
@@ -82,8 +82,8 @@ pub fn setrlimit(thread: &Current, resource: u32, from: UserAddr) -> Result {
 pub fn getrusage(thread: &Current, whose: i32, to: UserAddr) -> Result {
     let totals = match whose {
         linux::RUSAGE_CHILDREN => thread.process.usage.children.get(),
-        0 => thread.process.totals(),
-        1 => Totals { cpu: thread.cpu(), ..thread.process.totals() },
+        0 => thread.totals_with(thread.process.cpu()),
+        1 => thread.totals_with(thread.cpu()),
         _ => bail!(EINVAL, "there is no such target"),
     };
     thread.write(to, &usage_record(totals))

@@ -26,7 +26,7 @@ pub fn rt_sigprocmask(
     set_bytes: usize,
 ) -> Result {
     ensure!(set_bytes == size_of::<SignalSet>(), EINVAL, "a set of signals has 8 bytes");
-    let mask = thread.signals.mask();
+    let mask = thread.signal_mask();
     if let Some(set) = thread.read_if_given::<SignalSet>(new)? {
         thread.set_signal_mask(match how {
             linux::SIG_BLOCK => mask | set,
@@ -39,7 +39,8 @@ pub fn rt_sigprocmask(
 }
 
 pub fn rt_sigpending(thread: &Current, to: UserAddr, set_bytes: usize) -> Result {
-    let pending = thread.pending_signals() & thread.signals.mask();
+    let pending = thread.pending_signals() & thread.signal_mask();
+    thread.review_signals();
     thread.write(to, pending.as_bytes().get(..set_bytes).ok_or(err!(EINVAL, "a set of signals has 8 bytes"))?)
 }
 
@@ -57,10 +58,7 @@ pub fn rt_sigtimedwait(
     set_bytes: usize,
 ) -> Result<u32> {
     let (set, deadline) = (read_signal_set(thread, set, set_bytes)?, read_timeout(thread, timeout)?);
-    let take = || thread.take_signal(set - SignalSet::UNBLOCKABLE);
-    // A signal that is awaited and not blocked interrupts the wait, and is taken all the same.
-    let taken = thread.wait_on(&thread.process.signal_arrivals, Events::IN, deadline.as_ref(), take);
-    let info = taken.or_else(|error| take().map(Some).ok_or(error))?.ok_or(err!(EAGAIN, "the time is up"))?;
+    let info = thread.await_signal(set, deadline.as_ref())?.ok_or(err!(EAGAIN, "the time is up"))?;
     thread.write_if_given(to, &info.padded()).map(|()| info.signal().number().into())
 }
 
@@ -71,7 +69,7 @@ pub fn rt_sigreturn(thread: &Current) -> Result<u64> {
 pub fn sigaltstack(thread: &Current, new: UserAddr, old: UserAddr) -> Result {
     let (stack, sp) = (thread.signal_stack.get(), thread.page().sp.get());
     if let Some(new) = thread.read_if_given(new)? {
-        thread.signal_stack.set(stack.replaced_by(new, sp)?);
+        thread.set_signal_stack(stack.replaced_by(new, sp)?);
     }
     thread.write_if_given(old, &stack.seen_from(sp))
 }
@@ -88,6 +86,10 @@ fn send(
     signal::may_signal(sender, process, signal)?;
     match (signal.map(info).transpose()?, target) {
         (None, _) => Ok(()),
+        (Some(info), None) if process.id == sender.process.id => {
+            // Whichever thread is chosen, the sender must get the signal if it unblocks it first.
+            signal::send_to_process(process, info).map(|()| sender.review_signals())
+        }
         (Some(info), None) => signal::send_to_process(process, info),
         (Some(info), Some(target)) => signal::send_to_thread(target, info),
     }

@@ -24,6 +24,8 @@ impl Pending {
     pub const INTERRUPTED: Self = Self(8);
     /// It has something to do before its call returns.
     pub const WORK: Self = Self(16);
+    /// Its process's clock has found it asleep, and leaves it out until its call returns.
+    pub const DORMANT: Self = Self(128);
 
     pub const fn or(self, other: Self) -> Self {
         Self(self.0 | other.0)

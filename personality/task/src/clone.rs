@@ -71,10 +71,10 @@ impl Thread {
             id: id.into(),
             process,
             usage: ThreadUsage::new(&context.server().waiter),
+            signals: ThreadSignals::new(&context, mask),
             context,
             resources: Mutex::default(),
             credentials: credentials.into(),
-            signals: ThreadSignals::new(mask),
             schedule: Schedule::default(),
             futexes: Default::default(),
             name: Mutex::default(),
@@ -159,7 +159,7 @@ pub fn clone(parent: &Current, request: &CloneRequest) -> Result<Box<Current>> {
         true => parent.process.clone(),
         false => parent.process.fork(id.0, parent.credentials(), request),
     };
-    let thread = Thread::new(id.0, process, context, parent.credentials(), parent.signals.mask());
+    let thread = Thread::new(id.0, process, context, parent.credentials(), parent.signal_mask());
     let child = Current::new(thread, space, descriptors, directories);
     child.birth.unstarted.set(Some(unstarted));
     child.set_name(&parent.name());

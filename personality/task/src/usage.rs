@@ -2,7 +2,11 @@
 //!
 //! The kernel counts a thread and its server together. That time is divided between user and system as the thread's
 //! waking time has been between its program and its calls. Being preempted stretches both alike.
+//!
+//! A process's time is the sum of its threads'. One that a reading finds asleep in a call is left out of later readings
+//! until that call returns, so threads that only wait cost nothing.
 
+use abi::SmallMap;
 use quoll_sel4::counter;
 use time::{CpuClock, CpuTime};
 
@@ -50,6 +54,8 @@ impl core::ops::Add for Totals {
 pub struct Usage {
     /// What its threads had used when each was last looked at.
     cpu: Mutex<CpuTimes>,
+    /// The threads that may have used more since, by the indices of their contexts.
+    counted: Mutex<SmallMap<usize, Arc<Thread>>>,
     pub faults: Atomic<u64>,
     peak_bytes: Atomic<u64>,
     /// Of the children that it has reaped.
@@ -88,6 +94,12 @@ impl ThreadUsage {
 }
 
 impl Current {
+    /// Those of its process, with the time that is given.
+    pub fn totals_with(&self, cpu: CpuTimes) -> Totals {
+        self.process.note_peak(&self.space());
+        self.process.totals_with(cpu)
+    }
+
     #[inline(always)]
     pub fn enter_call(&self) {
         self.usage.call_ticks.set(self.usage.call_ticks.get() - counter::roughly_now() as i64);
@@ -105,6 +117,30 @@ impl Thread {
     #[inline(always)]
     pub fn is_in_call(&self) -> bool {
         self.usage.call_ticks.get() < 0
+    }
+
+    /// Has readings of its process's time look at it.
+    pub fn start_counting(&self) {
+        self.this
+            .upgrade()
+            .into_iter()
+            .for_each(|this| self.process.usage.counted.lock().insert(self.context.index(), this));
+    }
+
+    /// For a thread that is about to end, and then adds its time itself.
+    pub fn stop_counting(&self) {
+        let _this = self.process.usage.counted.lock().remove(self.context.index());
+    }
+
+    /// Stops counting it, if it sleeps in a call. Its server finds the note before it replies.
+    fn leave_out_if_asleep(&self) {
+        if self.waiter().sleep().is_some() {
+            let mut counted = self.process.usage.counted.lock();
+            self.waiter().post(Pending::DORMANT);
+            if self.is_in_call() {
+                counted.remove(self.context.index());
+            }
+        }
     }
 
     pub fn cpu(&self) -> CpuTimes {
@@ -130,13 +166,23 @@ impl Thread {
 
 impl Process {
     pub fn cpu(&self) -> CpuTimes {
-        self.threads().for_each(|thread| _ = thread.cpu());
+        let first_from = |index: usize| self.usage.counted.lock().first_from(index).map(|(_, thread)| thread.clone());
+        let mut index = 0;
+        while let Some(thread) = first_from(index) {
+            thread.leave_out_if_asleep();
+            thread.cpu();
+            index = thread.context.index() + 1;
+        }
         self.usage.cpu.get()
     }
 
     pub fn totals(&self) -> Totals {
         _ = self.leader().and_then(|thread| thread.resources().ok()).inspect(|own| self.note_peak(&own.space));
-        Totals { cpu: self.cpu(), faults: self.usage.faults.get(), peak_bytes: self.usage.peak_bytes.get() }
+        self.totals_with(self.cpu())
+    }
+
+    fn totals_with(&self, cpu: CpuTimes) -> Totals {
+        Totals { cpu, faults: self.usage.faults.get(), peak_bytes: self.usage.peak_bytes.get() }
     }
 
     pub(crate) fn note_peak(&self, space: &mm::AddressSpace) {
@@ -157,6 +203,6 @@ impl CpuClock for Process {
     }
 
     fn thread_count(&self) -> usize {
-        Self::thread_count(self)
+        self.usage.counted.lock().len()
     }
 }

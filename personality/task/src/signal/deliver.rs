@@ -28,14 +28,15 @@ impl Current {
                 Waiter::sleep_until(Sleep::Killable, || !process.is_stopped()).ok()?;
             }
             let continues = process.continues.get();
-            let Some(info) = self.take_signal(!self.signals.mask()) else {
+            let Some(info) = self.take_signal(!self.signal_mask()) else {
                 self.restore_signal_mask();
+                self.settle_blocked_signals();
                 break;
             };
             if is_traced() {
                 (HOOKS.signal_taken)(self, &info);
             }
-            let (signal, action) = (info.signal(), process.actions().take(info.signal()));
+            let (signal, action) = (info.signal(), process.actions.lock().take(info.signal()));
             match action.disposition(signal) {
                 Disposition::Ignore => {}
                 // Nobody would be there to continue it.
@@ -46,7 +47,7 @@ impl Current {
                     return Some(Delivery {
                         info,
                         action,
-                        old_mask: self.saved_mask.take().unwrap_or(self.signals.mask()),
+                        old_mask: self.saved_mask.take().unwrap_or(self.signal_mask()),
                     });
                 }
             }
@@ -59,7 +60,7 @@ impl Current {
         let signal = info.signal();
         let itself = if action.has(linux::SA_NODEFER) { SignalSet::default() } else { signal.into() };
         match has_frame {
-            true => self.set_signal_mask(self.signals.mask() | action.mask | itself),
+            true => self.set_signal_mask(self.signal_mask() | action.mask | itself),
             false if signal == Signal::SEGV => exit::kill(&self.process, signal),
             false => super::force(self, Info::kernel(Signal::SEGV), 0),
         }

@@ -1,7 +1,7 @@
 //! Signals that have been sent and not yet taken.
 
 use crate::prelude::*;
-use alloc::collections::VecDeque;
+use abi::SmallMap;
 
 use super::timers::Timer;
 
@@ -15,7 +15,22 @@ pub(super) struct Queued {
 pub struct PendingSignals {
     set: Atomic<SignalSet>,
     /// Has at least one for each signal in the set.
-    queue: Mutex<VecDeque<Queued>>,
+    queue: Mutex<Queue>,
+    /// For a process's signals: the thread that was last found for one.
+    pub(super) last_taker: Atomic<Pid>,
+}
+
+#[derive(Default)]
+struct Queue {
+    /// By the signal, and then by age.
+    all: SmallMap<(u8, u64), Queued>,
+    arrivals: u64,
+}
+
+impl Queue {
+    fn oldest(&self, signal: Signal) -> Option<(u8, u64)> {
+        self.all.first_from((signal.number(), 0)).map(|(key, _)| key).filter(|key| key.0 == signal.number())
+    }
 }
 
 impl PendingSignals {
@@ -25,7 +40,7 @@ impl PendingSignals {
     }
 
     pub fn count(&self) -> usize {
-        self.queue.lock().len()
+        self.queue.lock().all.len()
     }
 
     pub(super) fn add(&self, new: Queued, limit: u64) -> Result {
@@ -33,7 +48,7 @@ impl PendingSignals {
         let mut queue = self.queue.lock();
         if new.timer.is_none()
             && signal.is_real_time()
-            && (queue.len() as u64 >= limit || sys::ensure_heap_room().is_err())
+            && (queue.all.len() as u64 >= limit || sys::ensure_heap_room().is_err())
         {
             ensure!(new.info.code == linux::SI_USER as i32, EAGAIN, "RLIMIT_SIGPENDING is reached");
             if self.set().contains(signal) {
@@ -41,27 +56,34 @@ impl PendingSignals {
             }
         }
         if new.timer.is_some() || signal.is_real_time() || !self.set().contains(signal) {
-            queue.push_back(new);
+            queue.arrivals += 1;
+            let key = (signal.number(), queue.arrivals);
+            queue.all.insert(key, new);
             self.set.set(self.set() | signal);
         }
         Ok(())
     }
 
     /// Takes the first of the `wanted` signals: faults, then the lowest number, then the oldest.
+    #[inline]
     pub(super) fn take(&self, wanted: SignalSet) -> Option<Info> {
         if (self.set() & wanted).is_empty() {
             return None;
         }
+        let Queued { info, timer } = self.remove(wanted)?;
+        Some(timer.map_or(info, |timer| timer.taken(info)))
+    }
+
+    fn remove(&self, wanted: SignalSet) -> Option<Queued> {
         let mut queue = self.queue.lock();
         let candidates = self.set() & wanted;
         let signal = (candidates & SignalSet::FAULTS).first().or(candidates.first())?;
-        let at = queue.iter().position(|queued| queued.info.signal() == signal)?;
-        let Queued { info, timer } = queue.remove(at)?;
-        if !queue.range(at..).any(|queued| queued.info.signal() == signal) {
+        let key = queue.oldest(signal)?;
+        let queued = queue.all.remove(key);
+        if queue.oldest(signal).is_none() {
             self.set.set(self.set() - signal);
         }
-        drop(queue);
-        Some(timer.map_or(info, |timer| timer.taken(info)))
+        queued
     }
 
     pub fn clear(&self) {
@@ -71,14 +93,11 @@ impl PendingSignals {
         drop(queue);
     }
 
+    /// The lock is held for one at a time.
     pub fn discard(&self, signals: SignalSet) {
         if !(self.set() & signals).is_empty() {
-            let mut queue = self.queue.lock();
-            self.set.set(self.set() - signals);
-            let (gone, kept) = queue.drain(..).partition(|queued| signals.contains(queued.info.signal()));
-            *queue = kept;
-            drop(queue);
-            gone.into_iter().filter_map(|queued| queued.timer).for_each(|timer| timer.discarded());
+            let gone = (0..self.count()).map_while(|_| self.remove(signals));
+            gone.filter_map(|queued| queued.timer).for_each(|timer| timer.discarded());
         }
     }
 }

@@ -1,5 +1,7 @@
 //! Sending a signal, and choosing the thread that is to take it.
 
+use core::sync::atomic::Ordering::SeqCst;
+
 use abi::signal::Disposition;
 
 use super::pending::Queued;
@@ -52,12 +54,15 @@ pub(super) fn send(process: &Process, target: Option<&Thread>, queued: Queued) -
     if signal == Signal::CONT {
         process.resume();
     }
-    let chosen = if target.is_none() { process.taker_of(signal.into()) } else { None };
-    let taker = target.filter(|thread| !thread.signals.mask().contains(signal)).or(chosen.as_deref());
-    match process.actions().get(signal).disposition(signal) {
-        // One that is blocked is kept, because its action may change.
-        Disposition::Ignore if taker.is_some() && !process.is_awaited(target, signal) => return Ok(false),
-        Disposition::Terminate if signal == Signal::KILL || taker.is_some() && !process.is_stopped() => {
+    let disposition = process.actions.lock().get(signal).disposition(signal);
+    // One that is blocked is kept, because its action may change.
+    let is_unblocked = || match target {
+        Some(thread) => !thread.signal_mask().contains(signal),
+        None => process.taker_of(signal.into()).is_some_and(|(thread, _)| !thread.signal_mask().contains(signal)),
+    };
+    match disposition {
+        Disposition::Ignore if is_unblocked() && !process.is_awaited(target, signal) => return Ok(false),
+        Disposition::Terminate if signal == Signal::KILL || !process.is_stopped() && is_unblocked() => {
             exit::kill(process, signal);
             return Ok(false);
         }
@@ -65,41 +70,82 @@ pub(super) fn send(process: &Process, target: Option<&Thread>, queued: Queued) -
     }
     let pending = target.map_or(&process.pending, |thread| &thread.signals.pending);
     pending.add(queued, process.limit(linux::RLIMIT_SIGPENDING))?;
-    // The masks may have changed since a thread was chosen.
-    match target.or(taker).filter(|thread| thread.takes(signal.into())) {
-        Some(thread) => thread.interrupt(),
-        None if target.is_none() => process.pass_signals_on(),
-        None => {}
+    match target {
+        Some(thread) => thread.alert(thread.takes(signal.into())),
+        None => process.find_takers(signal.into()),
     }
     process.signal_arrivals.wake(Events::IN);
     Ok(true)
 }
 
+/// Those of some signals that a thread does not block, and those that it awaits.
+#[derive(Clone, Copy)]
+struct Taken {
+    unblocked: SignalSet,
+    awaited: SignalSet,
+}
+
+impl Taken {
+    fn all(self) -> SignalSet {
+        self.unblocked | self.awaited
+    }
+}
+
 impl Thread {
-    fn takes(&self, signals: SignalSet) -> bool {
-        !(signals - self.signals.mask()).is_empty() && !self.is_killed()
+    /// It will come to its server when it unblocks any of the others.
+    #[inline]
+    fn takes(&self, signals: SignalSet) -> Taken {
+        let (quiet, mut mask) = (&self.page().quiet_signals, self.signal_mask());
+        if !(signals & mask).is_empty() {
+            if quiet.get_ordered() & signals.0 != 0 {
+                quiet.fetch_and(!(signals - SignalSet::UNBLOCKABLE).0, SeqCst);
+            }
+            mask = self.signal_mask();
+        }
+        Taken { unblocked: signals - mask, awaited: signals & self.signals.awaited.get() }
+    }
+
+    fn alert(&self, taken: Taken) {
+        if !taken.unblocked.is_empty() {
+            self.interrupt();
+        } else if !taken.awaited.is_empty() {
+            self.waiter().wake();
+        }
     }
 }
 
 impl Process {
-    /// A thread that does not block all of `signals`: the first thread if it will do.
-    fn taker_of(&self, signals: SignalSet) -> Option<Arc<Thread>> {
-        let (threads, takes) = (self.threads.lock(), |thread: &&Arc<Thread>| thread.takes(signals));
-        threads.all.get(&self.id).filter(takes).or_else(|| threads.all.values().find(takes)).cloned()
+    /// A thread that takes some of `signals`: the first thread if it will do, or else the one that did last.
+    fn taker_of(&self, signals: SignalSet) -> Option<(Arc<Thread>, Taken)> {
+        let threads = self.threads.lock();
+        let offer = |thread: &Arc<Thread>| {
+            let taken = thread.takes(signals);
+            (!taken.all().is_empty() && !thread.is_killed()).then(|| (thread.clone(), taken))
+        };
+        let last = || threads.all.get(&self.pending.last_taker.get());
+        threads.all.get(&self.id).and_then(offer).or_else(|| last().and_then(offer)).or_else(|| {
+            threads.all.values().find_map(offer).inspect(|(thread, _)| self.pending.last_taker.set(thread.id()))
+        })
     }
 
     /// Whether a signal sent to the process is blocked by its first thread, which is the one that Linux asks.
     fn is_awaited(&self, target: Option<&Thread>, signal: Signal) -> bool {
-        let blocks = |thread: &Arc<Thread>| thread.signals.mask().contains(signal);
+        let blocks = |thread: &Arc<Thread>| thread.signal_mask().contains(signal);
         target.is_none() && self.thread(self.id).as_ref().is_some_and(blocks)
     }
 
-    /// Finds threads for the process's pending signals, after the one that was chosen has blocked them or ended.
+    /// Finds threads for the process's pending signals, after the one that was chosen has ended.
     pub fn pass_signals_on(&self) {
-        let mut left = self.pending.set();
-        while let Some(thread) = (!left.is_empty()).then(|| self.taker_of(left)).flatten() {
-            thread.interrupt();
-            left = left & thread.signals.mask();
+        self.find_takers(self.pending.set());
+    }
+
+    pub(super) fn find_takers(&self, mut signals: SignalSet) {
+        while let Some((thread, taken)) = (!signals.is_empty()).then(|| self.taker_of(signals)).flatten() {
+            thread.signals.chosen_for.update(|older| older | taken.all());
+            // If it has stopped waiting meanwhile, it has not seen that it was chosen.
+            let is_awaiting = (taken.awaited - thread.signals.awaited.get()).is_empty();
+            thread.alert(if is_awaiting { taken } else { Taken { unblocked: taken.all(), ..taken } });
+            signals = signals - taken.all();
         }
     }
 

@@ -69,27 +69,18 @@ impl Timer {
         }
     }
 
+    /// Taking its expiries sets it going again, so it must be free to be queued by then.
     pub(super) fn taken(&self, info: Info) -> Info {
-        self.overrun.set(self.periodic.take_expiries().saturating_sub(1).min(i32::MAX as u64) as u32);
-        let info = self.info(info.signal());
-        self.unqueue();
-        info
-    }
-
-    /// An expiry since it was set again has found it still queued, and must come anew.
-    fn unqueue(&self) {
         self.queued.set(false);
-        if self.periodic.has_expired() {
-            self.rest.set(self.this.clone(), Deadline::after(self.periodic.clock.least_period_ns()), self.priority());
-        }
+        self.overrun.set(self.periodic.take_expiries().saturating_sub(1).min(i32::MAX as u64) as u32);
+        self.info(info.signal())
     }
 
     pub(super) fn discarded(&self) {
+        self.queued.set(false);
         if self.periodic.setting::<SECOND_NS>().interval.to_ns().is_ok_and(|ns| ns == 0 || ns >= REST_NS) {
             self.periodic.take_expiries();
-            self.unqueue();
         } else {
-            self.queued.set(false);
             self.rest.set(
                 self.this.clone(),
                 Deadline::after(REST_NS.max(self.periodic.clock.least_period_ns())),
