@@ -11,6 +11,7 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <sys/mman.h>
+#include <sys/resource.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
 
@@ -223,6 +224,24 @@ static void bench_signal(void)
     MEASURE("signal_raise", 10000, caught = 0; CHECK(raise(SIGUSR1) == 0 && caught == SIGUSR1));
 }
 
+static void bench_sigprocmask(void)
+{
+    sigset_t set, old;
+    CHECK(sigemptyset(&set) == 0 && sigaddset(&set, SIGUSR1) == 0);
+    MEASURE("sigprocmask", 20000,
+            CHECK(sigprocmask(i % 2 ? SIG_UNBLOCK : SIG_BLOCK, &set, &old) == 0);
+            CHECK(!(old.__val[0] & set.__val[0]) == !(i % 2)));
+}
+
+static void bench_cpu_clock(void)
+{
+    struct timespec time;
+    struct rusage usage;
+    MEASURE("cpu_clock", 5000, CHECK(clock_gettime(CLOCK_PROCESS_CPUTIME_ID, &time) == 0));
+    MEASURE("getrusage", 5000, CHECK(getrusage(RUSAGE_SELF, &usage) == 0));
+    CHECK(time.tv_nsec > 0 && usage.ru_maxrss > 0);
+}
+
 /* How late a SCHED_FIFO thread wakes from an absolute sleep and, if `sink` is a descriptor, has written a byte to it. */
 static inline void measure_period(const char *name, int samples, int sink)
 {
@@ -375,6 +394,8 @@ static const struct benchmark benchmarks[] = {
     { "fork", bench_fork },
     { "exec", bench_exec },
     { "signal", bench_signal },
+    { "sigprocmask", bench_sigprocmask },
+    { "cpu_clock", bench_cpu_clock },
     { "wakeup_idle", bench_wakeup_idle },
     { "wakeup_loaded", bench_wakeup_loaded },
     { "wakeup_heavy", bench_wakeup_heavy },

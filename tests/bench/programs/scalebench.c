@@ -5,33 +5,12 @@
  *
  * Prints NAME_few and NAME_many, the two costs, and NAME_growth, the second in per cent of the first.
  */
-#include "bench.h"
+#include "scalebench/scalebench.h"
 
-#include <fcntl.h>
-#include <pthread.h>
-#include <semaphore.h>
 #include <sys/mman.h>
-#include <sys/resource.h>
 #include <sys/stat.h>
 
-enum { THREADS = 2000, MAPPINGS = 20000, FILES = 10000, ENTRIES = 20000, ROUNDS = 1000, STACK_SIZE = 128 << 10 };
-
-/* `add` makes one more of the things, and `operate` works on or beside the one that it is given. */
-static void measure_growth(const char *name, int many, void (*add)(int), void (*operate)(int))
-{
-    /* A prime, so that the operations are spread over all the things. */
-    enum { STRIDE = 7919 };
-    int64_t costs[2];
-    int count = 0;
-    for (int stage = 0; stage < 2; stage++) {
-        while (count < (stage ? many : many / 10))
-            add(count++);
-        costs[stage] = TIME(ROUNDS, operate(i * STRIDE % count));
-    }
-    report_part(name, "_few", costs[0]);
-    report_part(name, "_many", costs[1]);
-    report_part(name, "_growth", (100 * costs[1] + costs[0] - 1) / costs[0]);
-}
+enum { THREADS = 2000, MAPPINGS = 20000, FILES = 10000, ENTRIES = 20000 };
 
 static sem_t calls[THREADS], answer;
 
@@ -39,15 +18,6 @@ static void *answer_calls(void *call)
 {
     for (;;)
         CHECK(sem_post(&answer) == 0 && sem_wait(call) == 0);
-}
-
-static pthread_t start_thread(void *(*run)(void *), void *argument)
-{
-    pthread_t thread;
-    pthread_attr_t attributes;
-    CHECK(pthread_attr_init(&attributes) == 0 && pthread_attr_setstacksize(&attributes, STACK_SIZE) == 0);
-    CHECK(pthread_create(&thread, &attributes, run, argument) == 0);
-    return thread;
 }
 
 static void add_thread(int index)
@@ -112,7 +82,7 @@ static void reopen_file(int index)
 
 static void bench_files(void)
 {
-    CHECK(setrlimit(RLIMIT_NOFILE, &(struct rlimit){ FILES + 100, FILES + 100 }) == 0);
+    allow_files(FILES);
     measure_growth("files", FILES, add_file, reopen_file);
 }
 
@@ -147,6 +117,8 @@ static const struct benchmark benchmarks[] = {
     { "files", bench_files },
     { "entries", bench_entries },
     { "threads", bench_threads },
+    { "waiters", bench_waiters },
+    { "tables", bench_tables },
     { 0 },
 };
 
