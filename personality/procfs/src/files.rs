@@ -1,10 +1,14 @@
 //! `fd` and `fdinfo`: a task's open files.
 
+use alloc::string::String;
+use core::fmt::Write;
+
 use vfs::Target;
+use vfs::generated::Visitor;
 
 use crate::prelude::*;
 use crate::process::Task;
-use crate::{number, numbered};
+use crate::{FIRST_NUMBER_POSITION, number, numbered};
 
 pub struct Links(pub Task);
 pub struct Facts(pub Task);
@@ -16,11 +20,26 @@ fn next(task: &Task, reader: &dyn Caller, position: u64) -> Option<(u64, Vec<u8>
     numbered(position, |fd| descriptors.within(fd as usize..=usize::MAX).next().map(|fd| fd.0))
 }
 
+fn list(task: &Task, reader: &dyn Caller, position: u64, kind: u32, visit: &mut Visitor<'_>) {
+    let Ok(own) = task.open_to(Current::of(reader)) else { return };
+    let mut open = own.descriptors.within(position.saturating_sub(FIRST_NUMBER_POSITION) as usize..=usize::MAX);
+    let mut name = String::new();
+    open.all(|Fd(fd)| {
+        name.clear();
+        _ = write!(name, "{fd}");
+        visit(FIRST_NUMBER_POSITION + fd as u64, name.as_bytes(), kind)
+    });
+}
+
 fn open_fd(task: &Task, name: &[u8]) -> Option<Fd> {
     number(name).map(Fd).filter(|&fd| task.resources().is_ok_and(|own| own.descriptors.get(fd).is_ok()))
 }
 
 impl View for Links {
+    fn list(&self, reader: &dyn Caller, position: u64, visit: &mut Visitor<'_>) {
+        list(&self.0, reader, position, linux::S_IFLNK, visit);
+    }
+
     fn next(&self, reader: &dyn Caller, position: u64) -> Option<(u64, Vec<u8>)> {
         next(&self.0, reader, position)
     }
@@ -34,6 +53,10 @@ impl View for Links {
 }
 
 impl View for Facts {
+    fn list(&self, reader: &dyn Caller, position: u64, visit: &mut Visitor<'_>) {
+        list(&self.0, reader, position, linux::S_IFREG, visit);
+    }
+
     fn next(&self, reader: &dyn Caller, position: u64) -> Option<(u64, Vec<u8>)> {
         next(&self.0, reader, position)
     }

@@ -3,6 +3,7 @@
 use abi::time::Timespec;
 use alloc::string::String;
 use core::fmt::Write;
+use mm::Access;
 use time::Deadline;
 use vfs::{Last, MAX_PATH_BYTES};
 
@@ -145,9 +146,25 @@ named_arguments! {
 impl Path {
     #[inline]
     pub fn read(self, thread: &Current) -> Result<Vec<u8>> {
+        if let Some(path) = self.read_short(thread) {
+            return Ok(path);
+        }
         let path = thread.space().read_string(self.0, MAX_PATH_BYTES)?;
         ensure!(path.len() < MAX_PATH_BYTES, ENAMETOOLONG, "the path is too long");
         Ok(path)
+    }
+
+    /// Most paths are short. A copy of what may be one is aligned, so its end can be sought a word at a time.
+    #[inline(always)]
+    fn read_short(self, thread: &Current) -> Option<Vec<u8>> {
+        const ONES: u64 = u64::MAX / 0xff;
+        let mut words = [0u64; 16];
+        thread.space().try_with_bytes(self.0, size_of_val(&words), Access::READ, |it| it.read(words.as_mut_bytes()))?;
+        let length = words.iter().zip(0..).find_map(|(&word, index)| {
+            let zeros = word.wrapping_sub(ONES) & !word & ONES << 7;
+            (zeros != 0).then(|| 8 * index + zeros.trailing_zeros() as usize / 8)
+        })?;
+        Some(words.as_bytes()[..length].into())
     }
 }
 

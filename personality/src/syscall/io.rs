@@ -33,27 +33,42 @@ pub fn with_waiting<T>(
     mut attempt: impl FnMut(u32) -> Result<T>,
 ) -> Result<T> {
     match attempt(0) {
-        first if would_block(&first) && !file.has(linux::O_NONBLOCK) => wait(thread, file, direction, attempt),
+        first if would_block(&first) && !file.has(linux::O_NONBLOCK) => match file.ops.queue_for_turns(direction) {
+            Some(queue) => wait_in_turn(thread, file, (queue, direction), attempt),
+            None => wait(thread, file, direction, attempt),
+        },
         first => first,
     }
+}
+
+#[inline(never)]
+fn wait_in_turn<T>(
+    thread: &Current,
+    file: &File,
+    (queue, direction): (&WaitQueue, Events),
+    mut attempt: impl FnMut(u32) -> Result<T>,
+) -> Result<T> {
+    let waited = queue.wait_in_turn(
+        Turn::of(direction),
+        Sleep::Interruptible,
+        || file.ops.is_ready(thread, direction),
+        #[inline(always)]
+        || Some(attempt(HAS_WAITED)).filter(|result| !would_block(result) || file.has(linux::O_NONBLOCK)),
+    );
+    waited.unwrap_or(Err(Error::RESTART_IF_ASKED))
 }
 
 #[inline(never)]
 fn wait<T>(thread: &Current, file: &File, direction: Events, mut attempt: impl FnMut(u32) -> Result<T>) -> Result<T> {
     let (queue, deadline) =
         (file.ops.queue(thread).ok_or(WOULD_BLOCK)?, file.ops.timeout_ns(direction).map(Deadline::after));
-    let (_timeout, takes_turns) = (thread.timeout(deadline.as_ref()), file.ops.takes_turns(direction));
-    let mut flags = if takes_turns { HAS_WAITED } else { 0 };
+    let (_timeout, mut flags) = (thread.timeout(deadline.as_ref()), 0);
     let try_once = || {
         let result = attempt(core::mem::replace(&mut flags, HAS_WAITED));
         (!would_block(&result) || file.has(linux::O_NONBLOCK) || time::has_passed(deadline.as_ref())).then_some(result)
     };
-    let is_ready = || file.ops.is_ready(thread, direction) || time::has_passed(deadline.as_ref());
-    let waited = match takes_turns {
-        true => queue.wait_in_turn(Turn::of(direction), Sleep::Interruptible, is_ready, try_once),
-        false => queue.wait_again(direction, Sleep::Interruptible, try_once),
-    };
-    waited.unwrap_or_else(|_| Err(if deadline.is_some() { INTERRUPTED } else { Error::RESTART_IF_ASKED }))
+    let on_signal = if deadline.is_some() { INTERRUPTED } else { Error::RESTART_IF_ASKED };
+    queue.wait_again(direction, Sleep::Interruptible, try_once).unwrap_or(Err(on_signal))
 }
 
 /// What a call returns that has moved `done` bytes, and then had `result`.

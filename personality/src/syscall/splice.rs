@@ -1,4 +1,4 @@
-//! Moving bytes into and out of pipes. They are copied, a page at a time.
+//! Moving bytes into and out of pipes. Whole pages pass from pipe to pipe without a copy.
 
 use linux::{O_NONBLOCK, SPLICE_F_GIFT, SPLICE_F_MORE, SPLICE_F_MOVE, SPLICE_F_NONBLOCK};
 use mm::Buffer;
@@ -97,14 +97,22 @@ fn fill(thread: &Current, from: &mut Side, to: &Side, pipe: &Pipe, count: usize,
         (from.file.ops.socket().is_some_and(|socket| !socket.is_stream()), from.file.inode());
     let is_refused = keeps_boundaries || pseudo::ANONYMOUS.holds(inode) || inode.is_directory();
     ensure!(!is_refused, EINVAL, "the source cannot be read in pieces");
-    let (count, frame) = (count.min(to.complete(thread, flags, || pipe.room_for(thread))?), Frame::dirty()?);
+    let count = count.min(to.complete(thread, flags, || pipe.room_for(thread))?);
     let mut offset = from.offset;
     let read = || {
         let (mut done, mut result) = (0, Ok(()));
         while done < count && result.is_ok() {
+            let frame = match Frame::dirty() {
+                Ok(frame) => frame,
+                Err(error) => return moved(done, Err(error)),
+            };
             let mut piece = Buffer::in_frame(frame.bytes().first(count - done));
             result = from.file.transfer(thread, Events::IN, offset.as_mut(), &mut piece, 0);
-            pipe.lock().bytes.push(&mut Buffer::in_frame(frame.bytes().first(piece.done())), usize::MAX)?;
+            let mut state = pipe.lock();
+            if piece.done() < PAGE_BYTES as usize || !state.bytes.share(&frame)? {
+                state.bytes.push(&mut Buffer::in_frame(frame.bytes().first(piece.done())), usize::MAX)?;
+            }
+            drop(state);
             pipe.queue.wake(Events::IN.when(piece.done() > 0));
             done += piece.done();
             if piece.remaining() > 0 {

@@ -32,7 +32,13 @@ pub trait Observer: Send + Sync {
 
 /// Those that are told of every change, in the order in which they came.
 #[derive(Default)]
-pub struct Observers(Mutex<(SmallMap<u64, Weak<dyn Observer>>, u64)>);
+pub struct Observers(Mutex<ObserverList>);
+
+#[derive(Default)]
+struct ObserverList {
+    all: SmallMap<u64, Weak<dyn Observer>>,
+    arrivals: u64,
+}
 
 /// An observer's place among others, which it leaves when this is dropped.
 #[derive(Default)]
@@ -44,7 +50,7 @@ impl Observers {
     const TAKES_TURNS: u64 = 1 << 63;
 
     pub fn add(self: &Arc<Self>, observer: &Arc<impl Observer + 'static>) -> Observation {
-        let (all, arrivals) = &mut *self.0.lock();
+        let ObserverList { all, arrivals } = &mut *self.0.lock();
         *arrivals += 1;
         let key = *arrivals | if observer.takes_turns() { Self::TAKES_TURNS } else { 0 };
         all.insert(key, Arc::downgrade(observer) as _);
@@ -54,7 +60,7 @@ impl Observers {
     /// The lock is held for one observer at a time, and not while it is told.
     pub fn tell(&self, events: Events) {
         let first_from = |from: u64| {
-            let (all, _) = &*self.0.lock();
+            let all = &self.0.lock().all;
             all.first_from(from).map(|(key, observer)| (key, observer.upgrade(), all.len() == 1))
         };
         let mut from = 0;
@@ -79,7 +85,7 @@ impl Observation {
 
 impl Drop for Observation {
     fn drop(&mut self) {
-        self.0.as_ref().inspect(|(observers, key)| _ = observers.0.lock().0.remove(*key));
+        self.0.as_ref().inspect(|(observers, key)| _ = observers.0.lock().all.remove(*key));
     }
 }
 
@@ -183,7 +189,7 @@ impl WakeList {
 
 impl Subscribers {
     fn count(&self) -> usize {
-        self.waiters.len() + self.observers.as_ref().map_or(0, |observers| observers.0.lock().0.len())
+        self.waiters.len() + self.observers.as_ref().map_or(0, |observers| observers.0.lock().all.len())
     }
 
     fn take_next(&mut self, turn: Turn) -> Option<&'static Waiter> {

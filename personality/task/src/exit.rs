@@ -118,6 +118,7 @@ impl Process {
                     self.exit_signal.set(Some(Signal::CHLD));
                 }
                 children.all.insert(self.id, self.clone());
+                self.report.get().inspect(|_| children.reporting.insert(self.id, ()));
                 *own = Arc::downgrade(&parent);
                 self.parent_id.set(parent.id);
                 return self.report.get().filter(|report| matches!(report, Report::Ended(_)));

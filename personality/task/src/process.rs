@@ -41,6 +41,8 @@ pub(crate) struct Threads {
 #[derive(Default)]
 pub(crate) struct Offspring {
     pub all: BTreeMap<Pid, Arc<Process>>,
+    /// Those that may have a report.
+    pub reporting: abi::SmallMap<Pid, ()>,
     /// Whether the process has ended, and so takes no more.
     pub is_closed: bool,
 }

@@ -62,15 +62,25 @@ impl WaitFor {
     fn try_take(self, parent: &Process) -> Result<Option<(Arc<Process>, Report)>> {
         let mut children = parent.children.lock();
         let ids = if let Children::One(id) = self.children { id..=id } else { 0..=Pid::MAX };
-        let mut covered = children.all.range(ids).map(|(_, child)| child).filter(|child| self.covers(child)).peekable();
-        ensure!(covered.peek().is_some(), ECHILD, "the process has no such child");
-        let take = |child: &Arc<Process>| {
-            let mut kept = child.report.lock();
-            let report = kept.filter(|&report| self.wants(report))?;
-            kept.take_if(|_| !self.has(linux::WNOWAIT) && !matches!(report, Report::Ended(_)));
-            Some((child.clone(), report))
-        };
-        let found = covered.find_map(take);
+        let is_covered = |(_, child): (_, &Arc<Process>)| self.covers(child);
+        let (mut found, mut from) = (None, *ids.start());
+        while let Some((id, ())) =
+            children.reporting.first_from(from).filter(|(id, _)| found.is_none() && ids.contains(id))
+        {
+            let mut has_report = false;
+            if let Some(child) = children.all.get(&id) {
+                let (is_covered, mut kept) = (self.covers(child), child.report.lock());
+                found = kept.filter(|&report| is_covered && self.wants(report)).map(|report| (child.clone(), report));
+                let is_taken = found.is_some() && !self.has(linux::WNOWAIT);
+                kept.take_if(|report| is_taken && !matches!(report, Report::Ended(_)));
+                has_report = kept.is_some() && !is_taken;
+            }
+            if !has_report {
+                children.reporting.remove(id);
+            }
+            from = id + 1;
+        }
+        ensure!(found.is_some() || children.all.range(ids).any(is_covered), ECHILD, "the process has no such child");
         let ended =
             found.as_ref().filter(|(_, report)| matches!(report, Report::Ended(_)) && !self.has(linux::WNOWAIT));
         let reaped = ended.and_then(|(child, _)| children.all.remove(&child.id));
@@ -119,9 +129,16 @@ impl Process {
             false => Some(Signal::CHLD).filter(|_| !action.has(linux::SA_NOCLDSTOP)),
         };
         let is_unwanted = signal == Some(Signal::CHLD) && (action.is_ignore() || action.has(linux::SA_NOCLDWAIT));
-        let reaped =
-            (has_ended && (is_unwanted || parent.id == INIT)).then(|| parent.children.lock().all.remove(&self.id));
+        let is_reaped = has_ended && (is_unwanted || parent.id == INIT);
+        let mut children = parent.children.lock();
+        let reaped = is_reaped.then(|| children.all.remove(&self.id));
         self.report.set(Some(report));
+        if is_reaped {
+            children.reporting.remove(self.id);
+        } else {
+            children.reporting.insert(self.id, ());
+        }
+        drop(children);
         reaped.flatten().inspect(|this| table::remove_process(this));
         let signal = signal.filter(|&signal| signal != Signal::CHLD || !action.is_ignore());
         let send = |signal: Signal| _ = signal::send_to_process(&parent, info.with_signal(signal));

@@ -32,10 +32,22 @@ pub struct Children {
     pub version: u64,
 }
 
-/// FNV-1a. Names are short, and cannot be read by whole words because they are not aligned.
+/// FNV-1a, over eight bytes at a time while there are so many.
 #[inline]
 pub fn hash_from(seed: u64, name: &[u8]) -> u64 {
-    name.iter().fold(seed, |hash, &byte| (hash ^ u64::from(byte)).wrapping_mul(0x100_0000_01b3))
+    let mix = |hash: u64, part: u64| (hash ^ part).wrapping_mul(0x100_0000_01b3);
+    let (words, rest) = name.as_chunks();
+    let hash = words.iter().fold(seed, |hash, &word| mix(hash, u64::from_le_bytes(word)).rotate_left(29));
+    rest.iter().fold(hash, |hash, &byte| mix(hash, byte.into()))
+}
+
+/// The library's comparison takes several instructions more for each byte.
+#[inline(always)]
+fn is_same(one: &[u8], other: &[u8]) -> bool {
+    let ((words, rest), (other_words, other_rest)) = (one.as_chunks(), other.as_chunks());
+    one.len() == other.len()
+        && words.iter().zip(other_words).all(|(&one, &other)| u64::from_ne_bytes(one) == u64::from_ne_bytes(other))
+        && rest.iter().zip(other_rest).all(|(one, other)| one == other)
 }
 
 #[inline]
@@ -46,12 +58,7 @@ fn hash(name: &[u8]) -> u64 {
 impl Children {
     #[inline]
     pub fn get(&self, name: &[u8]) -> Option<&Child> {
-        self.by_hash
-            .get(&hash(name))
-            .filter(|child| {
-                child.name.len() == name.len() && child.name.iter().zip(name).all(|(own, other)| own == other)
-            })
-            .or_else(|| self.colliding.get(name))
+        self.by_hash.get(&hash(name)).filter(|child| is_same(&child.name, name)).or_else(|| self.colliding.get(name))
     }
 
     /// The name must be free.
@@ -68,7 +75,7 @@ impl Children {
     pub fn remove(&mut self, name: &[u8]) -> Option<Arc<Dentry>> {
         self.version += 1;
         let child = match self.by_hash.entry(hash(name)) {
-            Entry::Occupied(known) if *known.get().name == *name => known.remove(),
+            Entry::Occupied(known) if is_same(&known.get().name, name) => known.remove(),
             _ => self.colliding.remove(name)?,
         };
         self.by_position.remove(&child.position);

@@ -66,9 +66,10 @@ pub trait FileOps: Any + Send + Sync {
         None
     }
 
-    /// Whether any of those who wait to transfer in this direction can use what comes, so that one is woken at a time.
-    fn takes_turns(&self, _direction: Events) -> bool {
-        false
+    /// Its queue, if those who wait to transfer in this direction are to be woken one at a time. Any of them must be able
+    /// to use what comes, and they have no timeout.
+    fn queue_for_turns(&self, _direction: Events) -> Option<&WaitQueue> {
+        None
     }
 
     /// For those who take turns: whether a transfer may end its wait.

@@ -14,7 +14,17 @@ pub trait View: Send + Sync + 'static {
     fn next(&self, caller: &dyn Caller, position: u64) -> Option<(u64, Vec<u8>)>;
 
     fn find(&self, caller: &dyn Caller, name: &[u8]) -> Option<Node>;
+
+    /// Gives `visit` each entry from `position` on, until it returns false. A long directory need not make its nodes.
+    fn list(&self, caller: &dyn Caller, position: u64, visit: &mut Visitor<'_>) {
+        let mut entries = core::iter::successors(self.next(caller, position), |(at, _)| self.next(caller, at + 1));
+        entries
+            .all(|(at, name)| self.find(caller, &name).is_none_or(|node| visit(at, &name, node.mode & linux::S_IFMT)));
+    }
 }
+
+/// It is given an entry's position, name and kind.
+pub type Visitor<'a> = dyn FnMut(u64, &[u8], u32) -> bool + 'a;
 
 type Reader = Box<dyn Fn(&dyn Caller) -> Result<Vec<u8>> + Send + Sync>;
 pub type Writer = Box<dyn Fn(&dyn Caller, &[u8]) -> Result + Send + Sync>;
@@ -126,11 +136,8 @@ impl InodeOps for Generated {
         visit: &mut dyn FnMut(Entry<'_>) -> bool,
     ) -> Result {
         let Content::Directory(view) = &self.content else { return Ok(()) };
-        let first = view.next(caller, position - FIRST_POSITION);
-        core::iter::successors(first, |(at, _)| view.next(caller, at + 1)).all(|(at, name)| {
-            let (number, next_position) = (number_of(directory, &name), FIRST_POSITION + at + 1);
-            view.find(caller, &name)
-                .is_none_or(|node| visit(Entry { name: &name, number, kind: node.mode & linux::S_IFMT, next_position }))
+        view.list(caller, position - FIRST_POSITION, &mut |at, name, kind| {
+            visit(Entry { name, number: number_of(directory, name), kind, next_position: FIRST_POSITION + at + 1 })
         });
         Ok(())
     }

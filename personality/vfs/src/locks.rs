@@ -3,7 +3,7 @@
 use crate::prelude::*;
 use crate::{Descriptors, File, Inode};
 use alloc::collections::BTreeMap;
-use core::ops::Range;
+use core::ops::{Bound, Range};
 
 /// How long a chain of holders that wait for each other is followed, as on Linux.
 const MAX_CHAIN: usize = 10;
@@ -35,9 +35,14 @@ pub struct Lock {
     pub whole_file: bool,
 }
 
+/// A holder, and whether the locks are those of `flock`. The locks of one owner never overlap.
+type Owner = (Holder, bool);
+/// By their owners and their starts.
+type Held = BTreeMap<(Owner, u64), Lock>;
+
 #[derive(Default)]
 pub(crate) struct Locks {
-    held: Mutex<Vec<Lock>>,
+    held: Mutex<Held>,
     releases: WaitQueue,
 }
 
@@ -68,23 +73,44 @@ impl Drop for Waiting {
     }
 }
 
-/// Gives back the memory of a list that has been long.
-fn trim(held: &mut Vec<Lock>) {
-    const FEW: usize = 16;
-    if held.len() <= FEW && held.capacity() > 4 * FEW {
-        held.shrink_to(2 * FEW);
-    }
+/// The locks of `owner` that overlap `range`, in order.
+fn overlapping<'a>(held: &'a Held, owner: Owner, range: &Range<u64>) -> impl Iterator<Item = &'a Lock> + use<'a> {
+    let before =
+        held.range((owner, 0)..(owner, range.start)).next_back().filter(|(_, lock)| lock.range.end > range.start);
+    before.into_iter().chain(held.range((owner, range.start)..(owner, range.end))).map(|(_, lock)| lock)
 }
 
 impl Lock {
-    fn overlaps(&self, other: &Self) -> bool {
-        self.whole_file == other.whole_file && self.range.start < other.range.end && other.range.start < self.range.end
+    fn owner(&self) -> Owner {
+        (self.holder, self.whole_file)
     }
 
-    fn conflict_among(&self, held: &[Self]) -> Option<Self> {
-        let conflicts =
-            |other: &&Self| other.holder != self.holder && (self.exclusive || other.exclusive) && self.overlaps(other);
-        held.iter().filter(conflicts).min_by_key(|other| other.range.start).cloned()
+    fn put_in(self, held: &mut Held) {
+        held.insert((self.owner(), self.range.start), self);
+    }
+
+    fn conflicts_with(&self, other: &Self) -> bool {
+        let overlaps = self.range.start < other.range.end && other.range.start < self.range.end;
+        let is_rival = other.holder != self.holder && other.whole_file == self.whole_file;
+        overlaps && is_rival && (self.exclusive || other.exclusive)
+    }
+
+    /// It looks at each lock of an owner that has few, and searches among those of one that has many.
+    fn conflict_among(&self, held: &Held) -> Option<Self> {
+        const FEW: usize = 8;
+        let (mut rest, mut first, mut run) = (held.range(..), None::<&Self>, (self.owner(), 0));
+        while let Some((&(owner, _), other)) = rest.next() {
+            run = (owner, if run.0 == owner { run.1 + 1 } else { 0 });
+            let mut found = Some(other).filter(|other| self.conflicts_with(other));
+            if run.1 >= FEW {
+                let is_rival = owner.0 != self.holder && owner.1 == self.whole_file;
+                let search = || overlapping(held, owner, &self.range).find(|other| self.conflicts_with(other));
+                found = is_rival.then(search).flatten();
+                rest = held.range((Bound::Excluded((owner, u64::MAX)), Bound::Unbounded));
+            }
+            first = first.into_iter().chain(found).min_by_key(|other| other.range.start);
+        }
+        first.cloned()
     }
 
     /// A lock on `inode` that stands in the way of this one.
@@ -93,14 +119,18 @@ impl Lock {
     }
 
     /// Takes out whatever its holder has in its range, and returns whether there was any.
-    fn cut_from(&self, held: &mut Vec<Self>) -> bool {
-        let cut: Vec<_> = held.extract_if(.., |old| old.holder == self.holder && old.overlaps(self)).collect();
-        for old in &cut {
+    fn cut_from(&self, held: &mut Held) -> bool {
+        let mut has_cut = false;
+        while let Some(old) = { overlapping(held, self.owner(), &self.range).next().cloned() } {
+            held.remove(&(old.owner(), old.range.start));
             let rests = [old.range.start..self.range.start, self.range.end..old.range.end];
-            held.extend(rests.into_iter().filter(|rest| !rest.is_empty()).map(|range| Self { range, ..old.clone() }));
+            rests
+                .into_iter()
+                .filter(|rest| !rest.is_empty())
+                .for_each(|range| Self { range, ..old.clone() }.put_in(held));
+            has_cut = true;
         }
-        trim(held);
-        !cut.is_empty()
+        has_cut
     }
 
     /// Gives up whatever its holder has in its range.
@@ -117,14 +147,17 @@ impl Lock {
             return Ok(Some(blocker.holder));
         }
         let (has_released, mut new) = (self.cut_from(&mut held), self.clone());
-        let touches = |old: &mut Self| {
-            (old.holder, old.exclusive, old.whole_file) == (self.holder, self.exclusive, self.whole_file)
+        let own = (self.owner(), 0)..=(self.owner(), self.range.end);
+        let mut nearest = held.range(own).rev().map(|(_, old)| old);
+        for old in [nearest.next().cloned(), nearest.next().cloned()].into_iter().flatten() {
+            if old.exclusive == self.exclusive
                 && (old.range.end == self.range.start || old.range.start == self.range.end)
-        };
-        for old in held.extract_if(.., touches) {
-            new.range = new.range.start.min(old.range.start)..new.range.end.max(old.range.end);
+            {
+                held.remove(&(old.owner(), old.range.start));
+                new.range = new.range.start.min(old.range.start)..new.range.end.max(old.range.end);
+            }
         }
-        held.push(new);
+        new.put_in(&mut held);
         drop(held);
         if has_released {
             locks.releases.wake_all();
@@ -146,11 +179,11 @@ impl Lock {
 
 #[inline]
 pub(crate) fn release_all(inode: &Inode, holder: Holder) {
-    let had_any = |locks: &&Locks| {
+    let take_one = |locks: &Locks| {
         let mut held = locks.held.lock();
-        let count = held.extract_if(.., |lock| lock.holder == holder).count();
-        trim(&mut held);
-        count > 0
+        let first = held.range(((holder, false), 0)..).next().map(|(&key, _)| key).filter(|key| key.0.0 == holder);
+        first.and_then(|key| held.remove(&key))
     };
+    let had_any = |locks: &&Locks| core::iter::from_fn(|| take_one(locks)).count() > 0;
     inode.rare.get().map(|rare| &rare.locks).filter(had_any).inspect(|locks| locks.releases.wake_all());
 }

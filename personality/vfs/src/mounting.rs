@@ -147,16 +147,15 @@ pub fn remount(at: &Path, flags: MountFlags, options: Option<&str>) -> Result {
     ensure_mounted(at)?;
     let (mounts, superblock, is_read_only) =
         (MOUNTS.lock(), at.mount.superblock(), flags.contains(MountFlags::READ_ONLY));
-    let is_affected = |mount: &&Arc<Mount>| match options {
-        Some(_) => Arc::ptr_eq(mount.superblock(), superblock),
-        None => Arc::ptr_eq(mount, &at.mount),
-    };
+    let is_written = |mount: &Arc<Mount>| Arc::ptr_eq(mount.superblock(), superblock) && mount.writers.get() > 0;
+    // The tree is held once by each of its mounts.
+    let affects_others = options.is_some() && Arc::strong_count(&at.mount.tree) > 1;
     // A file that is opened from now on sees the flag, and one that was opened before has been counted.
     let old = at.mount.flags.replace(flags);
     let was_read_only = superblock.is_read_only.update(|was| was || options.is_some() && is_read_only);
     let check = || {
-        let has_writers = mounts.values().filter(is_affected).any(|mount| mount.writers.get() > 0);
-        ensure!(!is_read_only || !has_writers, EBUSY, "a file is open for writing");
+        let has_writers = || is_written(&at.mount) || affects_others && mounts.values().any(is_written);
+        ensure!(!is_read_only || !has_writers(), EBUSY, "a file is open for writing");
         let has_removed_files = options.is_some() && superblock.removed_files.get() > 0;
         ensure!(!is_read_only || !has_removed_files, EBUSY, "a file that has been removed is still open");
         ensure!(

@@ -146,7 +146,10 @@ impl Pipe {
                 .filter(|_| target.room() >= count.min(ATOMIC_BYTES))
                 .ok_or(WOULD_BLOCK)?;
             while let Some(done) = Some(target.bytes.length() - before).filter(|&done| done < count) {
-                target.bytes.push(&mut Buffer::in_frame(source.bytes.piece(done)), count - done)?;
+                let whole = source.bytes.whole_frame(done).filter(|_| count - done >= PAGE_BYTES as usize);
+                if !whole.map_or(Ok(false), |frame| target.bytes.share(frame))? {
+                    target.bytes.push(&mut Buffer::in_frame(source.bytes.piece(done)), count - done)?;
+                }
             }
             Ok(())
         };
@@ -255,8 +258,8 @@ impl FileOps for End {
         Some(&self.pipe.queue)
     }
 
-    fn takes_turns(&self, _: Events) -> bool {
-        true
+    fn queue_for_turns(&self, _: Events) -> Option<&WaitQueue> {
+        Some(&self.pipe.queue)
     }
 
     fn is_ready(&self, _: &dyn Caller, direction: Events) -> bool {

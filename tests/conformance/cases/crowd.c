@@ -182,10 +182,12 @@ CASE(one_semop_ends_a_chain_of_waits) {
     OK(semctl(object, 0, IPC_RMID));
 }
 
-static void await_signal(int) { EQ(take_signal(SIGRTMIN).si_signo, SIGRTMIN); }
+static sigset_t awaited;
+static void await_signal(int) { EQ(sigwait(&awaited, &(int){0}), 0); }
 
 CASE(each_queued_signal_finds_a_thread_in_sigwait) {
     block(SIGRTMIN);
+    awaited = *only(SIGRTMIN);
     gather(await_signal);
     EQ(pthread_kill(threads[3], SIGRTMIN), 0);
     UNTIL(served == 1);

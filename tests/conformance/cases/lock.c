@@ -107,3 +107,15 @@ CASE(flock_belongs_to_the_open_file) {
     close(second);
     OK(flock(first, LOCK_EX | LOCK_NB));
 }
+
+CASE(one_among_many_of_another_holder_is_found) {
+    int fd = make_file("many", "");
+    for (int at = 0; at < 100; at++)
+        OK(fcntl(fd, F_OFD_SETLK, &(struct flock){.l_type = at % 2 ? F_WRLCK : F_RDLCK, .l_start = 10 * at, .l_len = 5}));
+    for (int at = 0; at < 98; at++) {
+        struct flock gap = {.l_type = F_WRLCK, .l_start = 10 * at + 5, .l_len = 5};
+        struct flock across = {.l_type = F_RDLCK, .l_start = 10 * at + 4, .l_len = 7};
+        CHECK(fcntl(fd, F_GETLK, &gap) == 0 && gap.l_type == F_UNLCK);
+        CHECK(fcntl(fd, F_GETLK, &across) == 0 && across.l_type == F_WRLCK && across.l_start == 10 * (at | 1));
+    }
+}

@@ -61,7 +61,7 @@ CASE(unblocking_delivers_before_it_returns) {
 static atomic_int stage, handled, handler_thread;
 static _Thread_local volatile int handled_here;
 
-static void note_thread(int, siginfo_t *, void *) { handler_thread = gettid(), handled_here++, handled++; }
+static void note_thread(int, siginfo_t *, void *) { handler_thread = gettid(); handled_here++; handled++; }
 
 static void *unblock_later(void *) {
     CHECK(is_blocked(SIGUSR1));
@@ -133,10 +133,11 @@ static void set_stack_in_frame(int, siginfo_t *, void *frame) {
 }
 
 CASE(return_from_a_handler_restores_the_stack_in_its_frame) {
-    stack_t stack;
+    stack_t stack = {.ss_sp = map_pages(8, MAP_PRIVATE), .ss_size = 8 * PAGE};
+    OK(sigaltstack(&stack, NULL));
     on_signal(SIGUSR1, set_stack, 0);
     raise(SIGUSR1);
-    CHECK(sigaltstack(NULL, &stack) == 0 && stack.ss_flags == SS_DISABLE);
+    CHECK(sigaltstack(NULL, &stack) == 0 && stack.ss_size == 8 * PAGE);
     on_signal(SIGUSR1, set_stack_in_frame, 0);
     raise(SIGUSR1);
     CHECK(sigaltstack(NULL, &stack) == 0 && stack.ss_size == 16 * PAGE);

@@ -79,3 +79,21 @@ CASE(errors) {
     ERR(tee(file, p.out, 1, 0), EINVAL);
     ERR(vmsplice(file, &(struct iovec){"x", 1}, 1, 0), EBADF);
 }
+
+CASE(whole_pages_stay_as_they_were_when_a_pipe_goes_on) {
+    struct ends first = make_pipe(0), second = make_pipe(0);
+    char *sent = map_pages(3, MAP_PRIVATE), *other = map_pages(3, MAP_PRIVATE), *got = map_pages(3, MAP_PRIVATE);
+    for (int at = 0; at < 3 * PAGE; at++) sent[at] = at % 251;
+    int file = make_file("file", "");
+    EQ(pwrite(file, sent, 3 * PAGE, 0), 3 * PAGE);
+    EQ(splice(file, NULL, first.out, NULL, 2 * PAGE + 5, 0), 2 * PAGE + 5);
+    EQ(tee(first.in, second.out, 3 * PAGE, 0), 2 * PAGE + 5);
+    for (int round = 0; round < 2; round++) {
+        EQ(read(first.in, got, 3 * PAGE), 2 * PAGE + 5);
+        EQ(memcmp(got, round ? other : sent, 2 * PAGE + 5), 0);
+        EQ(write(first.out, other, 2 * PAGE + 5), 2 * PAGE + 5);
+    }
+    PUT(second.out, "end");
+    EQ(read(second.in, got, 3 * PAGE), 2 * PAGE + 8);
+    CHECK(memcmp(got, sent, 2 * PAGE + 5) == 0 && memcmp(got + 2 * PAGE + 5, "end", 3) == 0);
+}

@@ -254,9 +254,10 @@ impl FileOps for Endpoint {
     }
 
     /// A reader of a stream may want more than there is, and so may one that peeks from an offset.
-    fn takes_turns(&self, direction: Events) -> bool {
+    fn queue_for_turns(&self, direction: Events) -> Option<&WaitQueue> {
         let takes_whole = self.0.kind != Kind::Stream && self.0.options.peek_offset.get() < 0;
-        direction == Events::IN && (takes_whole || self.0.is_listening())
+        let takes_turns = direction == Events::IN && (takes_whole || self.0.is_listening());
+        (takes_turns && self.timeout_ns(direction).is_none()).then_some(&self.0.queue)
     }
 
     fn timeout_ns(&self, direction: Events) -> Option<u64> {

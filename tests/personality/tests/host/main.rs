@@ -4,6 +4,7 @@ mod caller;
 mod descriptors;
 mod epoll;
 mod files;
+mod heap;
 mod layers;
 mod mounts;
 mod names;
