@@ -7,19 +7,23 @@
 extern crate alloc;
 
 mod buffer;
+mod cache_page;
 pub mod call_sites;
 pub mod elf;
 mod pages;
 mod quota;
 pub mod range_map;
+mod range_tree;
 mod read_at;
 pub mod reclaim;
 mod source;
 #[cfg(target_os = "none")]
 mod space;
+pub mod views;
 
 pub use buffer::{Buffer, IoVec};
-pub use pages::{Mapper, Pages, Watcher};
+pub use cache_page::shrink_page_cache;
+pub use pages::{Pages, Watcher};
 pub use quota::Quota;
 pub use read_at::ReadAt;
 pub use source::{PageRead, PageSource};

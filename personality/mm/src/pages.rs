@@ -10,8 +10,11 @@ use core::ops::Range;
 use sys::Frame;
 
 use crate::buffer::LOAD_AHEAD_BYTES;
+use crate::cache_page::CachePage;
 use crate::prelude::*;
+use crate::reclaim::with_room;
 use crate::source::Source;
+use crate::views::{Forget, Views};
 use crate::{Buffer, Quota, ReadAt};
 
 /// Hears which pages programs use. It is called in the middle of a fault, so it must not touch an address space.
@@ -19,18 +22,25 @@ pub trait Watcher: Send + Sync {
     fn used(self: Arc<Self>, offset: u64);
 }
 
-/// An address space, as the objects that it maps know it.
-pub trait Mapper: Send + Sync {
-    /// Unmaps the pages at `offsets` in an object that has lost them, with private copies of them if `with_copies`.
-    fn forget_pages(&self, pages: &Pages, offsets: Range<u64>, with_copies: bool);
+/// Makes the pages of an object that is never written, whenever they are needed.
+pub(crate) trait Recipe: Send + Sync {
+    fn make(&self, offset: u64) -> Result<Frame>;
 
-    fn may_write_to(&self, pages: &Pages) -> bool;
+    /// The object in whose mappings they are shown, at the same offsets, if that is another.
+    fn shown_in(&self) -> Option<Arc<Pages>> {
+        None
+    }
 }
+
+/// The page has to be [loaded](Pages::load) first.
+pub(crate) const MISSING: Error = err!(ENODATA, "the page has yet to be read");
 
 #[derive(Default)]
 struct Contents {
     /// By offset. Bytes past the size are zero, unless a program wrote them through a mapping.
-    frames: BTreeMap<u64, Frame>,
+    frames: BTreeMap<u64, Arc<CachePage>>,
+    /// How many of those are stored, and so count against the quota.
+    stored: u64,
     /// What a page holds while it has no frame: a file of the root archive, and then zeros.
     original: &'static [u8],
     /// Its system calls, if it has not changed since they were found.
@@ -41,24 +51,24 @@ struct Contents {
 pub struct Pages {
     size: Atomic<u64>,
     contents: Mutex<Contents>,
-    /// Every space that maps this, and some that no longer do. Sweeping them takes long, so no fault needs this lock.
-    spaces: Mutex<Vec<Weak<dyn Mapper>>>,
-    /// It counts the frames.
+    pub(crate) views: Views,
     quota: Option<Arc<Quota>>,
     watcher: Option<Weak<dyn Watcher>>,
     pub(crate) source: Option<Box<Source>>,
+    recipe: Option<Box<dyn Recipe>>,
 }
 
 /// What a page holds.
 enum Found {
-    Frame(Frame),
+    Page(Arc<CachePage>),
     /// From the offset on. Zeros follow.
     Original(&'static [u8]),
+    Missing,
 }
 
 impl Drop for Pages {
     fn drop(&mut self) {
-        self.quota.as_ref().inspect(|quota| quota.give_back_pages(self.contents.get_mut().frames.len() as u64));
+        self.quota.as_ref().inspect(|quota| quota.give_back_pages(self.contents.get_mut().stored));
     }
 }
 
@@ -67,10 +77,11 @@ impl Pages {
         Self {
             size: size.into(),
             contents: Mutex::default(),
-            spaces: Mutex::default(),
+            views: Views::default(),
             quota: None,
             watcher: None,
             source: None,
+            recipe: None,
         }
     }
 
@@ -81,10 +92,18 @@ impl Pages {
     }
 
     pub fn of_frames(frames: impl IntoIterator<Item = Frame>) -> Self {
-        let frames: BTreeMap<u64, Frame> = (0..).step_by(PAGE_BYTES as usize).zip(frames).collect();
+        let frames = frames.into_iter().map(CachePage::stored);
+        let frames: BTreeMap<u64, _> = (0..).step_by(PAGE_BYTES as usize).zip(frames).collect();
         let mut pages = Self::zeroed(frames.len() as u64 * PAGE_BYTES);
-        pages.contents.get_mut().frames = frames;
+        *pages.contents.get_mut() = Contents { stored: frames.len() as u64, frames, original: &[], code: None };
         pages
+    }
+
+    #[cfg(target_os = "none")]
+    pub(crate) fn made_by(recipe: impl Recipe + 'static, size: u64) -> Arc<Self> {
+        let mut pages = Self::zeroed(size);
+        pages.recipe = Some(Box::new(recipe));
+        Arc::new(pages)
     }
 
     /// It must have no frames yet.
@@ -101,7 +120,11 @@ impl Pages {
 
     /// Has the next use of these pages through any mapping fault.
     pub fn unmap(&self, range: Range<u64>) {
-        self.spaces().for_each(|space| space.forget_pages(self, range.clone(), false));
+        self.forget(range, Forget::All);
+    }
+
+    fn forget(&self, offsets: Range<u64>, which: Forget) {
+        self.views.search(offsets, |space, base, addresses| space.forget_pages(self, base, addresses, which));
     }
 
     #[inline]
@@ -120,18 +143,30 @@ impl Pages {
     fn find(&self, offset: u64) -> Found {
         let contents = self.contents.lock();
         match contents.frames.get(&page_start(offset)) {
-            Some(frame) => Found::Frame(frame.clone()),
+            Some(page) => Found::Page(page.clone()),
+            None if self.has_source() && page_start(offset) < self.size() => Found::Missing,
             None => Found::Original(contents.original.get(offset as usize..).unwrap_or(&[])),
         }
     }
 
+    /// Like [`Self::find`], but it waits for a page that is missing.
+    #[inline]
+    fn find_loaded(&self, offset: u64) -> Result<Found> {
+        loop {
+            match self.find(offset) {
+                Found::Missing => with_room(|| self.load(offset, Sleep::Killable))?,
+                found => return Ok(found),
+            }
+        }
+    }
+
     pub(crate) fn existing(&self, offset: u64) -> Option<Frame> {
-        if let Found::Frame(frame) = self.find(offset) { Some(frame) } else { None }
+        self.contents.lock().frames.get(&page_start(offset)).map(|page| page.frame.clone())
     }
 
     /// Whether the page at `offset` is in memory, and not a hole.
     pub fn is_resident(&self, offset: u64) -> bool {
-        !matches!(self.find(page_start(offset)), Found::Original([]))
+        !matches!(self.find(page_start(offset)), Found::Original([]) | Found::Missing)
     }
 
     /// Whether the page at `offset` is not a hole.
@@ -145,51 +180,96 @@ impl Pages {
         if self.has_data(offset) { Some(offset) } else { next() }.filter(|&offset| offset < self.size())
     }
 
-    /// A new frame with what the page at `offset` holds. That page must not be [missing](Self::is_missing).
+    /// A new frame with what the page at `offset` holds. It fails if that page has yet to be read.
     pub fn copy_page(&self, offset: u64) -> Result<Frame> {
         self.find(page_start(offset)).copy()
     }
 
-    /// Puts a page that has been read in the cache.
-    pub(crate) fn fill(&self, offset: u64, frame: Frame) {
-        self.contents.lock().frames.entry(offset).or_insert(frame);
+    /// Puts a page that can be made again in the cache, unless another thread has been quicker.
+    pub(crate) fn fill(self: &Arc<Self>, offset: u64, frame: Frame) -> Result<Arc<CachePage>> {
+        let mut contents = self.contents.lock();
+        ensure!(offset < self.size(), ENXIO, "the page is beyond the end");
+        Ok(contents.frames.entry(offset).or_insert_with(|| CachePage::clean(frame, self, offset)).clone())
     }
 
-    /// Gives the page `new`, unless another thread has been quicker. Returns the frame that it has.
-    fn insert(&self, offset: u64, new: Frame, may_grow: bool) -> Result<Frame> {
-        let mut contents = self.contents.lock();
+    /// Makes the page at `offset` one that may be written. It gets `new` if it has no frame.
+    fn store(&self, offset: u64, new: Frame, may_grow: bool) -> Result<Arc<CachePage>> {
+        let contents = &mut *self.contents.lock();
         // The file may have been cut short since the caller looked.
         ensure!(may_grow || page_start(offset) < self.size(), ENXIO, "the page is beyond the end");
-        let is_new = may_grow || page_start(offset) >= contents.original.len() as u64;
-        Ok(match contents.frames.entry(page_start(offset)) {
-            alloc::collections::btree_map::Entry::Occupied(known) => known.get().clone(),
-            alloc::collections::btree_map::Entry::Vacant(place) => {
-                self.quota.as_ref().map_or(Ok(()), |quota| quota.take_page(is_new))?;
-                place.insert(new).clone()
-            }
-        })
+        let entry = contents.frames.entry(page_start(offset));
+        if !matches!(&entry, alloc::collections::btree_map::Entry::Occupied(known) if known.get().is_stored()) {
+            self.quota.as_ref().map_or(Ok(()), |quota| quota.take_page(true))?;
+            contents.stored += 1;
+        }
+        Ok(entry.and_modify(|page| page.store()).or_insert_with(|| CachePage::stored(new)).clone())
     }
 
-    /// The frame of the page at `offset`, which is made if need be. That page must not be missing.
+    /// The page at `offset`, which holds `found`, made ready to be written.
+    #[inline]
+    fn stored(&self, offset: u64, found: Found, may_grow: bool) -> Result<Arc<CachePage>> {
+        match found {
+            Found::Page(page) if page.is_stored() => Ok(page),
+            Found::Page(page) => self.store(offset, page.frame.clone(), may_grow),
+            other => self.store(offset, other.copy()?, may_grow),
+        }
+    }
+
+    /// The frame of the page at `offset`, which is made if need be and may be written.
     #[inline]
     pub fn frame(&self, offset: u64) -> Result<Frame> {
+        self.stored(offset, self.find(page_start(offset)), false).map(|page| page.frame.clone())
+    }
+
+    /// The page at `offset`, for a mapping. It may only be written if it is stored, which it is if `will_write`.
+    #[inline]
+    #[cfg_attr(not(target_os = "none"), allow(dead_code))]
+    pub(crate) fn page_to_map(self: &Arc<Self>, offset: u64, will_write: bool) -> Result<Arc<CachePage>> {
         if let Some(watcher) = self.watcher.as_ref().and_then(Weak::upgrade) {
             watcher.used(offset);
         }
-        match self.find(page_start(offset)) {
-            Found::Frame(frame) => Ok(frame),
-            original => self.insert(offset, original.copy()?, false),
+        let page = match (self.find(offset), &self.recipe) {
+            (Found::Page(page), _) if !will_write => page,
+            (_, Some(recipe)) => self.fill(offset, recipe.make(offset)?)?,
+            (original @ Found::Original([_, ..]), None) if !will_write => self.fill(offset, original.copy()?)?,
+            (found, None) => self.stored(offset, found, false)?,
+        };
+        page.note_mapping(self, offset);
+        Ok(page)
+    }
+
+    /// Gives `take` the pages at `offsets` that can be mapped with no more ado. There must be few.
+    #[cfg(target_os = "none")]
+    pub(crate) fn pages_at_hand(self: &Arc<Self>, offsets: Range<u64>, mut take: impl FnMut(u64, &Arc<CachePage>)) {
+        if self.watcher.is_none() && !offsets.is_empty() {
+            self.contents.lock().frames.range(offsets).for_each(|(&offset, page)| take(offset, page));
         }
     }
 
-    fn frame_to_write(&self, offset: u64) -> Result<Frame> {
-        self.load(offset, Sleep::Killable)?;
-        match self.find(page_start(offset)) {
-            Found::Frame(frame) => Ok(frame),
-            Found::Original(original) => {
-                self.insert(offset, crate::reclaim::with_room(|| Found::Original(original).copy())?, true)
+    /// The clock's hand is at the page at `offset`. Returns whether it has been freed.
+    pub(crate) fn age(&self, offset: u64) -> bool {
+        let mut contents = self.contents.lock();
+        match contents.frames.get(&offset) {
+            Some(page) if page.is_stored() => page.leave_clock(),
+            Some(page) if page.is_held() => {}
+            // References are only taken under the lock, or from others.
+            Some(page) if Arc::strong_count(page) == 1 => {
+                let _page = contents.frames.remove(&offset);
+                drop(contents);
+                return true;
             }
+            Some(_) => {
+                drop(contents);
+                let other = self.recipe.as_ref().and_then(|recipe| recipe.shown_in());
+                other.as_deref().unwrap_or(self).forget(offset..offset + PAGE_BYTES, Forget::Unlocked);
+            }
+            None => {}
         }
+        false
+    }
+
+    fn page_to_write(&self, offset: u64) -> Result<Arc<CachePage>> {
+        with_room(|| self.stored(offset, self.find_loaded(page_start(offset))?, true))
     }
 
     /// Fills `to` from `*offset`, as far as the end.
@@ -200,15 +280,14 @@ impl Pages {
             let end = self.size().min(offset.saturating_add(to.remaining().min(LOAD_AHEAD_BYTES) as u64));
             (page_start(*offset)..end)
                 .step_by(PAGE_BYTES as usize)
-                .try_for_each(|at| self.load(at, Sleep::Interruptible))?;
+                .try_for_each(|at| with_room(|| self.load(at, Sleep::Interruptible)))?;
         }
         while let (left @ 1.., 1..) = (self.size().saturating_sub(*offset), to.remaining()) {
-            self.load(*offset, Sleep::Killable)?;
             let within = *offset % PAGE_BYTES;
             let count = (PAGE_BYTES - within).min(left) as usize;
-            *offset += match self.find(*offset) {
-                Found::Frame(frame) => to.put_shared(frame.bytes().skip(within as usize).first(count)),
-                Found::Original([]) => to.put_zeros(count),
+            *offset += match self.find_loaded(*offset)? {
+                Found::Page(page) => to.put_shared(page.frame.bytes().skip(within as usize).first(count)),
+                Found::Original([]) | Found::Missing => to.put_zeros(count),
                 Found::Original(original) => to.put(&original[..count.min(original.len())]),
             }? as u64;
         }
@@ -222,8 +301,8 @@ impl Pages {
         }
         let mut write_all = || {
             while from.remaining() > 0 {
-                let frame = self.frame_to_write(*offset)?;
-                *offset += from.take_shared(frame.bytes().skip((*offset % PAGE_BYTES) as usize))? as u64;
+                let page = self.page_to_write(*offset)?;
+                *offset += from.take_shared(page.frame.bytes().skip((*offset % PAGE_BYTES) as usize))? as u64;
                 if *offset > self.size() {
                     self.size.set(*offset);
                 }
@@ -244,8 +323,9 @@ impl Pages {
             "the range is larger than all there is"
         );
         let mut offsets = (page_start(range.start)..range.end).step_by(PAGE_BYTES as usize);
-        let allocated = offsets.try_for_each(|offset| self.frame_to_write(offset).map(drop));
-        allocated.inspect_err(|_| self.drop_pages(page_end(self.size()).max(page_end(range.start))..u64::MAX, false))
+        let allocated = offsets.try_for_each(|offset| self.page_to_write(offset).map(drop));
+        allocated
+            .inspect_err(|_| self.drop_pages(page_end(self.size()).max(page_end(range.start))..u64::MAX, Forget::All))
     }
 
     pub fn set_size(&self, size: u64) {
@@ -254,7 +334,7 @@ impl Pages {
             self.size.set(size);
             contents.original = &contents.original[..contents.original.len().min(size as usize)];
             drop(contents);
-            self.drop_pages(page_end(size)..u64::MAX, true);
+            self.drop_pages(page_end(size)..u64::MAX, Forget::WithCopies);
         }
         self.clear_tail();
         self.size.set(size);
@@ -281,45 +361,30 @@ impl Pages {
             }
         }
         if !whole.is_empty() {
-            self.drop_pages(whole, false);
+            self.drop_pages(whole, Forget::All);
         }
         self.set_code(None);
         Ok(())
     }
 
     /// The frames go first, so that no fault can map one again once the spaces have forgotten it.
-    fn drop_pages(&self, range: Range<u64>, with_copies: bool) {
+    fn drop_pages(&self, range: Range<u64>, which: Forget) {
         let remove_from = |start: u64| {
-            let frames = &mut self.contents.lock().frames;
-            let offset = *frames.range(start..range.end.max(start)).next()?.0;
-            frames.remove_entry(&offset)
+            let contents = &mut *self.contents.lock();
+            let offset = *contents.frames.range(start..range.end.max(start)).next()?.0;
+            let page = contents.frames.remove(&offset)?;
+            page.lose();
+            contents.stored -= u64::from(page.is_stored());
+            self.quota.iter().for_each(|quota| quota.give_back_pages(page.is_stored().into()));
+            Some((offset, page))
         };
-        let removed = core::iter::successors(remove_from(range.start), |&(offset, _)| remove_from(offset + 1));
-        removed.for_each(|_| self.quota.iter().for_each(|quota| quota.give_back_pages(1)));
-        self.spaces().for_each(|space| space.forget_pages(self, range.clone(), with_copies));
-    }
-
-    fn spaces(&self) -> impl Iterator<Item = Arc<dyn Mapper>> {
-        self.spaces.get().into_iter().filter_map(|space| space.upgrade())
+        core::iter::successors(remove_from(range.start), |&(offset, _)| remove_from(offset + 1)).for_each(drop);
+        self.forget(range, which);
     }
 
     /// Whether a mapping can change it, now or after `mprotect`.
     pub fn is_mapped_writable(&self) -> bool {
-        self.spaces().any(|space| space.may_write_to(self))
-    }
-
-    pub fn add_space(&self, space: &Weak<dyn Mapper>) {
-        let spaces = &mut *self.spaces.lock();
-        if spaces.last().is_some_and(|last| last.ptr_eq(space)) {
-            return;
-        }
-        if spaces.len() == spaces.capacity() {
-            spaces.retain(|known| known.strong_count() > 0);
-            abi::sort_by_key(spaces, |known| known.as_ptr().addr());
-            spaces.dedup_by(|known, other| known.ptr_eq(other));
-            spaces.reserve(spaces.len());
-        }
-        spaces.push(space.clone());
+        self.views.has_writer()
     }
 
     /// What has been found out about it as a program, unless it has changed since.
@@ -336,7 +401,8 @@ impl Pages {
 impl Found {
     fn copy(self) -> Result<Frame> {
         match self {
-            Self::Frame(frame) => Frame::copy_of(frame.bytes()),
+            Self::Page(page) => Frame::copy_of(page.frame.bytes()),
+            Self::Missing => Err(MISSING),
             Self::Original([]) => Frame::zeroed(),
             Self::Original(original) => {
                 Frame::dirty().inspect(|frame| _ = frame.bytes().skip(frame.bytes().write(original)).clear())
@@ -354,13 +420,14 @@ impl ReadAt for Pages {
     fn read_at(&self, offset: u64, to: &mut [u8]) -> usize {
         let total = self.size().saturating_sub(offset).min(to.len() as u64) as usize;
         let mut done = 0;
-        while done < total && self.load(offset + done as u64, Sleep::Killable).is_ok() {
+        while done < total {
             let at = offset + done as u64;
             let within = (at % PAGE_BYTES) as usize;
             let part = &mut to[done..total.min(done + PAGE_BYTES as usize - within)];
-            let filled = match self.find(at) {
-                Found::Frame(frame) => frame.bytes().skip(within).read(part),
-                Found::Original(original) => original.read_at(0, part),
+            let filled = match self.find_loaded(at) {
+                Ok(Found::Page(page)) => page.frame.bytes().skip(within).read(part),
+                Ok(Found::Original(original)) => original.read_at(0, part),
+                Ok(Found::Missing) | Err(_) => break,
             };
             part[filled..].fill(0);
             done += part.len();

@@ -1,48 +1,67 @@
-//! Values on disjoint ranges of addresses. Equal neighbours are merged, and the gaps are kept so that finding room
-//! does not walk over what is mapped.
+//! Values on disjoint ranges of addresses. Equal neighbours are merged.
 
-use alloc::collections::BTreeMap;
 use alloc::vec::Vec;
 use core::ops::Range;
 
-#[derive(Clone)]
-pub struct RangeMap<T> {
-    /// By end, with the start.
-    values: BTreeMap<u64, (u64, T)>,
-    /// By start, with the end.
-    gaps: BTreeMap<u64, u64>,
+use crate::range_tree::RangeTree;
+
+/// Follows the entries of a map as they come and go.
+///
+/// When an entry is split, merged or changed, the new ones are added before the old are removed. So an address that
+/// stays in the map is never missing from the tally.
+pub trait Tally<T> {
+    fn add(&mut self, range: &Range<u64>, value: &T);
+
+    fn remove(&mut self, range: &Range<u64>, value: &T);
 }
 
-impl<T> Default for RangeMap<T> {
+impl<T> Tally<T> for () {
+    fn add(&mut self, _: &Range<u64>, _: &T) {}
+
+    fn remove(&mut self, _: &Range<u64>, _: &T) {}
+}
+
+pub struct RangeMap<T, W = ()> {
+    tree: RangeTree<T>,
+    count: usize,
+    pub tally: W,
+}
+
+impl<T: Clone + PartialEq> Default for RangeMap<T> {
     fn default() -> Self {
-        Self { values: BTreeMap::new(), gaps: BTreeMap::from([(0, u64::MAX)]) }
+        Self::new(())
     }
 }
 
-impl<T: Clone + PartialEq> RangeMap<T> {
-    pub fn count(&self) -> usize {
-        self.values.len()
+impl<T: Clone + PartialEq, W: Tally<T>> RangeMap<T, W> {
+    pub fn new(tally: W) -> Self {
+        Self { tree: RangeTree::default(), count: 0, tally }
     }
 
+    pub fn count(&self) -> usize {
+        self.count
+    }
+
+    #[inline]
     pub fn get(&self, address: u64) -> Option<(Range<u64>, &T)> {
         self.at_or_above(address).filter(|(range, _)| range.start <= address)
     }
 
     /// The range that holds `address`, or else the next one.
+    #[inline]
     pub fn at_or_above(&self, address: u64) -> Option<(Range<u64>, &T)> {
-        let (&end, (start, value)) = self.values.range(address.checked_add(1)?..).next()?;
-        Some((*start..end, value))
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = (Range<u64>, &T)> {
-        self.values.iter().map(|(&end, (start, value))| (*start..end, value))
+        self.tree.at_or_above(address).map(|node| (node.range.clone(), &node.value))
     }
 
     /// What lies in `range`, cut to it.
-    pub fn within(&self, range: Range<u64>) -> impl Iterator<Item = (Range<u64>, &T)> {
-        let all = self.values.range(range.start.saturating_add(1)..);
-        all.map(move |(&end, (start, value))| (range.start.max(*start)..range.end.min(end), value))
-            .take_while(|(part, _)| !part.is_empty())
+    #[inline]
+    pub fn within(&self, mut range: Range<u64>) -> impl Iterator<Item = (Range<u64>, &T)> {
+        core::iter::from_fn(move || {
+            let (whole, value) = (!range.is_empty()).then(|| self.at_or_above(range.start))??;
+            let part = whole.start.max(range.start)..whole.end.min(range.end);
+            range.start = whole.end;
+            (!part.is_empty()).then_some((part, value))
+        })
     }
 
     pub fn is_free(&self, range: Range<u64>) -> bool {
@@ -53,14 +72,9 @@ impl<T: Clone + PartialEq> RangeMap<T> {
         self.within(range.clone()).map(|(part, _)| part.end - part.start).sum::<u64>() == range.end - range.start
     }
 
-    /// The highest place in `bounds` for `bytes` that start at a multiple of `alignment`, a power of two.
-    pub fn highest_gap(&self, bounds: Range<u64>, bytes: u64, alignment: u64) -> Option<u64> {
-        let gaps = self.gaps.range(..bounds.end).rev().take_while(|&(_, &end)| end > bounds.start);
-        gaps.filter_map(|(&start, &end)| {
-            let place = end.min(bounds.end).checked_sub(bytes)? & !(alignment - 1);
-            (place >= start.max(bounds.start)).then_some(place)
-        })
-        .next()
+    /// The highest start in `bounds` of `bytes` that are free.
+    pub fn highest_gap(&self, bounds: Range<u64>, bytes: u64) -> Option<u64> {
+        self.tree.highest_gap(bounds, bytes)
     }
 
     /// Puts `value` on `range`, in place of whatever was there.
@@ -68,60 +82,84 @@ impl<T: Clone + PartialEq> RangeMap<T> {
         if range.is_empty() {
             return;
         }
-        self.remove(range.clone());
-        let (&gap_start, &gap_end) = self.gaps.range(..=range.start).next_back().expect("the range was just freed");
-        let Range { mut start, mut end } = range;
-        if end < gap_end {
-            self.gaps.insert(end, gap_end);
-        } else if let Some((above, _)) = self.get(end).filter(|(_, other)| **other == value) {
-            end = above.end;
+        let equal = |address: u64| self.get(address).filter(|(_, other)| **other == value).map(|(whole, _)| whole);
+        let (below, above) = (range.start.checked_sub(1).and_then(equal), equal(range.end));
+        let start = below.as_ref().map_or(range.start, |below| below.start);
+        let merged = start..above.as_ref().map_or(range.end, |above| above.end);
+        self.tally.add(&merged, &value);
+        // One of the entries that it takes the place of lends it its node.
+        let first = self.at_or_above(merged.start).map(|(whole, _)| whole);
+        let reused = below.or(above).or(first.filter(|whole| *whole == range));
+        let Some(reused) = reused else {
+            self.clear(range);
+            self.count += 1;
+            return self.tree.insert(merged, value);
+        };
+        self.clear(merged.start..reused.start);
+        self.clear(reused.end..merged.end);
+        if reused != merged {
+            self.tree.resize(reused.start, merged.clone());
         }
-        if gap_start < start {
-            self.gaps.insert(gap_start, start);
-        } else {
-            self.gaps.remove(&start);
-            if self.values.get(&start).is_some_and(|(_, other)| *other == value) {
-                start = self.values.remove(&start).map_or(start, |(below, _)| below);
-            }
+        if let Some(place) = self.tree.value_mut(merged.start) {
+            self.tally.remove(&reused, &core::mem::replace(place, value));
         }
-        self.values.insert(end, (start, value));
-    }
-
-    /// Frees `range`, and returns the parts that were in it.
-    pub fn remove(&mut self, range: Range<u64>) -> Vec<(Range<u64>, T)> {
-        let mut removed = Vec::new();
-        let mut next = range.start;
-        while let Some((whole, _)) = self.at_or_above(next).filter(|(whole, _)| whole.start.max(next) < range.end) {
-            let part = whole.start.max(range.start)..whole.end.min(range.end);
-            let Some((_, value)) = self.values.remove(&whole.end) else { break };
-            if whole.start < part.start {
-                self.values.insert(part.start, (whole.start, value.clone()));
-            }
-            if part.end < whole.end {
-                self.values.insert(whole.end, (part.end, value.clone()));
-            }
-            let gap_end = self.gaps.remove(&part.end).unwrap_or(part.end);
-            match self.gaps.range_mut(..part.start).next_back() {
-                Some((_, end)) if *end == part.start => *end = gap_end,
-                _ => drop(self.gaps.insert(part.start, gap_end)),
-            }
-            next = part.end;
-            removed.push((part, value));
-        }
-        removed
     }
 
     /// Changes the values in `range`, and only there.
-    pub fn update(&mut self, range: Range<u64>, mut change: impl FnMut(&Range<u64>, &mut T)) {
-        let mut next = range.start;
+    pub fn update(&mut self, mut range: Range<u64>, mut change: impl FnMut(&Range<u64>, &mut T)) {
         loop {
-            let Some((part, old)) = self.within(next..range.end).next() else { return };
+            let Some((part, old)) = self.within(range.clone()).next() else { return };
             let mut value = old.clone();
             change(&part, &mut value);
-            next = part.end;
+            range.start = part.end;
             if value != *old {
                 self.insert(part, value);
             }
         }
+    }
+
+    /// Frees `range`, and returns the parts that were in it.
+    pub fn remove(&mut self, range: Range<u64>) -> Vec<(Range<u64>, T)> {
+        core::iter::from_fn(|| self.remove_first(range.clone())).collect()
+    }
+
+    #[inline]
+    pub fn clear(&mut self, mut range: Range<u64>) {
+        while let Some((part, _)) = (!range.is_empty()).then(|| self.remove_first(range.clone())).flatten() {
+            range.start = part.end;
+        }
+    }
+
+    /// Frees the first part of `range` that has a value, and returns it.
+    pub fn remove_first(&mut self, range: Range<u64>) -> Option<(Range<u64>, T)> {
+        let (whole, value) = self.at_or_above(range.start)?;
+        let part = Some(whole.start.max(range.start)..whole.end.min(range.end)).filter(|part| !part.is_empty())?;
+        let value = if part == whole {
+            self.count -= 1;
+            self.tree.remove(whole.start)
+        } else {
+            let value = value.clone();
+            let left = [whole.start..part.start, part.end..whole.end];
+            for (index, rest) in left.into_iter().filter(|rest| !rest.is_empty()).enumerate() {
+                self.tally.add(&rest, &value);
+                if index == 0 {
+                    self.tree.resize(whole.start, rest);
+                } else {
+                    self.count += 1;
+                    self.tree.insert(rest, value.clone());
+                }
+            }
+            value
+        };
+        self.tally.remove(&whole, &value);
+        Some((part, value))
+    }
+
+    /// Takes every entry off the tally, for a map that is about to be dropped.
+    pub fn withdraw(&mut self) {
+        let tree = core::mem::take(&mut self.tree);
+        self.count = 0;
+        let nodes = core::iter::successors(tree.at_or_above(0), |node| tree.at_or_above(node.range.end));
+        nodes.for_each(|node| self.tally.remove(&node.range, &node.value));
     }
 }

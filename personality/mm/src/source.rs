@@ -3,7 +3,7 @@
 //! A read goes on whether or not anyone waits for it. So a waiter can be interrupted and come back, and several can
 //! share one read.
 
-use alloc::collections::BTreeSet;
+use alloc::collections::BTreeMap;
 
 use sys::Frame;
 
@@ -19,14 +19,15 @@ pub trait PageSource: Send + Sync {
 pub(crate) struct Source {
     pub device: Box<dyn PageSource>,
     pub pages: Weak<Pages>,
-    /// The offsets of the pages that are being read.
-    pub reading: Mutex<BTreeSet<u64>>,
+    /// The offsets of the pages that are being read, each with whether its read has been finished.
+    pub reading: Mutex<BTreeMap<u64, Arc<Atomic<bool>>>>,
     pub arrivals: WaitQueue,
 }
 
 /// The read of one page. It has failed if it is dropped before it is finished.
 pub struct PageRead {
     pages: Weak<Pages>,
+    is_finished: Arc<Atomic<bool>>,
     pub offset: u64,
     /// It holds zeros at first.
     pub frame: Frame,
@@ -34,7 +35,8 @@ pub struct PageRead {
 
 impl PageRead {
     pub fn finish(self) {
-        self.pages.upgrade().inspect(|pages| pages.fill(self.offset, self.frame.clone()));
+        self.pages.upgrade().inspect(|pages| _ = pages.fill(self.offset, self.frame.clone()));
+        self.is_finished.set(true);
     }
 }
 
@@ -70,7 +72,8 @@ impl Pages {
         self.has_source() && page_start(offset) < self.size() && self.existing(offset).is_none()
     }
 
-    /// Waits until the page at `offset` is in the cache. A call that a signal takes out of this is made again.
+    /// Waits until the page at `offset` has been read, though it may be reclaimed again at any time. A call that a signal
+    /// takes out of this is made again.
     #[inline]
     pub fn load(&self, offset: u64, sleep: Sleep) -> Result {
         self.source.as_ref().map_or(Ok(()), |source| self.load_from(source, page_start(offset), sleep))
@@ -82,17 +85,24 @@ impl Pages {
         if !self.is_missing(offset) {
             return Ok(());
         }
-        if !reading.contains(&offset) {
+        let is_finished = reading.get(&offset).cloned().unwrap_or_default();
+        if !reading.contains_key(&offset) {
             let frame = Frame::zeroed()?;
-            reading.insert(offset);
+            reading.insert(offset, is_finished.clone());
             drop(reading);
-            source.device.read(PageRead { pages: source.pages.clone(), offset, frame });
+            source.device.read(PageRead {
+                pages: source.pages.clone(),
+                is_finished: is_finished.clone(),
+                offset,
+                frame,
+            });
         } else {
             drop(reading);
         }
-        let is_over = || (!self.is_missing(offset) || !source.reading.lock().contains(&offset)).then_some(());
+        let is_pending = || source.reading.lock().get(&offset).is_some_and(|read| Arc::ptr_eq(read, &is_finished));
+        let is_over = || (!self.is_missing(offset) || !is_pending()).then_some(());
         source.arrivals.wait_until(Events::IN, sleep, is_over).map_err(|_| Error::RESTART_ALWAYS)?;
-        ensure!(!self.is_missing(offset), EIO, "the device did not give the page");
+        ensure!(is_finished.get() || !self.is_missing(offset), EIO, "the device did not give the page");
         Ok(())
     }
 }

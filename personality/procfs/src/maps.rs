@@ -2,7 +2,7 @@
 
 use crate::prelude::*;
 use abi::device::major_and_minor;
-use mm::{Access, Flags, Region};
+use mm::{Access, Flags, Sizes};
 use quoll_protocol::gate::{GATE, TIME_PAGE};
 use vfs::File;
 
@@ -46,34 +46,13 @@ pub fn maps(task: &Task, reader: &Current) -> Result<Vec<u8>> {
     Ok(text)
 }
 
-/// In bytes. All are 0 once the task has ended.
-#[derive(Default)]
-pub struct Sizes {
-    pub mapped: u64,
-    pub resident: u64,
-    pub locked: u64,
-    pub code: u64,
-    pub data: u64,
-    pub stack: u64,
-}
-
-impl Sizes {
-    pub fn of(task: &Task) -> Self {
-        let Ok(space) = task.resources().map(|own| own.space) else { return Self::default() };
-        let total = |counts: fn(&Region) -> bool| space.bytes_where(counts);
-        Self {
-            mapped: total(|_| true),
-            resident: space.resident_bytes(),
-            locked: total(|region| region.flags.contains(Flags::LOCKED)),
-            code: total(|region| region.access.contains(Access::EXECUTE)),
-            data: total(Region::is_data),
-            stack: total(|region| region.flags.contains(Flags::GROWS_DOWN)),
-        }
-    }
+/// The sizes of a task's mappings, and how much of them is resident. All are 0 once it has ended.
+pub fn sizes(task: &Task) -> (Sizes, u64) {
+    task.resources().map(|own| (own.space.sizes(), own.space.resident_bytes())).unwrap_or_default()
 }
 
 pub fn statm(task: &Task, _: &Current) -> Result<Vec<u8>> {
-    let Sizes { mapped, resident, code, data, stack, .. } = Sizes::of(task);
+    let (Sizes { mapped, code, data, stack, .. }, resident) = sizes(task);
     let [mapped, resident, code, data] = [mapped, resident, code, data + stack].map(|bytes| bytes / PAGE_BYTES);
     Ok(format!("{mapped} {resident} 0 {code} 0 {data} 0\n").into())
 }

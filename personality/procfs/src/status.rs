@@ -6,9 +6,10 @@ use abi::time::TICK_NS;
 use abi::{Capabilities, Ids};
 use alloc::string::String;
 use core::fmt::Write;
+use mm::Sizes;
 use task::Policy;
 
-use super::maps::Sizes;
+use super::maps::sizes;
 use crate::process::Task;
 
 pub fn state(thread: &Thread) -> char {
@@ -43,7 +44,7 @@ fn signals(task: &Task) -> Result<[u64; 4]> {
 }
 
 pub fn stat(task: &Task, reader: &Current) -> Result<Vec<u8>> {
-    let (process, thread, sizes) = (task.process()?, task.thread().ok(), Sizes::of(task));
+    let (process, thread, (sizes, resident)) = (task.process()?, task.thread().ok(), sizes(task));
     let terminal = process.terminal();
     let policy = thread.as_ref().map_or(Policy::default(), |thread| thread.schedule.policy());
     let cpu = thread.as_ref().filter(|_| !task.is_whole).map_or_else(|| process.cpu(), |thread| thread.cpu());
@@ -59,7 +60,7 @@ pub fn stat(task: &Task, reader: &Current) -> Result<Vec<u8>> {
     add(&[process.usage.faults.get(), children.faults, 0, 0].map(i128::from));
     add(&[cpu.user_ns, cpu.system_ns, children.cpu.user_ns, children.cpu.system_ns].map(|ns| (ns / TICK_NS).into()));
     add(&[priority, policy.nice.into(), process.thread_count().max(1) as i64, 0].map(i128::from));
-    add(&[process.started_ns / TICK_NS, sizes.mapped, sizes.resident / PAGE_BYTES, process.limit(linux::RLIMIT_RSS)]
+    add(&[process.started_ns / TICK_NS, sizes.mapped, resident / PAGE_BYTES, process.limit(linux::RLIMIT_RSS)]
         .map(i128::from));
     add(&[0, 0, at.stack_start, 0, 0, pending, blocked, ignored, caught, 0, 0, 0, linux::SIGCHLD.into(), 0]
         .map(i128::from));
@@ -69,7 +70,7 @@ pub fn stat(task: &Task, reader: &Current) -> Result<Vec<u8>> {
 }
 
 pub fn status(task: &Task, _: &Current) -> Result<Vec<u8>> {
-    let (process, thread, sizes) = (task.process()?, task.thread().ok(), Sizes::of(task));
+    let (process, thread, (sizes, resident)) = (task.process()?, task.thread().ok(), sizes(task));
     let who = thread.as_ref().map_or_else(|| process.credentials(), |thread| thread.credentials());
     let ids = |ids: Ids| format!("{}\t{}\t{}\t{}", ids.real, ids.effective, ids.saved, ids.file);
     let mut text = String::new();
@@ -89,7 +90,7 @@ pub fn status(task: &Task, _: &Current) -> Result<Vec<u8>> {
     row("Uid", &ids(who.user));
     row("Gid", &ids(who.group));
     row("Groups", &who.groups.iter().map(|group| format!("{group} ")).collect::<String>());
-    let Sizes { mapped, resident, locked, code, data, stack } = sizes;
+    let Sizes { mapped, locked, code, data, stack } = sizes;
     let memory = [("VmSize", mapped), ("VmLck", locked), ("VmHWM", process.totals().peak_bytes), ("VmRSS", resident)];
     for (name, bytes) in
         memory.into_iter().chain([("VmData", data), ("VmStk", stack), ("VmExe", code)]).filter(|_| thread.is_some())

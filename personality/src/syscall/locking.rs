@@ -7,7 +7,7 @@ use super::memory::{UNMAPPED, pages};
 use super::prelude::*;
 
 pub fn may_lock(thread: &Current, more_bytes: u64) -> bool {
-    let locked = || thread.space().bytes_where(|region| region.flags.contains(Flags::LOCKED));
+    let locked = || thread.space().sizes().locked;
     thread.can(linux::CAP_IPC_LOCK) || locked() + more_bytes <= thread.process.limit(linux::RLIMIT_MEMLOCK)
 }
 
@@ -59,11 +59,8 @@ pub fn mlockall(thread: &Current, flags: u32) -> Result {
     ensure_may_lock_at_all(thread)?;
     let space = thread.space();
     if flags & linux::MCL_CURRENT != 0 {
-        ensure!(
-            may_lock(thread, space.bytes_where(|region| !region.flags.contains(Flags::LOCKED))),
-            ENOMEM,
-            "RLIMIT_MEMLOCK is reached"
-        );
+        let sizes = space.sizes();
+        ensure!(may_lock(thread, sizes.mapped - sizes.locked), ENOMEM, "RLIMIT_MEMLOCK is reached");
         change_all(thread, |region| region.flags |= Flags::LOCKED)?;
         for (range, _) in space.regions(0..u64::MAX).filter(|_| flags & linux::MCL_ONFAULT == 0) {
             ensure!(space.populate(range, false) != Err(Refusal::NoMemory), ENOMEM, "memory is used up");

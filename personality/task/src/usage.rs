@@ -186,8 +186,8 @@ impl Process {
     }
 
     pub(crate) fn note_peak(&self, space: &mm::AddressSpace) {
-        let resident_bytes = space.resident_bytes();
-        self.usage.peak_bytes.update(|peak| peak.max(resident_bytes));
+        let peak_bytes = space.peak_bytes();
+        self.usage.peak_bytes.update(|peak| peak.max(peak_bytes));
     }
 }
 

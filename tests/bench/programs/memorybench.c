@@ -93,10 +93,14 @@ static void open_guard(int signal, siginfo_t *info, void *context)
 static void bench_guard(void)
 {
     char *area = populated();
-    guard = area + MIB / 2;
     CHECK(sigaction(SIGSEGV, &(struct sigaction){ .sa_sigaction = open_guard, .sa_flags = SA_SIGINFO }, NULL) == 0);
-    MEASURE("guard", 1000, CHECK(mprotect(guard, PAGE, PROT_NONE) == 0); *(volatile char *)guard = 1);
-    CHECK(guard_faults == 1100 && signal(SIGSEGV, SIG_DFL) != SIG_ERR && munmap(area, MIB) == 0);
+    /* Inside a mapping, which it splits, and then as a mapping of its own. */
+    for (int alone = 0; alone < 2; alone++) {
+        guard = area + MIB / 2;
+        CHECK(!alone || (munmap(guard - PAGE, PAGE) == 0 && munmap(guard + PAGE, PAGE) == 0));
+        MEASURE(alone ? "guard_alone" : "guard", 1000, CHECK(mprotect(guard, PAGE, PROT_NONE) == 0); *(volatile char *)guard = 1);
+    }
+    CHECK(guard_faults == 2200 && signal(SIGSEGV, SIG_DFL) != SIG_ERR && munmap(area, MIB) == 0);
 }
 
 static int file_of_ones(int pages)

@@ -7,9 +7,11 @@ use sync::MutexGuard;
 use sys::LARGE_PAGE_BYTES;
 
 use super::code::{Code, needs_stubs};
-use super::{AddressSpace, Flags, MAX_REGIONS, Placement, Region};
+use super::table::GROUP_BYTES;
+use super::{AddressSpace, Flags, MAX_REGIONS, Map, Placement, Region, around};
 use crate::Access;
 use crate::prelude::*;
+use crate::views::Forget;
 
 /// The layout's lock. Faults in the ranges that it has claimed wait until it is dropped.
 pub(super) struct Layout<'a> {
@@ -32,8 +34,7 @@ impl Layout<'_> {
     pub fn claim(&mut self, which: usize, range: &Range<u64>) -> Result {
         let mut map = self.space.map.lock();
         (self.has_claimed, map.changing[which]) = (true, range.clone());
-        let cuts = [range.start, range.end]
-            .map(|end| !end.is_multiple_of(LARGE_PAGE_BYTES) && map.tables.large(end).is_some());
+        let cuts = [range.start, range.end].map(|end| map.cuts_large_page(end));
         drop(map);
         [range.start, range.end].into_iter().zip(cuts).filter(|cut| cut.1).try_for_each(|(end, _)| self.split(end))
     }
@@ -49,17 +50,29 @@ impl Layout<'_> {
     /// Puts `new` or nothing on a range that it has claimed.
     pub fn replace(&self, range: Range<u64>, new: Option<Region>) {
         let (space, is_code) = (self.space, new.as_ref().is_some_and(needs_stubs));
-        let mut map = space.map.lock();
-        let removed = map.regions.remove(range.clone());
-        new.into_iter().for_each(|region| map.regions.insert(range.clone(), region));
-        drop(map);
-        if !removed.is_empty() {
-            space.drop_pages(range.clone(), true);
+        // It goes one region at a time, and leaves no moment at which an address that stays mapped is not.
+        let mut rest = range.clone();
+        while !rest.is_empty() {
+            let mut map = space.map.lock();
+            let removed = map.regions.remove_first(rest.clone());
+            let done = rest.start..removed.as_ref().map_or(rest.end, |(part, _)| part.end);
+            rest.start = done.end;
+            new.iter().for_each(|region| map.regions.insert(done.clone(), region.clone()));
+            drop(map);
+            if let Some((part, region)) = removed {
+                space.drop_pages(part, Forget::WithCopies);
+                space.unlink(&region);
+            }
         }
-        removed.iter().for_each(|(part, region)| space.unlink(part, region));
         if is_code {
             space.link(range);
         }
+    }
+}
+
+impl Map {
+    fn cuts_large_page(&self, address: u64) -> bool {
+        !address.is_multiple_of(LARGE_PAGE_BYTES) && self.tables.large(address).is_some()
     }
 }
 
@@ -75,30 +88,24 @@ impl AddressSpace {
         let mut layout = self.lock_layout()?;
         layout.claim(0, &(0..USER_TOP.next_multiple_of(LARGE_PAGE_BYTES)))?;
         let parent = self.map.lock();
-        let (regions, limits) = (parent.regions.clone(), parent.limits);
+        let (limits, manner) = (parent.limits, parent.manner());
         drop(parent);
-        // No object knows the child until its map is whole, so nobody waits for this lock.
-        let mut child = space.map.lock();
-        let mut changed = Vec::new();
-        for (range, region) in regions.iter() {
-            if region.flags.intersects(Flags::NOT_INHERITED | Flags::LOCKED) {
-                changed.push((range.clone(), region.flags.contains(Flags::NOT_INHERITED)));
+        space.map.lock().limits = limits;
+        let pause = || self.map.is_contended() || space.map.is_contended();
+        for (range, mut region) in self.regions(0..u64::MAX) {
+            if region.flags.contains(Flags::NOT_INHERITED) {
+                continue;
             }
-            if !region.flags.intersects(Flags::SHARED | Flags::WIPED_ON_FORK | Flags::STUBS | Flags::NOT_INHERITED) {
-                let pause = || self.map.is_contended();
-                self.in_steps(range, |tables, rest| tables.share_with(rest, &pause, &mut child.tables))?;
-            }
-        }
-        (child.regions, child.limits) = (regions, limits);
-        for (range, is_left_out) in changed {
-            match is_left_out {
-                true => drop(child.regions.remove(range)),
-                false => child.regions.update(range, |_, region| region.flags -= Flags::LOCKED),
+            let has_copies = !region.flags.intersects(Flags::SHARED | Flags::WIPED_ON_FORK | Flags::STUBS);
+            region.flags -= Flags::LOCKED;
+            space.map.lock().regions.insert(range.clone(), region);
+            if has_copies {
+                // Nobody else takes the locks of two spaces.
+                self.in_steps(range, |tables, rest| {
+                    tables.share_with(rest, &pause, manner, &mut space.map.lock().tables)
+                })?;
             }
         }
-        let backings = child.regions.iter().filter_map(|(_, region)| region.backing.as_ref());
-        backings.for_each(|backing| backing.pages.add_space(&space.this));
-        drop(child);
         Ok(space)
     }
 
@@ -120,11 +127,11 @@ impl AddressSpace {
             if backing.pages.has_source() {
                 self.maps_device_files.set(true);
             }
-            backing.pages.add_space(&self.this);
         }
         let mut layout = self.lock_layout()?;
         let mut map = self.map.lock();
-        let start = map.place(placement, bytes, region.backing.is_none())?;
+        let suits_large_pages = region.backing.is_none() && bytes.is_multiple_of(LARGE_PAGE_BYTES);
+        let start = map.place(placement, bytes, suits_large_pages.then_some(0))?;
         let range = start..start + bytes;
         map.check_limits(&range, &region)?;
         region.backing.iter_mut().for_each(|backing| backing.base = backing.base.wrapping_add(start));
@@ -149,43 +156,59 @@ impl AddressSpace {
         layout.claim(0, &range).map(|()| layout.replace(range, None))
     }
 
-    /// Changes the regions in `range`. If part of it is unmapped, the rest is changed all the same.
+    /// Changes the access and the flags of the regions in `range`. If part of it is unmapped, the rest is changed all the same.
     pub fn change(&self, range: Range<u64>, change: impl Fn(&mut Region)) -> Result {
         let mut layout = self.lock_layout()?;
-        let differs = |region: &Region| {
-            let mut changed = region.clone();
-            change(&mut changed);
-            changed != *region
-        };
-        let map = self.map.lock();
-        ensure!(map.regions.count() < MAX_REGIONS, ENOMEM, "the process has too many mappings");
-        let is_mapped = map.regions.covers(range.clone());
-        let is_needed = map.regions.within(range.clone()).any(|(_, region)| differs(region));
-        drop(map);
-        if is_needed {
-            layout.claim(0, &range)?;
-            let (mut restricted, mut has_code) = (Vec::new(), false);
-            self.map.lock().regions.update(range.clone(), |part, region| {
-                let before = region.granted();
-                change(region);
-                has_code |= needs_stubs(region);
-                if !region.granted().contains(before) {
-                    restricted.push((part.clone(), region.granted()));
-                }
-            });
-            restricted.into_iter().for_each(|(part, access)| _ = self.restrict(part, access));
-            if has_code {
-                self.link(range);
+        let (mut rest, mut is_mapped, mut has_code) = (range.clone(), true, false);
+        while !rest.is_empty() {
+            let mut map = self.map.lock();
+            ensure!(
+                rest.start > range.start || map.regions.count() < MAX_REGIONS,
+                ENOMEM,
+                "the process has too many mappings"
+            );
+            let Some((part, old)) = map.regions.within(rest.clone()).next() else { break };
+            is_mapped &= part.start == rest.start;
+            rest.start = part.end;
+            let (mut new, before, was_locked) = (old.clone(), old.granted(), old.flags.contains(Flags::LOCKED));
+            change(&mut new);
+            if (new.access, new.flags) == (old.access, old.flags) {
+                continue;
+            }
+            if !layout.has_claimed {
+                drop(map);
+                layout.claim(0, &range)?;
+                map = self.map.lock();
+            }
+            has_code |= needs_stubs(&new);
+            let (granted, is_locked) = (new.granted(), new.flags.contains(Flags::LOCKED));
+            let pause = || self.map.is_contended();
+            // A few pages that are opened up are about to be used, as a guard page is.
+            if !before.contains(granted) && granted.contains(before) && part.end - part.start <= GROUP_BYTES {
+                around::map_private(&mut map.tables, &part, &new, &pause);
+            }
+            map.regions.insert(part.clone(), new);
+            let manner = map.manner();
+            drop(map);
+            if !granted.contains(before) {
+                self.restrict(part.clone(), granted, manner);
+            }
+            if is_locked != was_locked {
+                _ = self.in_steps(part, |tables, rest| tables.set_locked(rest, &pause, is_locked));
             }
         }
-        ensure!(is_mapped, ENOMEM, "part of the range is not mapped");
+        if has_code {
+            self.link(range);
+        }
+        ensure!(is_mapped && rest.is_empty(), ENOMEM, "part of the range is not mapped");
         Ok(())
     }
 
     /// Drops the pages in `range`, which then read as zeros or as the mapped object.
     pub fn discard(&self, range: Range<u64>) -> Result {
         let mut layout = self.lock_layout()?;
-        layout.claim(0, &range).map(|()| self.drop_pages(range, true))
+        layout.claim(0, &range)?;
+        self.in_steps(range, |tables, rest| tables.discard(rest, &|| self.map.is_contended(), Forget::WithCopies, true))
     }
 
     /// Moves the end of the heap if it can, and returns where the end then is.

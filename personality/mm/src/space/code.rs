@@ -4,21 +4,24 @@
 //! has the stubs at the same distance. A call with no stub in reach, or in code made at run time, becomes an undefined
 //! instruction, whose fault the personality understands.
 
-use sys::Frame;
-
-use crate::prelude::*;
-use crate::{Access, Pages, call_sites};
-use alloc::collections::BTreeMap;
 use core::ops::Range;
 
 use quoll_protocol::gate::{self, CALL_TRAP, STUB_BYTES, SVC, USER_TOP};
+use sys::Frame;
 
 use super::{AddressSpace, Backing, Flags, MIN_ADDRESS, Map, Region};
+use crate::pages::Recipe;
+use crate::prelude::*;
+use crate::views::Forget;
+use crate::{Access, Pages, call_sites};
 
 const BRANCH_REACH: u64 = 1 << 27;
 /// A dynamic linker reserves this much around a library while it aligns it.
 const LINKER_SLACK: u64 = 0x1_0000;
 const MAX_KEPT_VARIANTS: usize = 8;
+
+/// The address at which some stubs begin, and that of their object.
+pub(super) type StubsKey = (u64, usize);
 
 /// The system calls of a file.
 pub struct Code {
@@ -31,7 +34,56 @@ pub struct Patched {
     sites: Arc<[u64]>,
     /// The stubs, and their address less that of the file's first byte.
     stubs: Option<(Arc<Pages>, i64)>,
-    frames: Mutex<BTreeMap<u64, Frame>>,
+    /// The pages that hold calls, at their offsets in the file.
+    pub copies: Arc<Pages>,
+}
+
+/// Makes the stubs for a file's calls.
+struct Stubs {
+    sites: Arc<[u64]>,
+    distance: i64,
+}
+
+/// Makes the copies of a file's pages in which the calls are branches to stubs at that distance, or else traps.
+struct Rewrites {
+    file: Weak<Pages>,
+    sites: Arc<[u64]>,
+    distance: Option<i64>,
+}
+
+impl Recipe for Stubs {
+    fn make(&self, offset: u64) -> Result<Frame> {
+        let frame = Frame::zeroed()?;
+        let places = (offset..offset + PAGE_BYTES).step_by(STUB_BYTES as usize);
+        for (&site, at) in self.sites.iter().skip((offset / STUB_BYTES) as usize).zip(places) {
+            let stub = gate::stub(site as i64 - self.distance - at as i64).unwrap_or_default();
+            frame.bytes().skip((at - offset) as usize).write(stub.as_bytes());
+        }
+        Ok(frame)
+    }
+}
+
+impl Recipe for Rewrites {
+    fn make(&self, offset: u64) -> Result<Frame> {
+        let frame = self.file.upgrade().ok_or(err!(ENXIO, "the file is gone"))?.copy_page(offset)?;
+        let first = self.sites.partition_point(|&site| site < offset);
+        let sites = self.sites[first..].iter().zip(first as i64..);
+        for (&site, index) in sites.take_while(|&(&site, _)| page_start(site) == offset) {
+            let to_stub = self.distance.map(|distance| distance + index * STUB_BYTES as i64 - site as i64);
+            let branch = to_stub.filter(|&to_stub| gate::stub(-to_stub).is_some()).and_then(gate::branch);
+            let (place, mut word) = (frame.bytes().skip((site - offset) as usize), 0u32);
+            place.read(word.as_mut_bytes());
+            // The file may have been written since it was mapped.
+            if word == SVC {
+                place.write(branch.unwrap_or(CALL_TRAP).as_bytes());
+            }
+        }
+        Ok(frame)
+    }
+
+    fn shown_in(&self) -> Option<Arc<Pages>> {
+        self.file.upgrade()
+    }
 }
 
 impl Code {
@@ -53,44 +105,36 @@ impl Code {
         page_end(self.sites.len() as u64 * STUB_BYTES)
     }
 
-    fn add_variant(&self, distance: i64) -> Result<Arc<Patched>> {
-        let stubs = Pages::zeroed(self.stub_bytes());
-        for (&site, at) in self.sites.iter().zip((0..).step_by(STUB_BYTES as usize)) {
-            let stub = gate::stub(site as i64 - distance - at as i64).unwrap_or_default();
-            stubs.frame(at)?.bytes().skip((at % PAGE_BYTES) as usize).write(stub.as_bytes());
-        }
-        let patched = Patched::new(&self.sites, Some((Arc::new(stubs), distance)));
+    fn add_variant(&self, file: &Arc<Pages>, distance: i64) -> Arc<Patched> {
+        const { assert!(PAGE_BYTES.is_multiple_of(STUB_BYTES)) };
+        let stubs = Pages::made_by(Stubs { sites: self.sites.clone(), distance }, self.stub_bytes());
+        let patched = Patched::new(file, &self.sites, Some((stubs, distance)));
         let mut variants = self.variants.lock();
         variants.insert(0, patched.clone());
         let _oldest = (variants.len() > MAX_KEPT_VARIANTS).then(|| variants.pop());
         drop(variants);
-        Ok(patched)
+        patched
     }
 }
 
 impl Patched {
-    fn new(sites: &Arc<[u64]>, stubs: Option<(Arc<Pages>, i64)>) -> Arc<Self> {
-        Arc::new(Self { sites: sites.clone(), stubs, frames: Mutex::default() })
+    fn new(file: &Arc<Pages>, sites: &Arc<[u64]>, stubs: Option<(Arc<Pages>, i64)>) -> Arc<Self> {
+        let distance = stubs.as_ref().map(|&(_, distance)| distance);
+        let recipe = Rewrites { file: Arc::downgrade(file), sites: sites.clone(), distance };
+        Arc::new(Self { sites: sites.clone(), stubs, copies: Pages::made_by(recipe, u64::MAX) })
     }
 
-    /// The frame to run for the page at `offset` in `pages`.
-    pub fn frame(&self, pages: &Pages, offset: u64) -> Result<Frame> {
-        let first = self.sites.partition_point(|&site| site < offset);
-        let mut sites =
-            self.sites.iter().zip(0..).skip(first).take_while(|&(&site, _)| page_start(site) == offset).peekable();
-        if sites.peek().is_none() {
-            return pages.frame(offset);
-        }
-        if let Some(frame) = self.frames.lock().get(&offset) {
-            return Ok(frame.clone());
-        }
-        let frame = pages.copy_page(offset)?;
-        for (&site, index) in sites {
-            let to_stub = self.stubs.as_ref().map(|(_, distance)| distance + index * STUB_BYTES as i64 - site as i64);
-            let branch = to_stub.filter(|&to_stub| gate::stub(-to_stub).is_some()).and_then(gate::branch);
-            frame.bytes().skip((site - offset) as usize).write(branch.unwrap_or(CALL_TRAP).as_bytes());
-        }
-        Ok(self.frames.lock().entry(offset).or_insert(frame).clone())
+    /// Whether the page at `offset` holds a call.
+    pub fn rewrites(&self, offset: u64) -> bool {
+        self.sites
+            .get(self.sites.partition_point(|&site| site < offset))
+            .is_some_and(|&site| page_start(site) == offset)
+    }
+
+    /// What tells its stubs from all others in a space, for a file whose first byte is at `base`.
+    pub(super) fn stubs_key(&self, base: u64) -> Option<StubsKey> {
+        let (pages, distance) = self.stubs.as_ref()?;
+        Some((base.wrapping_add_signed(*distance), Arc::as_ptr(pages).addr()))
     }
 
     /// The stubs' addresses and region, for a file whose first byte is at `base`.
@@ -137,7 +181,7 @@ impl Map {
         code.variants.lock().iter().find(fits).cloned().ok_or_else(|| {
             // Below is better, because the heap grows above a program.
             let below = reach.start..part.start.saturating_sub(LINKER_SLACK).max(reach.start);
-            let gap = |bounds: Range<u64>| self.regions.highest_gap(bounds, code.stub_bytes(), PAGE_BYTES);
+            let gap = |bounds: Range<u64>| self.regions.highest_gap(bounds, code.stub_bytes());
             Some(gap(below).or_else(|| gap(reach.clone()))?.wrapping_sub(base) as i64)
         })
     }
@@ -153,11 +197,11 @@ impl AddressSpace {
         for (part, backing) in self.regions(range).filter_map(unlinked) {
             let Some(code) = Code::of(&backing.pages).ok().filter(|code| !code.sites.is_empty()) else { continue };
             let placed = self.map.lock().place_stubs(&code, &part, backing.base);
-            let patched = placed.map_or_else(|distance| code.add_variant(distance?).ok(), Some);
+            let patched = placed.map_or_else(|distance| Some(code.add_variant(&backing.pages, distance?)), Some);
             if let Some((range, stubs)) = patched.as_ref().and_then(|patched| patched.stub_region(backing.base)) {
                 self.map.lock().regions.insert(range, stubs);
             }
-            self.set_code(part, patched.unwrap_or_else(|| Patched::new(&code.sites, None)));
+            self.set_code(part, patched.unwrap_or_else(|| Patched::new(&backing.pages, &code.sites, None)));
         }
     }
 
@@ -165,30 +209,29 @@ impl AddressSpace {
         self.map.lock().regions.update(range.clone(), |_, region| {
             region.backing.iter_mut().for_each(|backing| backing.code = Some(patched.clone()));
         });
-        self.drop_pages(range, false);
+        self.drop_pages(range, Forget::All);
     }
 
-    /// Keeps code and stubs in step once `region` has been removed from `range`.
-    pub(super) fn unlink(&self, range: &Range<u64>, region: &Region) {
+    /// Keeps code and stubs in step once part of `region` has been removed.
+    pub(super) fn unlink(&self, region: &Region) {
         let Some(backing) = &region.backing else { return };
-        let near = range.start.saturating_sub(2 * BRANCH_REACH)..range.end + 2 * BRANCH_REACH;
-        if let Some((stub_range, stubs)) = backing.code.as_ref().and_then(|code| code.stub_region(backing.base)) {
+        if let Some(code) = &backing.code {
             let mut map = self.map.lock();
-            let in_use = map.regions.within(near).any(|(_, other)| {
-                other.backing.as_ref().is_some_and(|other| {
-                    other.base == backing.base && other.code.as_ref().map(Arc::as_ptr) == region.code().map(Arc::as_ptr)
-                })
-            });
-            if !in_use && map.regions.within(stub_range.clone()).all(|(_, other)| *other == stubs) {
-                let _removed = map.regions.remove(stub_range.clone());
+            if code.stubs_key(backing.base).is_some_and(|key| map.regions.tally.user_of_stubs(key).is_none())
+                && let Some((range, stubs)) = code.stub_region(backing.base)
+                && map.regions.within(range.clone()).all(|(_, other)| *other == stubs)
+            {
+                map.regions.clear(range.clone());
                 drop(map);
-                self.drop_pages(stub_range, true);
+                self.drop_pages(range, Forget::WithCopies);
             }
         } else if region.flags.contains(Flags::STUBS) {
-            let uses_them =
-                |code: &&Arc<Patched>| code.stubs.as_ref().is_some_and(|own| Arc::ptr_eq(&own.0, &backing.pages));
-            for (part, other) in self.regions(near) {
-                other.code().filter(uses_them).inspect(|code| self.set_code(part, Patched::new(&code.sites, None)));
+            let key = (backing.base, Arc::as_ptr(&backing.pages).addr());
+            let next_user = || self.map.lock().regions.tally.user_of_stubs(key);
+            while let Some((part, Region { backing: Some(user), .. })) = next_user().and_then(|at| self.region_at(at))
+                && let Some(code) = user.code
+            {
+                self.set_code(part, Patched::new(&user.pages, &code.sites, None));
             }
         }
     }

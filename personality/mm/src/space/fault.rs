@@ -1,26 +1,22 @@
 //! Gives an address its frame, when a program or a system call first needs it.
 
-use sys::{Frame, LARGE_PAGE_BYTES, LargeFrame};
-
-use crate::prelude::*;
-use crate::{Access, Pages};
 use core::ops::Range;
 
 use quoll_protocol::gate::CALL_TRAP;
+use sys::{Frame, LARGE_PAGE_BYTES, LargeFrame, VSpace};
 
-use super::page_table::{Page, block_start};
-
-use super::{AddressSpace, Flags, Map, Region, code};
+use super::page::Page;
+use super::page_table::{PageTable, block_start};
+use super::table::{Group, Resident, group_start};
+use super::walk::Pause;
+use super::{AddressSpace, Backing, Flags, Map, Region, around, code};
+use crate::cache_page::CachePage;
+use crate::pages::MISSING;
+use crate::prelude::*;
+use crate::{Access, Pages};
 
 /// A stack does not grow to within this of another mapping.
 const STACK_GUARD_BYTES: u64 = 256 * PAGE_BYTES;
-
-/// What anonymous memory shows until it is written.
-static ZEROS: Late<Frame> = Late::new();
-
-pub fn init() {
-    ZEROS.init(Frame::zeroed().expect("there is memory at start-up"));
-}
 
 /// Why an access cannot be made.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -89,10 +85,10 @@ impl AddressSpace {
 
     #[inline(always)]
     fn try_resolve(&self, address: u64, access: Access, sleep: Sleep) -> core::result::Result<(), Refusal> {
-        let mut prepared = Prepared::default();
+        let (mut prepared, pause) = (Prepared::default(), || self.map.is_contended());
         loop {
             Frame::prepare();
-            let Some(need) = self.map.lock().resolve(page_start(address), access, &mut prepared)? else {
+            let Some(need) = self.map.lock().resolve(page_start(address), access, &mut prepared, &pause)? else {
                 return Ok(());
             };
             match need {
@@ -110,35 +106,30 @@ impl AddressSpace {
     /// Replaces a large page at `address` by small ones.
     pub(super) fn split(&self, address: u64) -> Result {
         let Some(large) = self.map.lock().tables.freeze_large(address) else { return Ok(()) };
-        let mut table = Some(super::walk::small_copies(&large)?);
-        self.map.lock().tables.replace_large(address, &large, &mut table);
+        let mut copies = Some(super::walk::small_copies(&large)?);
+        self.map.lock().tables.replace_large(address, &large, &mut copies);
         Ok(())
     }
 }
 
 impl Map {
-    #[inline]
-    fn resolve(&mut self, address: u64, access: Access, prepared: &mut Prepared) -> Outcome {
+    #[inline(always)]
+    fn resolve(&mut self, address: u64, access: Access, prepared: &mut Prepared, pause: &impl Pause) -> Outcome {
         if self.changing.iter().any(|range| range.contains(&address)) {
             return Ok(Some(Need::Layout));
         }
-        let (range, region) = self.regions.at_or_above(address).ok_or(Refusal::Unmapped)?;
-        let region = region.clone();
-        if address < range.start {
-            self.grow_stack(address, &range, &region)?;
-        }
+        let (range, region) = loop {
+            match self.regions.get(address) {
+                Some(found) => break found,
+                None => self.grow_stack(address)?,
+            }
+        };
         if !region.granted().contains(access) {
             return Err(Refusal::Forbidden);
         }
         match &region.backing {
             Some(backing) if backing.offset_of(address) >= backing.pages.size() => return Err(Refusal::BeyondEnd),
-            Some(backing) if backing.pages.is_missing(backing.offset_of(address)) => {
-                return Ok(Some(Need::Page(backing.pages.clone(), backing.offset_of(address))));
-            }
-            None if self.tables.large(address).is_some() => {
-                return self.resolve_large(address, access, &region, prepared);
-            }
-            None if access == Access::WRITE && self.suits_large_page(address, &range, &region) => {
+            None if access == Access::WRITE && self.suits_large_page(address, &range, region) => {
                 match (prepared.is_tried, prepared.frame.take().filter(|_| prepared.original.is_none())) {
                     (false, _) => return Ok(Some(Need::Large(None))),
                     (true, None) => {}
@@ -147,10 +138,30 @@ impl Map {
             }
             _ => {}
         }
-        Ok(self.resolve_small(address, access, &region).map(|()| None)?)
+        let last_around = self.tables.last_around;
+        let Some((table, vspace, resident)) = self.tables.hardware_table(address)? else {
+            return self.tables.resolve_large(address, access, region, prepared);
+        };
+        let group = table.group(address);
+        match (resolve_small(group, vspace, resident, address, access, region), &region.backing) {
+            (Ok(Work::Mapping), _) if around::is_due(group, address, last_around) => {
+                // What is being changed is left alone.
+                if self.changing.iter().all(|changing| changing.end <= range.start || range.end <= changing.start) {
+                    around::map_group(group, vspace, resident, (address, access), (&range, region), pause);
+                    self.tables.last_around = group_start(address);
+                }
+            }
+            (Err(error), Some(backing)) if error.errno() == MISSING.errno() => {
+                return Ok(Some(Need::Page(backing.pages.clone(), backing.offset_of(address))));
+            }
+            (done, _) => drop(done?),
+        }
+        Ok(None)
     }
 
-    fn grow_stack(&mut self, address: u64, range: &Range<u64>, region: &Region) -> core::result::Result<(), Refusal> {
+    #[cold]
+    fn grow_stack(&mut self, address: u64) -> core::result::Result<(), Refusal> {
+        let (range, region) = self.regions.at_or_above(address).ok_or(Refusal::Unmapped)?;
         let guard = address.saturating_sub(STACK_GUARD_BYTES)..address;
         if !region.flags.contains(Flags::GROWS_DOWN)
             || range.end - address > self.limits.stack_bytes
@@ -163,8 +174,22 @@ impl Map {
         Ok(())
     }
 
+    #[inline(always)]
+    fn suits_large_page(&self, address: u64, range: &Range<u64>, region: &Region) -> bool {
+        let plenty = || sys::free_frame_bytes() > sys::ram_bytes() / 2;
+        range.start <= block_start(address)
+            && block_start(address) + LARGE_PAGE_BYTES <= range.end
+            && !region.access.contains(Access::EXECUTE)
+            && !region.flags.intersects(Flags::NO_LARGE_PAGES | Flags::GROWS_DOWN)
+            && !self.limits.shuns_large_pages
+            && (region.flags.contains(Flags::WANTS_LARGE_PAGES) || plenty())
+            && self.tables.is_vacant(address)
+    }
+}
+
+impl PageTable {
     fn resolve_large(&mut self, address: u64, access: Access, region: &Region, prepared: &mut Prepared) -> Outcome {
-        let (Some(page), granted) = (self.tables.large(address), region.granted() - Access::EXECUTE) else {
+        let (Some(page), granted) = (self.large(address), region.granted() - Access::EXECUTE) else {
             return Ok(None);
         };
         let (new, granted) = match access {
@@ -178,59 +203,86 @@ impl Map {
             _ if prepared.frame.is_none() => return Ok(Some(Need::Split)),
             _ => (prepared.frame.take(), granted),
         };
-        Ok(self.tables.map_large(address, new, granted).map(|()| None)?)
+        Ok(self.map_large(address, new, granted).map(|()| None)?)
     }
+}
 
-    fn resolve_small(&mut self, address: u64, access: Access, region: &Region) -> Result {
-        let mut granted = region.granted();
-        if let Some(page) = self.tables.small(address).filter(|page| page.private) {
-            // A page that a program wrote runs only once its system calls have been found.
-            let calls = if access == Access::EXECUTE { code::calls_in(&page.frame) } else { Vec::new() };
-            let must_copy = page.frame.is_shared() && (access == Access::WRITE || !calls.is_empty());
-            let copy = must_copy.then(|| Frame::copy_of(page.frame.bytes())).transpose()?;
-            let frame = copy.as_ref().unwrap_or(&page.frame);
-            calls.into_iter().for_each(|offset| _ = frame.bytes().skip(offset).write(CALL_TRAP.as_bytes()));
-            if access == Access::EXECUTE {
-                frame.sync_instructions(true);
-            } else {
-                granted -= Access::EXECUTE;
+/// What a fault on a small page has taken.
+enum Work {
+    Mapping,
+    NewFrame,
+}
+
+#[inline(always)]
+fn resolve_small(
+    group: &mut Group,
+    vspace: &VSpace,
+    resident: &mut Resident,
+    address: u64,
+    access: Access,
+    region: &Region,
+) -> Result<Work> {
+    let writes = access == Access::WRITE;
+    let copy = match (group.get(address).filter(|page| page.is_private()), &region.backing) {
+        (Some(page), _) if access == Access::EXECUTE => {
+            prepare_to_run(page)?.into_iter().for_each(|copy| group.put(resident, address, Page::private(copy)));
+            let frame = &group.page(address).frame;
+            frame.sync_instructions(true);
+            let granted = if frame.is_shared() { region.granted() - Access::WRITE } else { region.granted() };
+            return group.show(vspace, address, granted).map(|()| Work::NewFrame);
+        }
+        (Some(page), _) if writes && page.frame.is_shared() => Frame::copy_of(page.frame.bytes())?,
+        (Some(page), _) => return group.show(vspace, address, region.allows(page)).map(|()| Work::Mapping),
+        (None, None) if writes => Frame::zeroed()?,
+        (None, None) => {
+            let zeros = Page::zeros();
+            if region.access.contains(Access::EXECUTE) {
+                zeros.frame.sync_instructions(false);
             }
-            if frame.is_shared() {
-                granted -= Access::WRITE;
-            }
-            return self.tables.map_small(address, copy.map(|frame| Page::new(frame, true)), granted);
+            group.put(resident, address, zeros);
+            return group.show(vspace, address, region.granted() - Access::WRITE).map(|()| Work::NewFrame);
         }
+        (None, Some(backing)) if writes && !region.is_shared() => backing.copy_page(address)?,
+        (None, Some(backing)) => {
+            let page = backing.pages_for(address).page_to_map(backing.offset_of(address), writes)?;
+            return show_cached(group, vspace, resident, address, page, (region, backing)).map(|()| Work::Mapping);
+        }
+    };
+    group.put(resident, address, Page::private(copy));
+    group.show(vspace, address, region.granted() - Access::EXECUTE).map(|()| Work::NewFrame)
+}
 
-        let copies = access == Access::WRITE && !region.is_shared();
-        let frame = match &region.backing {
-            None if copies => Frame::zeroed()?,
-            None => ZEROS.clone(),
-            Some(backing) => match (&backing.code, backing.offset_of(address)) {
-                (None, offset) if copies => backing.pages.copy_page(offset)?,
-                (None, offset) => backing.pages.frame(offset)?,
-                (Some(code), offset) if copies => Frame::copy_of(code.frame(&backing.pages, offset)?.bytes())?,
-                (Some(code), offset) => code.frame(&backing.pages, offset)?,
-            },
-        };
-        match &region.backing {
-            _ if copies => granted -= Access::EXECUTE,
-            Some(backing) if region.is_shared() && granted.contains(Access::WRITE) => backing.pages.set_code(None),
-            _ => granted -= Access::WRITE,
-        }
-        if granted.contains(Access::EXECUTE) {
-            frame.sync_instructions(false);
-        }
-        self.tables.map_small(address, Some(Page::new(frame, copies)), granted)
-    }
+/// A page that a program wrote runs only once its system calls have been found. Returns a copy if that took one.
+#[cold]
+fn prepare_to_run(page: &Page<Frame>) -> Result<Option<Frame>> {
+    let calls = code::calls_in(&page.frame);
+    let copy = (page.frame.is_shared() && !calls.is_empty()).then(|| Frame::copy_of(page.frame.bytes())).transpose()?;
+    let frame = copy.as_ref().unwrap_or(&page.frame);
+    calls.into_iter().for_each(|offset| _ = frame.bytes().skip(offset).write(CALL_TRAP.as_bytes()));
+    Ok(copy)
+}
 
-    fn suits_large_page(&self, address: u64, range: &Range<u64>, region: &Region) -> bool {
-        let plenty = || sys::free_frame_bytes() > sys::ram_bytes() / 2;
-        range.start <= block_start(address)
-            && block_start(address) + LARGE_PAGE_BYTES <= range.end
-            && !region.access.contains(Access::EXECUTE)
-            && !region.flags.intersects(Flags::NO_LARGE_PAGES | Flags::GROWS_DOWN)
-            && !self.limits.shuns_large_pages
-            && (region.flags.contains(Flags::WANTS_LARGE_PAGES) || plenty())
-            && self.tables.is_vacant(address)
+/// Maps a page of the region's object, for as much as can be allowed.
+#[inline(always)]
+pub(super) fn show_cached(
+    group: &mut Group,
+    vspace: &VSpace,
+    resident: &mut Resident,
+    address: u64,
+    page: Arc<CachePage>,
+    (region, backing): (&Region, &Backing),
+) -> Result {
+    let mut granted = region.granted();
+    if region.is_shared() && granted.contains(Access::WRITE) && page.is_stored() {
+        backing.pages.set_code(None);
+    } else {
+        granted -= Access::WRITE;
     }
+    if granted.contains(Access::EXECUTE) {
+        page.frame.sync_instructions(false);
+    }
+    if !group.get(address).and_then(Page::cached).is_some_and(|known| Arc::ptr_eq(known, &page)) {
+        group.put(resident, address, Page::of_object(page, region.flags.contains(Flags::LOCKED)));
+    }
+    group.show(vspace, address, granted)
 }

@@ -4,26 +4,35 @@
 //! a call's use of memory need, and it is given up between two pages whenever someone waits for it. So a long
 //! `munmap` holds up only those who use that very range, or change the layout too.
 
+mod around;
 mod change;
 mod code;
 mod fault;
+mod page;
 mod page_table;
 mod region;
 mod remap;
+mod table;
+mod tally;
 mod user;
 mod walk;
 
 use core::ops::Range;
 
-pub use fault::{Refusal, init};
+pub use fault::Refusal;
+pub use page::init;
 use page_table::PageTable;
 use quoll_protocol::gate::USER_TOP;
 pub use region::{Backing, Flags, MappedFile, Region};
 use sys::{Context, LARGE_PAGE_BYTES, VSpace};
+pub use tally::Sizes;
+use tally::Summary;
+use walk::Manner;
 
 use crate::prelude::*;
 use crate::range_map::RangeMap;
-use crate::{Access, Mapper, Pages};
+use crate::views::{Forget, Mapper};
+use crate::{Access, Pages};
 
 /// Nothing is mapped below this, so that null pointers fault.
 pub const MIN_ADDRESS: u64 = 0x8000;
@@ -62,7 +71,7 @@ pub struct Landmarks {
 
 struct Map {
     tables: PageTable,
-    regions: RangeMap<Region>,
+    regions: RangeMap<Region, Summary>,
     limits: Limits,
     /// Where the holder of the layout's lock is at work. A fault there waits for it.
     changing: [Range<u64>; 2],
@@ -70,7 +79,6 @@ struct Map {
 }
 
 pub struct AddressSpace {
-    this: Weak<dyn Mapper>,
     layout: Mutex<()>,
     moving_break: Mutex<()>,
     map: Mutex<Map>,
@@ -80,23 +88,22 @@ pub struct AddressSpace {
     maps_device_files: Atomic<bool>,
 }
 
+impl Drop for Map {
+    fn drop(&mut self) {
+        self.regions.withdraw();
+    }
+}
+
 impl AddressSpace {
     pub fn new() -> Result<Arc<Self>> {
         let limits =
             Limits { stack_bytes: u64::MAX, total_bytes: u64::MAX, data_bytes: u64::MAX, shuns_large_pages: false };
         let tables = PageTable::new(VSpace::new()?);
-        let map = Map { tables, regions: RangeMap::default(), limits, changing: [0..0, 0..0], is_released: false };
         Ok(Arc::new_cyclic(|this: &Weak<Self>| {
+            let regions = RangeMap::new(Summary::new(this.clone()));
+            let map = Map { tables, regions, limits, changing: [0..0, 0..0], is_released: false };
             let (layout, moving_break, landmarks, locks_future, maps_device_files) = Default::default();
-            Self {
-                this: this.clone(),
-                layout,
-                moving_break,
-                map: map.into(),
-                landmarks,
-                locks_future,
-                maps_device_files,
-            }
+            Self { layout, moving_break, map: map.into(), landmarks, locks_future, maps_device_files }
         }))
     }
 
@@ -106,9 +113,12 @@ impl AddressSpace {
         let mut map = self.map.lock();
         map.is_released = true;
         let tables = core::mem::replace(&mut map.tables, PageTable::new(VSpace::destroyed()));
-        let regions = core::mem::take(&mut map.regions);
+        map.tables.resident.peak = tables.resident.peak;
+        let empty = RangeMap::new(Summary::new(Weak::<Self>::new()));
+        let mut regions = core::mem::replace(&mut map.regions, empty);
         drop(map);
-        drop((tables, regions));
+        drop(tables);
+        regions.withdraw();
     }
 
     /// Makes this the space in which a thread runs.
@@ -162,28 +172,17 @@ impl AddressSpace {
         self.map.lock().regions.covers(range)
     }
 
-    /// Gives `visit` every region. The lock is given up between two if someone waits for it.
-    pub fn visit_regions(&self, mut visit: impl FnMut(Range<u64>, &Region)) {
-        let mut next = Some(0);
-        while let Some(start) = next {
-            let map = self.map.lock();
-            next = map.regions.within(start..u64::MAX).find_map(|(range, region)| {
-                visit(range.clone(), region);
-                self.map.is_contended().then_some(range.end)
-            });
-        }
-    }
-
-    /// The size of all the regions that pass `counts`.
-    pub fn bytes_where(&self, counts: impl Fn(&Region) -> bool) -> u64 {
-        let mut bytes = 0;
-        self.visit_regions(|range, region| bytes += if counts(region) { range.end - range.start } else { 0 });
-        bytes
+    pub fn sizes(&self) -> Sizes {
+        self.map.lock().regions.tally.sizes
     }
 
     pub fn resident_bytes(&self) -> u64 {
-        let from = |start: u64| self.map.lock().tables.resident_bytes(start);
-        core::iter::successors(Some(from(0)), |&(_, next)| next.map(from)).map(|(bytes, _)| bytes).sum()
+        self.map.lock().tables.resident.pages * PAGE_BYTES
+    }
+
+    /// The most that [`Self::resident_bytes`] has been.
+    pub fn peak_bytes(&self) -> u64 {
+        self.map.lock().tables.resident.peak * PAGE_BYTES
     }
 
     pub fn is_resident(&self, address: u64) -> bool {
@@ -218,22 +217,21 @@ impl AddressSpace {
         Ok(())
     }
 
-    /// Drops the pages of objects in `range`, and the private ones too if `all`.
-    fn drop_pages(&self, range: Range<u64>, all: bool) {
-        _ = self.in_steps(range, |tables, rest| tables.discard(rest, &|| self.map.is_contended(), all));
+    fn drop_pages(&self, range: Range<u64>, which: Forget) {
+        _ = self.in_steps(range, |tables, rest| tables.discard(rest, &|| self.map.is_contended(), which, false));
     }
 
     /// Takes away from the mappings in `range` what is not in `access`. Returns whether any allowed writing.
-    fn restrict(&self, range: Range<u64>, access: Access) -> bool {
+    fn restrict(&self, range: Range<u64>, access: Access, manner: Manner) -> bool {
         let mut was_writable = false;
         let pause = || self.map.is_contended();
-        _ = self.in_steps(range, |tables, rest| tables.restrict(rest, &pause, access, &mut was_writable));
+        _ = self.in_steps(range, |tables, rest| tables.restrict(rest, &pause, (access, manner), &mut was_writable));
         was_writable
     }
 
     /// Whether the shared pages in `range` have been used with the right to write since this was last asked.
     pub fn take_written(&self, range: Range<u64>) -> bool {
-        self.restrict(range, !Access::WRITE)
+        self.restrict(range, !Access::WRITE, Manner::Exact)
     }
 
     /// Maps the pages in `range` so that using them does not fault. Private ones are copied unless `read_only`.
@@ -244,7 +242,7 @@ impl AddressSpace {
                 if Waiter::current().pending().has(sync::Pending::KILLED) {
                     return Err(Refusal::Interrupted);
                 }
-                if self.map.lock().tables.bytes(address, access).is_none() {
+                if !self.map.lock().tables.is_mapped_for(address, access) {
                     self.resolve(address, access, Sleep::Killable)?;
                 }
             }
@@ -254,47 +252,49 @@ impl AddressSpace {
 }
 
 impl Mapper for AddressSpace {
-    fn forget_pages(&self, pages: &Pages, offsets: Range<u64>, with_copies: bool) {
-        let mut lost = Vec::new();
-        self.visit_regions(|range, region| {
-            if let Some(backing) = region.backing.as_ref().filter(|backing| core::ptr::eq(&*backing.pages, pages)) {
-                let part =
-                    offsets.start.max(backing.offset_of(range.start))..offsets.end.min(backing.offset_of(range.end));
-                if !part.is_empty() {
-                    lost.push(part.start.wrapping_add(backing.base)..part.end.wrapping_add(backing.base));
-                }
-            }
-        });
-        let shows_them =
-            |region: &Region| region.backing.as_ref().is_some_and(|backing| core::ptr::eq(&*backing.pages, pages));
-        for mut range in lost {
-            // Something else may have been mapped there since, or between two steps.
-            while !range.is_empty() {
-                let mut map = self.map.lock();
-                let Some((part, _)) = map.regions.within(range.clone()).find(|(_, region)| shows_them(region)) else {
-                    break;
-                };
-                range.start = map.tables.discard(part, &|| self.map.is_contended(), with_copies).unwrap_or(range.end);
+    fn forget_pages(&self, pages: &Pages, base: u64, mut addresses: Range<u64>, which: Forget) {
+        let shows_them = |backing: &Backing| core::ptr::eq(&*backing.pages, pages) && backing.base == base;
+        // Something else may have been mapped there since, or between two steps.
+        while !addresses.is_empty() {
+            let map = &mut *self.map.lock();
+            let Some((part, region)) = map.regions.within(addresses.clone()).next() else { break };
+            // A program does not know its stubs, and so cannot lock them with its code.
+            let is_spared = which == Forget::Unlocked && region.flags.contains(Flags::STUBS) && map.has_locked_memory();
+            addresses.start = part.end;
+            if region.backing.as_ref().is_some_and(shows_them) && !is_spared {
+                let next = map.tables.discard(part.clone(), &|| self.map.is_contended(), which, false);
+                addresses.start = next.map_or(part.end, |next| next.min(part.end));
             }
         }
-    }
-
-    fn may_write_to(&self, pages: &Pages) -> bool {
-        let writes = |region: &Region| {
-            region.is_shared()
-                && !region.flags.contains(Flags::NEVER_WRITABLE)
-                && region.backing.as_ref().is_some_and(|backing| core::ptr::eq(&*backing.pages, pages))
-        };
-        self.bytes_where(writes) > 0
     }
 }
 
 impl Map {
-    fn place(&self, placement: Placement, bytes: u64, anonymous: bool) -> Result<u64> {
+    fn has_locked_memory(&self) -> bool {
+        self.regions.tally.sizes.locked > 0
+    }
+
+    /// Locked memory must not fault, and may share a page table with any other.
+    fn manner(&self) -> Manner {
+        if self.has_locked_memory() { Manner::Exact } else { Manner::Cheapest }
+    }
+
+    /// The highest free place for `bytes` whose start is `phase` beyond a multiple of `alignment`.
+    ///
+    /// Like Linux, it asks for a gap that is sure to have one, so that it need not look at those that may not.
+    fn aligned_gap(&self, bytes: u64, alignment: u64, phase: u64) -> Option<u64> {
+        let slack = alignment.saturating_sub(PAGE_BYTES);
+        let highest = self.regions.highest_gap(MIN_ADDRESS..PLACEMENT_TOP, bytes.checked_add(slack)?)? + slack;
+        Some(highest - (highest.wrapping_sub(phase) & (alignment - 1)))
+    }
+
+    /// `large_phase` is how far into a large page the mapping had best start, if it may get such pages.
+    fn place(&self, placement: Placement, bytes: u64, large_phase: Option<u64>) -> Result<u64> {
         ensure!(!self.is_released, ESRCH, "the process has ended");
         let range_at = |start: u64| start.checked_add(bytes).filter(|&end| end <= USER_TOP).map(|end| start..end);
         let is_free = |start: u64| range_at(start).is_some_and(|range| self.regions.is_free(range));
-        let alignment = match placement {
+        let anywhere = || self.aligned_gap(bytes, PAGE_BYTES, 0);
+        let gap = match placement {
             Placement::Replacing(start) | Placement::Exactly(start) => {
                 ensure!(range_at(start).is_some(), ENOMEM, "the range is outside the address space");
                 ensure!(start >= MIN_ADDRESS, EPERM, "the lowest addresses cannot be mapped");
@@ -303,27 +303,25 @@ impl Map {
                 return Ok(start);
             }
             Placement::Near(start) if start >= MIN_ADDRESS && is_free(start) => return Ok(start),
-            Placement::Near(_) if anonymous && bytes.is_multiple_of(LARGE_PAGE_BYTES) => LARGE_PAGE_BYTES,
-            Placement::Near(_) => PAGE_BYTES,
-            Placement::Aligned(alignment) => alignment,
+            Placement::Near(_) => {
+                large_phase.and_then(|phase| self.aligned_gap(bytes, LARGE_PAGE_BYTES, phase)).or_else(anywhere)
+            }
+            Placement::Aligned(alignment) => self.aligned_gap(bytes, alignment.max(PAGE_BYTES), 0),
         };
-        let gap = self.regions.highest_gap(MIN_ADDRESS..PLACEMENT_TOP, bytes, alignment);
         gap.ok_or(err!(ENOMEM, "the address space has no gap that large"))
     }
 
     fn check_limits(&self, range: &Range<u64>, region: &Region) -> Result {
         ensure!(self.regions.count() < MAX_REGIONS, ENOMEM, "the process has too many mappings");
         sys::ensure_heap_room()?;
-        let bytes_with = |counts: &dyn Fn(&Region) -> bool| {
-            let others = self.regions.within(0..range.start).chain(self.regions.within(range.end..USER_TOP));
-            let others = others.filter(|(_, other)| counts(other)).map(|(part, _)| part.end - part.start);
-            others.sum::<u64>() + (range.end - range.start)
+        let (sizes, Limits { total_bytes, data_bytes, .. }) = (&self.regions.tally.sizes, self.limits);
+        let fits = |limit: u64, bytes: u64, counts: fn(&Region) -> bool| {
+            let replaced = self.regions.within(range.clone()).filter(|(_, other)| counts(other));
+            let bytes = bytes + (range.end - range.start);
+            bytes <= limit || bytes - replaced.map(|(part, _)| part.end - part.start).sum::<u64>() <= limit
         };
-        let Limits { total_bytes, data_bytes, .. } = self.limits;
-        ensure!(total_bytes == u64::MAX || bytes_with(&|_| true) <= total_bytes, ENOMEM, "RLIMIT_AS is reached");
-        let within_data_limit =
-            data_bytes == u64::MAX || !region.is_data() || bytes_with(&Region::is_data) <= data_bytes;
-        ensure!(within_data_limit, ENOMEM, "RLIMIT_DATA is reached");
+        ensure!(fits(total_bytes, sizes.mapped, |_| true), ENOMEM, "RLIMIT_AS is reached");
+        ensure!(!region.is_data() || fits(data_bytes, sizes.data, Region::is_data), ENOMEM, "RLIMIT_DATA is reached");
         Ok(())
     }
 }

@@ -1,116 +1,28 @@
 //! Which frame is at each address of a space. The hardware's tables are a cache of this one, filled by faults.
 
-use sys::{Bytes, Frame, LARGE_PAGE_BYTES, LargeFrame, Mappable, Mapping, Object, VSpace};
+use alloc::collections::BTreeMap;
+use alloc::collections::btree_map::Entry;
 
+use sys::{Bytes, Frame, LARGE_PAGE_BYTES, LargeFrame, VSpace};
+
+use super::page::Page;
+use super::table::{Group, Resident, Table};
 use crate::Access;
 use crate::prelude::*;
-use alloc::collections::BTreeMap;
-use core::ops::Range;
 
-const TABLE_PAGES: usize = (LARGE_PAGE_BYTES / PAGE_BYTES) as usize;
+pub const BLOCK_PAGES: u64 = LARGE_PAGE_BYTES / PAGE_BYTES;
 
 pub const fn block_start(address: u64) -> u64 {
     address & !(LARGE_PAGE_BYTES - 1)
 }
 
 const fn index_of(address: u64) -> usize {
-    (address / PAGE_BYTES) as usize % TABLE_PAGES
-}
-
-pub struct Page<F> {
-    /// Dropped before the frame.
-    mapping: Option<Mapping>,
-    pub frame: F,
-    /// What the mapping allows. Empty if there is none.
-    pub access: Access,
-    /// Whether the frame is this space's own copy, and not a page of an object. It may still be shared since a fork.
-    pub private: bool,
-}
-
-impl<F: Mappable + Clone> Page<F> {
-    pub fn new(frame: F, private: bool) -> Self {
-        Self { mapping: None, frame, access: Access::empty(), private }
-    }
-
-    /// The hardware must have the tables for it, unless it is mapped already or `access` is empty.
-    fn allow(&mut self, vspace: &VSpace, address: u64, access: Access) -> Result {
-        match &self.mapping {
-            _ if access == self.access => {}
-            _ if access.is_empty() => self.mapping = None,
-            Some(mapping) => vspace.protect(&self.frame, mapping, address, access),
-            None => self.mapping = Some(vspace.map(&self.frame, address, access)?),
-        }
-        self.access = access;
-        Ok(())
-    }
-
-    /// Returns what it allowed before.
-    pub(super) fn restrict(&mut self, vspace: &VSpace, address: u64, access: Access) -> Access {
-        let before = self.access;
-        self.allow(vspace, address, before & access).expect("allowing less needs no memory");
-        before
-    }
-
-    /// Write-protects a private page, and returns it for the other side of a fork.
-    pub(super) fn share(&mut self, vspace: &VSpace, address: u64) -> Self {
-        self.restrict(vspace, address, !Access::WRITE);
-        Self::new(self.frame.clone(), true)
-    }
-}
-
-pub(super) struct Table {
-    pub(super) pages: Box<[Option<Page<Frame>>]>,
-    pub(super) present: [u64; TABLE_PAGES / 64],
-    hardware: Option<Object>,
-    /// Whether the hardware's table also maps thread pages, and so must stay.
-    pub(super) pinned: bool,
-}
-
-impl Table {
-    pub(super) fn new() -> Self {
-        Self { pages: (0..TABLE_PAGES).map(|_| None).collect(), present: [0; _], hardware: None, pinned: false }
-    }
-
-    /// The addresses in `range` that have pages, for the table at `start`.
-    pub(super) fn addresses(&self, start: u64, range: &Range<u64>) -> impl Iterator<Item = u64> + use<> {
-        let present = self.present;
-        let end = ((range.end - start).min(LARGE_PAGE_BYTES) / PAGE_BYTES) as usize;
-        let mut next = (range.start.saturating_sub(start) / PAGE_BYTES) as usize;
-        core::iter::from_fn(move || {
-            while next < end {
-                let rest = present[next / 64] >> (next % 64);
-                if rest != 0 {
-                    next += rest.trailing_zeros() as usize + 1;
-                    return (next <= end).then(|| start + (next as u64 - 1) * PAGE_BYTES);
-                }
-                next = (next | 63) + 1;
-            }
-            None
-        })
-    }
-
-    pub(super) fn put(&mut self, address: u64, page: Page<Frame>) {
-        self.present[index_of(address) / 64] |= 1 << (index_of(address) % 64);
-        self.pages[index_of(address)] = Some(page);
-    }
-
-    pub(super) fn take(&mut self, address: u64) -> Option<Page<Frame>> {
-        self.present[index_of(address) / 64] &= !(1 << (index_of(address) % 64));
-        self.pages[index_of(address)].take()
-    }
-
-    pub(super) fn page(&mut self, address: u64) -> &mut Page<Frame> {
-        self.pages[index_of(address)].as_mut().expect("the page is present")
-    }
-
-    pub(super) fn count(&self) -> u64 {
-        self.present.iter().map(|word| u64::from(word.count_ones())).sum()
-    }
+    (address / PAGE_BYTES % BLOCK_PAGES) as usize
 }
 
 /// What is at 2 MiB of addresses. A large page lies within one region.
 pub(super) enum Block {
-    Small(Table),
+    Small(Box<Table>),
     Large(Page<LargeFrame>),
 }
 
@@ -150,6 +62,9 @@ pub struct PageTable {
     pub(super) blocks: Blocks,
     /// Dropped after the blocks.
     pub vspace: VSpace,
+    pub resident: Resident,
+    /// The group whose pages were last mapped ahead of their use.
+    pub last_around: u64,
 }
 
 impl Drop for PageTable {
@@ -160,10 +75,10 @@ impl Drop for PageTable {
 
 impl PageTable {
     pub fn new(vspace: VSpace) -> Self {
-        Self { vspace, blocks: Blocks::default() }
+        Self { vspace, blocks: Blocks::default(), resident: Resident::default(), last_around: 0 }
     }
 
-    /// The bytes from `address` to the end of its small page, if that is mapped for `access`.
+    /// The bytes from `address` to the end of its small page, if that allows `access`.
     #[inline(always)]
     pub fn bytes(&mut self, address: u64, access: Access) -> Option<Bytes> {
         let recent = &self.blocks.recent[index_of(address) % RECENT_PAGES];
@@ -181,9 +96,7 @@ impl PageTable {
     #[inline(never)]
     fn look_up(&mut self, address: u64, access: Access) -> Option<Bytes> {
         let (granted, bytes) = match self.blocks.get(&block_start(address))? {
-            Block::Small(table) => {
-                table.pages[index_of(address)].as_ref().map(|page| (page.access, page.frame.bytes()))?
-            }
+            Block::Small(table) => table.get(address)?.get(address).map(|page| (page.access, page.frame.bytes()))?,
             Block::Large(page) => {
                 let part = page.frame.bytes().skip(index_of(address) * PAGE_BYTES as usize);
                 (page.access, part.first(PAGE_BYTES as usize))
@@ -197,7 +110,7 @@ impl PageTable {
 
     pub fn small(&self, address: u64) -> Option<&Page<Frame>> {
         match self.blocks.get(&block_start(address))? {
-            Block::Small(table) => table.pages[index_of(address)].as_ref(),
+            Block::Small(table) => table.get(address)?.get(address),
             Block::Large(_) => None,
         }
     }
@@ -209,63 +122,70 @@ impl PageTable {
         }
     }
 
+    /// Whether a program can use `address` for `access` without a fault.
+    pub fn is_mapped_for(&self, address: u64, access: Access) -> bool {
+        let allows = |group: &Group| group.get(address).is_some_and(|page| page.access.contains(access));
+        match self.blocks.get(&block_start(address)) {
+            Some(Block::Small(table)) => {
+                table.get(address).is_some_and(|group| group.is_live(address) && allows(group))
+            }
+            Some(Block::Large(page)) => page.access.contains(access),
+            None => false,
+        }
+    }
+
     /// Whether a large page could go at `address` without displacing anything.
     pub fn is_vacant(&self, address: u64) -> bool {
         match self.blocks.get(&block_start(address)) {
-            Some(Block::Small(table)) => table.count() == 0 && !table.pinned,
+            Some(Block::Small(table)) => table.is_unused(),
             block => block.is_none(),
         }
     }
 
-    /// The memory that is mapped in up to 64 blocks from `start` on, and where the next begins.
-    pub fn resident_bytes(&self, start: u64) -> (u64, Option<u64>) {
-        let bytes = |block: &Block| match block {
-            Block::Small(table) => table.count() * PAGE_BYTES,
-            Block::Large(_) => LARGE_PAGE_BYTES,
-        };
-        let mut blocks = self.blocks.range(start..);
-        (blocks.by_ref().take(64).map(|(_, block)| bytes(block)).sum(), blocks.next().map(|(&next, _)| next))
-    }
-
     /// There must be no large page at `address`.
     pub(super) fn table(blocks: &mut BTreeMap<u64, Block>, address: u64) -> &mut Table {
-        match blocks.entry(block_start(address)).or_insert_with(|| Block::Small(Table::new())) {
+        match blocks.entry(block_start(address)).or_insert_with(|| Block::Small(Box::default())) {
             Block::Small(table) => table,
             Block::Large(_) => unreachable!("a large page was not split"),
         }
     }
 
-    fn hardware_table(&mut self, address: u64) -> Result<(&mut Table, &VSpace)> {
-        if !self.blocks.contains_key(&block_start(address)) {
+    /// The table for `address`, ready for pages to be mapped in it. `None` if there is a large page.
+    #[inline(always)]
+    pub(super) fn hardware_table(&mut self, address: u64) -> Result<Option<(&mut Table, &VSpace, &mut Resident)>> {
+        let block = match self.blocks.entry(block_start(address)) {
+            Entry::Occupied(known) => known.into_mut(),
+            Entry::Vacant(place) => sys::ensure_heap_can_grow().map(|()| place.insert(Block::Small(Box::default())))?,
+        };
+        let Block::Small(table) = block else { return Ok(None) };
+        if table.get(address).is_none() {
             sys::ensure_heap_can_grow()?;
         }
-        let table = Self::table(&mut self.blocks, address);
         if table.hardware.is_none() {
             table.hardware = Some(self.vspace.add_table(address)?);
         }
-        Ok((table, &self.vspace))
+        Ok(Some((table, &self.vspace, &mut self.resident)))
     }
 
     /// Makes the hardware's table for `address`, and keeps it.
     pub fn pin(&mut self, address: u64) -> Result {
-        self.hardware_table(address).map(|(table, _)| table.pinned = true)
+        self.hardware_table(address).map(|found| found.into_iter().for_each(|(table, ..)| table.pinned = true))
     }
 
-    /// Maps the page at `address` for `access`, having put `new` in place of what was there.
-    pub fn map_small(&mut self, address: u64, new: Option<Page<Frame>>, access: Access) -> Result {
-        let (table, vspace) = self.hardware_table(address)?;
-        new.into_iter().for_each(|page| table.put(address, page));
-        table.page(address).allow(vspace, address, access)
+    /// Puts a large page that is not mapped in the place of another, or of nothing.
+    pub(super) fn put_large(&mut self, start: u64, page: Page<LargeFrame>) {
+        if !matches!(self.blocks.insert(start, Block::Large(page)), Some(Block::Large(_))) {
+            self.resident.add(BLOCK_PAGES);
+        }
     }
 
     pub fn map_large(&mut self, address: u64, new: Option<LargeFrame>, access: Access) -> Result {
         let start = block_start(address);
         self.vspace.add_directories(start)?;
-        if let Some(frame) = new {
-            self.blocks.insert(start, Block::Large(Page::new(frame, true)));
-        }
+        new.into_iter().for_each(|frame| self.put_large(start, Page::private(frame)));
         match self.blocks.get_mut(&start) {
-            Some(Block::Large(page)) => page.allow(&self.vspace, start, access),
+            Some(Block::Large(page)) if page.access == access => Ok(()),
+            Some(Block::Large(page)) => page.show(&self.vspace, start, access),
             _ => unreachable!("there is no large page"),
         }
     }

@@ -1,6 +1,9 @@
 //! What is mapped on a range of addresses. A region does not know its bounds, so it splits and merges freely.
 
+use sys::Frame;
+
 use super::code::Patched;
+use super::page::Page;
 use crate::prelude::*;
 use crate::{Access, Pages};
 
@@ -43,6 +46,12 @@ impl Region {
         if self.access.is_empty() { self.access } else { self.access | Access::READ }
     }
 
+    /// What a private page in it can be mapped for as it is. To be written it may need a copy, and to run, a search.
+    #[inline(always)]
+    pub(super) fn allows(&self, page: &Page<Frame>) -> Access {
+        self.granted() & if page.frame.is_shared() { Access::READ } else { Access::READ_WRITE }
+    }
+
     pub fn is_shared(&self) -> bool {
         self.flags.contains(Flags::SHARED)
     }
@@ -79,6 +88,23 @@ impl Backing {
 
     pub fn offset_of(&self, address: u64) -> u64 {
         address.wrapping_sub(self.base)
+    }
+
+    /// The object that has the page to show at `address`.
+    #[inline(always)]
+    pub(super) fn pages_for(&self, address: u64) -> &Arc<Pages> {
+        self.code
+            .as_ref()
+            .filter(|code| code.rewrites(self.offset_of(address)))
+            .map_or(&self.pages, |code| &code.copies)
+    }
+
+    /// A new frame with what is shown at `address`.
+    pub(super) fn copy_page(&self, address: u64) -> Result<Frame> {
+        match (self.pages_for(address), self.offset_of(address)) {
+            (pages, offset) if Arc::ptr_eq(pages, &self.pages) => pages.copy_page(offset),
+            (copies, offset) => Frame::copy_of(copies.page_to_map(offset, false)?.frame.bytes()),
+        }
     }
 }
 

@@ -8,6 +8,10 @@ use sys::LARGE_PAGE_BYTES;
 use super::{AddressSpace, Flags, Placement};
 use crate::prelude::*;
 
+/// The pages of a mapping up to this size are mapped again as they are moved. A larger one is often a buffer that grows,
+/// whose old part is not used again before its next move.
+const EAGER_BYTES: u64 = 2 * LARGE_PAGE_BYTES;
+
 impl AddressSpace {
     /// Makes the mapping on `old` take `bytes`: in place if it can, or else at `placement` if there is one.
     ///
@@ -34,11 +38,17 @@ impl AddressSpace {
             old.start
         } else {
             let placement = placement.ok_or(err!(ENOMEM, "the mapping cannot grow where it is"))?;
-            let start = map.place(placement, bytes, region.backing.is_none())?;
+            // Large pages can be moved only to where they are aligned again.
+            let suits_large_pages = region.backing.is_none() && bytes >= LARGE_PAGE_BYTES;
+            let phase = if kept.end - kept.start >= LARGE_PAGE_BYTES { old.start % LARGE_PAGE_BYTES } else { 0 };
+            let start = map.place(placement, bytes, suits_large_pages.then_some(phase))?;
             let counted = if keep_old { 0 } else { kept.end - kept.start };
             map.check_limits(&(start + counted..start + bytes), &region)?;
             drop(map);
             let distance = start.wrapping_sub(old.start);
+            // Code is rewritten anew for its new place.
+            let moves_objects = region.code().is_none() && !super::code::needs_stubs(&region);
+            let (pause, is_eager) = (|| self.map.is_contended(), kept.end - kept.start <= EAGER_BYTES);
             if let Some(backing) = &mut region.backing {
                 (backing.base, backing.code) = (backing.base.wrapping_add(distance), None);
             }
@@ -52,7 +62,7 @@ impl AddressSpace {
             };
             core::iter::from_fn(misplaced).try_for_each(|address| layout.split(address))?;
             layout.replace(start..start + bytes, Some(region));
-            self.in_steps(kept, |tables, rest| tables.relocate(rest, distance))?;
+            self.in_steps(kept, |tables, rest| tables.relocate(rest, &pause, distance, moves_objects, is_eager))?;
             if !keep_old {
                 layout.replace(old, None);
             }

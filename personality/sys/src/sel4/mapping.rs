@@ -1,5 +1,8 @@
 //! The mappings of frames in an address space.
 
+use core::sync::atomic::AtomicU32;
+use core::sync::atomic::Ordering::AcqRel;
+
 use quoll_sel4::{Attributes, Rights, kind};
 
 use super::slots::{Place, Slot};
@@ -41,23 +44,90 @@ impl Mappable for LargeFrame {
     }
 }
 
-/// A frame's mapping, which ends when this is dropped. Its owner must keep the frame until then.
-pub struct Mapping(Slot);
+/// A copy of a frame's capability, which can map it at one address. Dropping it ends the mapping. Its owner must keep
+/// the frame until then.
+pub struct Mapping {
+    slot: Slot,
+    /// Whether the capability has an address. It keeps that even if the page table is destroyed.
+    has_address: bool,
+}
+
+impl Mapping {
+    #[inline]
+    pub fn new(frame: &impl Mappable) -> Result<Self> {
+        let slot = Slot::new()?;
+        slot.0.path().copy_from(frame.place().path(), Rights::READ_WRITE).expect("a frame can be copied");
+        Ok(Self { slot, has_address: false })
+    }
+
+    /// Ends the mapping, after which it can be made again anywhere.
+    #[inline]
+    pub fn unmap(&mut self) {
+        if core::mem::take(&mut self.has_address) {
+            self.slot.0.cap::<kind::Frame>().unmap().expect("a frame can be unmapped");
+        }
+    }
+}
 
 impl VSpace {
     /// The tables must be there, and nothing mapped at `address`.
     #[inline]
     pub fn map(&self, frame: &impl Mappable, address: u64, access: Access) -> Result<Mapping> {
-        let slot = Slot::new()?;
-        slot.0.path().copy_from(frame.place().path(), Rights::READ_WRITE).expect("a frame can be copied");
-        let (rights, attributes) = access.for_kernel(frame.is_cached());
-        slot.0.cap::<kind::Frame>().map(self.cap(), address, rights, attributes).expect("the place is ready");
-        Ok(Mapping(slot))
+        let mut mapping = Mapping::new(frame)?;
+        self.show(frame, &mut mapping, address, access);
+        Ok(mapping)
     }
 
+    /// Makes `mapping` allow `access`. The tables must be there, and if it has an address it must be this one.
+    #[inline(always)]
+    pub fn show(&self, frame: &impl Mappable, mapping: &mut Mapping, address: u64, access: Access) {
+        let (cap, (rights, attributes)) = (mapping.slot.0.cap::<kind::Frame>(), access.for_kernel(frame.is_cached()));
+        match core::mem::replace(&mut mapping.has_address, true) {
+            true => cap.remap(self.cap(), address, rights, attributes).expect("it is mapped there"),
+            false => cap.map(self.cap(), address, rights, attributes).expect("the place is ready"),
+        }
+    }
+}
+
+static SPARE_MAPPINGS: Atomic<usize> = Atomic::zero();
+
+/// The slots that are kept for frames' next mappings.
+pub fn idle_slots() -> usize {
+    SPARE_MAPPINGS.get()
+}
+
+/// Room for a [`Mapping`] of one frame between its uses, which saves copying the capability and deleting it.
+///
+/// It holds the index of the slot plus one, or 0.
+#[derive(Default)]
+pub struct SpareMapping(AtomicU32);
+
+impl SpareMapping {
+    #[inline(always)]
+    fn replace(&self, word: u32) -> Option<Mapping> {
+        let index = self.0.swap(word, AcqRel).checked_sub(1)?;
+        SPARE_MAPPINGS.sub(1);
+        Some(Mapping { slot: Slot(Place::at(index)), has_address: false })
+    }
+
+    #[inline(always)]
+    pub fn take(&self) -> Option<Mapping> {
+        self.replace(0)
+    }
+
+    /// Ends `mapping`, and keeps it if there is room.
     #[inline]
-    pub fn protect(&self, frame: &impl Mappable, mapping: &Mapping, address: u64, access: Access) {
-        let (rights, attributes) = access.for_kernel(frame.is_cached());
-        mapping.0.0.cap::<kind::Frame>().remap(self.cap(), address, rights, attributes).expect("it is mapped there");
+    pub fn keep(&self, mut mapping: Mapping) {
+        if self.0.load(core::sync::atomic::Ordering::Relaxed) == 0 {
+            mapping.unmap();
+            SPARE_MAPPINGS.add(1);
+            self.replace(mapping.slot.keep().index() + 1);
+        }
+    }
+}
+
+impl Drop for SpareMapping {
+    fn drop(&mut self) {
+        self.take();
     }
 }

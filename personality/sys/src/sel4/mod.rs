@@ -27,7 +27,7 @@ pub use context::{Context, PageWord};
 pub use endpoint::{Endpoint, Receiver, Sender, Wakeable};
 pub use frames::{Frame, LargeFrame};
 pub use heap::{has_room as has_heap_room, trim as trim_heap, used_bytes as heap_bytes};
-pub use mapping::{Mappable, Mapping};
+pub use mapping::{Mappable, Mapping, SpareMapping};
 pub use objects::Object;
 pub use server::{Event, MAX_THREADS, Server, wake_first_thread};
 pub use timer::{TimerLine, boot_date_s, take_timer_driver_us};
@@ -63,7 +63,7 @@ pub fn free_bytes() -> u64 {
 
 /// The capability slots that are in use, and not just kept for the next object of a kind.
 pub fn used_slots() -> usize {
-    slots::taken() - objects::idle_slots() - pool::idle_slots() - frames::window_tables()
+    slots::taken() - objects::idle_slots() - pool::idle_slots() - mapping::idle_slots() - frames::window_tables()
 }
 
 /// Fails when the heap is nearly full. Whatever lets a program make the heap grow asks this first.
