@@ -13,3 +13,11 @@ pub fn invoke(cptr: u64, label: Label, caps: &[u64], words: &[u64]) -> Result<Me
     let (_, reply) = syscall(abi::SYS_CALL, cptr, Message { info, ..Message::long(0, words) }, 0, 0);
     Error::check(reply.label()).map(|()| reply)
 }
+
+/// The same with no reply, for what cannot fail. The kernel has no fastpath for this system call to try first.
+#[inline(always)]
+pub(crate) fn invoke_unchecked(cptr: u64, label: Label, caps: &[u64], words: &[u64]) {
+    caps.iter().enumerate().for_each(|(index, &cap)| ipc_buffer::set_cap(index, cap));
+    let info = MessageInfo::new(label.number(), caps.len(), words.len());
+    syscall(abi::SYS_NB_SEND, cptr, Message { info, ..Message::long(0, words) }, 0, 0);
+}

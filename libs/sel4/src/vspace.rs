@@ -2,6 +2,7 @@
 
 use core::ops::Range;
 
+use super::invoke::invoke_unchecked;
 use super::{Slot, invoke};
 use crate::kind::{AsidControl, AsidPool, Frame, PageTable, Untyped, VSpace};
 use crate::{Cap, Label, Result, Rights, TableLevel, abi};
@@ -31,6 +32,29 @@ impl Cap<Frame> {
 
     pub fn unmap(self) -> Result {
         invoke(self.bits(), Label::PageUnmap, &[], &[]).map(drop)
+    }
+
+    /// Like [`Self::map`], or [`Self::remap`] if `is_mapped`. It is cheaper, but does not say whether it has failed.
+    #[inline(always)]
+    pub fn map_unchecked(
+        self,
+        is_mapped: bool,
+        vspace: Cap<VSpace>,
+        vaddr: u64,
+        rights: Rights,
+        attributes: Attributes,
+    ) {
+        let words = [vaddr, rights.bits(), attributes.bits()];
+        match is_mapped {
+            true if !abi::MCS => invoke_unchecked(self.bits(), Label::PageRemap, &[vspace.bits()], &words[1..]),
+            _ => invoke_unchecked(self.bits(), Label::PageMap, &[vspace.bits()], &words),
+        }
+    }
+
+    /// Like [`Self::unmap`], which cannot fail on a frame's capability, but cheaper.
+    #[inline(always)]
+    pub fn unmap_unchecked(self) {
+        invoke_unchecked(self.bits(), Label::PageUnmap, &[], &[]);
     }
 
     /// Makes what was written to those bytes of the mapped frame visible to instruction fetches.

@@ -8,6 +8,7 @@ pub const MCS: bool = false;
 pub const CLEANS_NEW_FRAMES: bool = false;
 
 pub const SYS_SEND: i64 = -3;
+pub const SYS_NB_SEND: i64 = -4;
 pub const SYS_RECV: i64 = -5;
 /// Waiting on a notification.
 pub const SYS_WAIT: i64 = SYS_RECV;

@@ -9,6 +9,7 @@ pub const CLEANS_NEW_FRAMES: bool = true;
 
 pub const SYS_NB_SEND_RECV: i64 = -3;
 pub const SYS_SEND: i64 = -5;
+pub const SYS_NB_SEND: i64 = -6;
 /// A reply without a receive, which names its reply object.
 pub const SYS_REPLY: i64 = SYS_SEND;
 pub const SYS_RECV: i64 = -7;

@@ -51,7 +51,7 @@ pub fn map_group(
     for index in bits(wanted).take_while(|_| !pause()) {
         let address = start + index as u64 * PAGE_BYTES;
         let cached = match group.get(address) {
-            Some(page) if page.is_private() => {
+            Some(page) if page.private_frame().is_some() => {
                 show_private(group, vspace, address, region);
                 continue;
             }
@@ -84,7 +84,7 @@ fn find_cached(backing: &Backing, addresses: Range<u64>, found: &mut [Option<Arc
 fn show_private(group: &mut Group, vspace: &VSpace, address: u64, region: &Region) {
     let page = group.page(address);
     // Code that has been searched keeps its right to run.
-    let access = region.allows(page) | page.access & region.granted();
+    let access = region.allows(page.frame()) | page.access & region.granted();
     _ = group.show(vspace, address, access);
 }
 
@@ -94,7 +94,7 @@ pub fn map_private(tables: &mut PageTable, range: &Range<u64>, region: &Region, 
         return;
     }
     for address in range.clone().step_by(PAGE_BYTES as usize).take_while(|_| !pause()) {
-        if tables.small(address).is_some_and(|page| page.is_private())
+        if tables.small(address).is_some_and(|page| page.private_frame().is_some())
             && let Ok(Some((table, vspace, _))) = tables.hardware_table(address)
         {
             show_private(table.group(address), vspace, address, region);

@@ -5,7 +5,7 @@ use core::ops::Range;
 use quoll_protocol::gate::CALL_TRAP;
 use sys::{Frame, LARGE_PAGE_BYTES, LargeFrame, VSpace};
 
-use super::page::Page;
+use super::page::{Page, Small};
 use super::page_table::{PageTable, block_start};
 use super::table::{Group, Resident, group_start};
 use super::walk::Pause;
@@ -195,10 +195,10 @@ impl PageTable {
         let (new, granted) = match access {
             // Code is looked through page by page.
             Access::EXECUTE => return Ok(Some(Need::Split)),
-            _ if !page.frame.is_shared() => (None, granted),
+            _ if !page.contents.is_shared() => (None, granted),
             Access::READ => (None, Access::READ),
-            _ if prepared.original.as_ref() != Some(&page.frame) => {
-                return Ok(Some(Need::Large(Some(page.frame.clone()))));
+            _ if prepared.original.as_ref() != Some(&page.contents) => {
+                return Ok(Some(Need::Large(Some(page.contents.clone()))));
             }
             _ if prepared.frame.is_none() => return Ok(Some(Need::Split)),
             _ => (prepared.frame.take(), granted),
@@ -223,24 +223,21 @@ fn resolve_small(
     region: &Region,
 ) -> Result<Work> {
     let writes = access == Access::WRITE;
-    let copy = match (group.get(address).filter(|page| page.is_private()), &region.backing) {
-        (Some(page), _) if access == Access::EXECUTE => {
-            prepare_to_run(page)?.into_iter().for_each(|copy| group.put(resident, address, Page::private(copy)));
-            let frame = &group.page(address).frame;
-            frame.sync_instructions(true);
-            let granted = if frame.is_shared() { region.granted() - Access::WRITE } else { region.granted() };
-            return group.show(vspace, address, granted).map(|()| Work::NewFrame);
+    let (copy, granted) = (group.get(address).and_then(Page::private_frame), region.granted());
+    let copy = match (copy, &region.backing) {
+        (Some(_), _) if access == Access::EXECUTE => {
+            return run_private(group, vspace, resident, address, granted).map(|()| Work::NewFrame);
         }
-        (Some(page), _) if writes && page.frame.is_shared() => Frame::copy_of(page.frame.bytes())?,
-        (Some(page), _) => return group.show(vspace, address, region.allows(page)).map(|()| Work::Mapping),
+        (Some(frame), _) if writes && frame.is_shared() => Frame::copy_of(frame.bytes())?,
+        (Some(frame), _) => return group.show(vspace, address, region.allows(frame)).map(|()| Work::Mapping),
         (None, None) if writes => Frame::zeroed()?,
         (None, None) => {
-            let zeros = Page::zeros();
+            let zeros = Page::new(Small::Zeros);
             if region.access.contains(Access::EXECUTE) {
-                zeros.frame.sync_instructions(false);
+                zeros.frame().sync_instructions(false);
             }
             group.put(resident, address, zeros);
-            return group.show(vspace, address, region.granted() - Access::WRITE).map(|()| Work::NewFrame);
+            return group.show(vspace, address, granted - Access::WRITE).map(|()| Work::NewFrame);
         }
         (None, Some(backing)) if writes && !region.is_shared() => backing.copy_page(address)?,
         (None, Some(backing)) => {
@@ -249,17 +246,23 @@ fn resolve_small(
         }
     };
     group.put(resident, address, Page::private(copy));
-    group.show(vspace, address, region.granted() - Access::EXECUTE).map(|()| Work::NewFrame)
+    group.show(vspace, address, granted - Access::EXECUTE).map(|()| Work::NewFrame)
 }
 
-/// A page that a program wrote runs only once its system calls have been found. Returns a copy if that took one.
+/// A page that a program wrote runs only once its system calls have been found.
 #[cold]
-fn prepare_to_run(page: &Page<Frame>) -> Result<Option<Frame>> {
-    let calls = code::calls_in(&page.frame);
-    let copy = (page.frame.is_shared() && !calls.is_empty()).then(|| Frame::copy_of(page.frame.bytes())).transpose()?;
-    let frame = copy.as_ref().unwrap_or(&page.frame);
+fn run_private(group: &mut Group, vspace: &VSpace, resident: &mut Resident, address: u64, granted: Access) -> Result {
+    let frame = group.page(address).frame();
+    let calls = code::calls_in(frame);
+    if frame.is_shared() && !calls.is_empty() {
+        let copy = Frame::copy_of(frame.bytes())?;
+        group.put(resident, address, Page::private(copy));
+    }
+    let frame = group.page(address).frame();
     calls.into_iter().for_each(|offset| _ = frame.bytes().skip(offset).write(CALL_TRAP.as_bytes()));
-    Ok(copy)
+    frame.sync_instructions(true);
+    let granted = if frame.is_shared() { granted - Access::WRITE } else { granted };
+    group.show(vspace, address, granted)
 }
 
 /// Maps a page of the region's object, for as much as can be allowed.

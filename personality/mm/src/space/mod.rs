@@ -11,6 +11,7 @@ mod fault;
 mod page;
 mod page_table;
 mod region;
+mod relocate;
 mod remap;
 mod table;
 mod tally;
@@ -36,7 +37,7 @@ use crate::{Access, Pages};
 
 /// Nothing is mapped below this, so that null pointers fault.
 pub const MIN_ADDRESS: u64 = 0x8000;
-/// Mappings are placed from here down. The main stack has the room above.
+/// Mappings are placed from here down, or from lower at random. The main stack has the room above.
 const PLACEMENT_TOP: u64 = USER_TOP - 0x1010_0000;
 const MAX_REGIONS: usize = 65_530;
 
@@ -57,6 +58,7 @@ pub struct Limits {
     pub total_bytes: u64,
     pub data_bytes: u64,
     pub shuns_large_pages: bool,
+    pub placement_top: u64,
 }
 
 /// The places of a program's parts, as `brk` and `/proc` know them.
@@ -96,8 +98,13 @@ impl Drop for Map {
 
 impl AddressSpace {
     pub fn new() -> Result<Arc<Self>> {
-        let limits =
-            Limits { stack_bytes: u64::MAX, total_bytes: u64::MAX, data_bytes: u64::MAX, shuns_large_pages: false };
+        let limits = Limits {
+            stack_bytes: u64::MAX,
+            total_bytes: u64::MAX,
+            data_bytes: u64::MAX,
+            shuns_large_pages: false,
+            placement_top: PLACEMENT_TOP,
+        };
         let tables = PageTable::new(VSpace::new()?);
         Ok(Arc::new_cyclic(|this: &Weak<Self>| {
             let regions = RangeMap::new(Summary::new(this.clone()));
@@ -137,6 +144,11 @@ impl AddressSpace {
     pub fn set_limits(&self, stack_bytes: u64, total_bytes: u64, data_bytes: u64) {
         let limits = &mut self.map.lock().limits;
         *limits = Limits { stack_bytes, total_bytes, data_bytes, ..*limits };
+    }
+
+    /// Has mappings placed this much lower.
+    pub fn lower_placement(&self, bytes: u64) {
+        self.map.lock().limits.placement_top = PLACEMENT_TOP - bytes;
     }
 
     pub fn shuns_large_pages(&self) -> bool {
@@ -284,7 +296,8 @@ impl Map {
     /// Like Linux, it asks for a gap that is sure to have one, so that it need not look at those that may not.
     fn aligned_gap(&self, bytes: u64, alignment: u64, phase: u64) -> Option<u64> {
         let slack = alignment.saturating_sub(PAGE_BYTES);
-        let highest = self.regions.highest_gap(MIN_ADDRESS..PLACEMENT_TOP, bytes.checked_add(slack)?)? + slack;
+        let highest =
+            self.regions.highest_gap(MIN_ADDRESS..self.limits.placement_top, bytes.checked_add(slack)?)? + slack;
         Some(highest - (highest.wrapping_sub(phase) & (alignment - 1)))
     }
 

@@ -1,6 +1,6 @@
-//! One page of an address space: its frame, and the capability that maps it.
+//! One page of an address space: what it holds, and the capability that maps it.
 
-use sys::{Frame, Mappable, Mapping, VSpace};
+use sys::{Frame, LargeFrame, Mapping, SpareMapping, VSpace};
 
 use crate::Access;
 use crate::cache_page::CachePage;
@@ -8,90 +8,135 @@ use crate::prelude::*;
 
 /// What anonymous memory shows until it is written.
 static ZEROS: Late<Frame> = Late::new();
+/// A page that is read is often written next, and then gives back the capability that showed it zeros.
+static ZEROS_SPARE: SpareMapping = SpareMapping::new();
 
 pub fn init() {
     ZEROS.init(Frame::zeroed().expect("there is memory at start-up"));
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Kind {
+/// What a small page holds.
+pub enum Small {
     /// The space's own copy. It may still be shared since a fork.
-    Private,
+    Private(Frame),
     Zeros,
-    Cached,
+    Cached(Arc<CachePage>),
     /// The same in a locked region, which holds it in memory.
-    Locked,
+    Locked(Arc<CachePage>),
 }
 
-pub struct Page<F> {
-    /// Dropped before the frame.
-    mapping: Option<Mapping>,
-    pub frame: F,
-    cached: Option<Arc<CachePage>>,
-    /// What may be done with it. The hardware allows either that or nothing.
-    pub access: Access,
-    kind: Kind,
+/// What a page of either size holds.
+pub trait Contents {
+    fn new_mapping(&self) -> Result<Mapping>;
+
+    /// The page is being dropped. Its mapping may be taken.
+    fn retire(&self, _mapping: &mut Option<Mapping>) {}
 }
 
-impl<F> Drop for Page<F> {
-    #[inline]
-    fn drop(&mut self) {
-        let Some(page) = &self.cached else { return };
-        if self.kind == Kind::Locked {
+impl Contents for LargeFrame {
+    fn new_mapping(&self) -> Result<Mapping> {
+        Mapping::new(self)
+    }
+}
+
+impl Contents for Small {
+    #[inline(always)]
+    fn new_mapping(&self) -> Result<Mapping> {
+        let (spare, frame) = match self {
+            Self::Private(frame) => (None, frame),
+            Self::Zeros => (ZEROS_SPARE.take(), &*ZEROS),
+            Self::Cached(page) | Self::Locked(page) => (page.spare.take(), &page.frame),
+        };
+        spare.map_or_else(|| Mapping::new(frame), Ok)
+    }
+
+    #[inline(always)]
+    fn retire(&self, mapping: &mut Option<Mapping>) {
+        if let Self::Locked(page) = self {
             page.let_go();
         }
-        if let Some(mapping) = self.mapping.take_if(|_| page.keeps_capability()) {
-            page.spare.keep(mapping);
-        }
+        let spare = match self {
+            Self::Zeros => &ZEROS_SPARE,
+            Self::Cached(page) | Self::Locked(page) if page.keeps_capability() => &page.spare,
+            _ => return,
+        };
+        mapping.take().into_iter().for_each(|mapping| spare.keep(mapping));
     }
 }
 
-impl Page<Frame> {
-    pub fn zeros() -> Self {
-        Self { mapping: None, frame: ZEROS.clone(), cached: None, access: Access::empty(), kind: Kind::Zeros }
+pub struct Page<C: Contents = Small> {
+    /// Dropped before the frame.
+    mapping: Option<Mapping>,
+    pub contents: C,
+    /// What may be done with it. The hardware allows either that or nothing.
+    pub access: Access,
+}
+
+impl<C: Contents> Drop for Page<C> {
+    #[inline(always)]
+    fn drop(&mut self) {
+        self.contents.retire(&mut self.mapping);
+    }
+}
+
+impl Page {
+    #[inline(always)]
+    pub fn private(frame: Frame) -> Self {
+        Self::new(Small::Private(frame))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn of_object(page: Arc<CachePage>, is_locked: bool) -> Self {
-        let (mapping, frame) = (page.spare.take(), page.frame.clone());
-        let mut page = Self { mapping, frame, cached: Some(page), access: Access::empty(), kind: Kind::Cached };
-        page.set_locked(is_locked);
-        page
+        if is_locked {
+            page.hold();
+        }
+        Self::new(if is_locked { Small::Locked(page) } else { Small::Cached(page) })
     }
 
+    #[inline(always)]
+    pub fn frame(&self) -> &Frame {
+        match &self.contents {
+            Small::Private(frame) => frame,
+            Small::Zeros => &ZEROS,
+            Small::Cached(page) | Small::Locked(page) => &page.frame,
+        }
+    }
+
+    #[inline(always)]
+    pub fn private_frame(&self) -> Option<&Frame> {
+        if let Small::Private(frame) = &self.contents { Some(frame) } else { None }
+    }
+
+    #[inline(always)]
     pub fn cached(&self) -> Option<&Arc<CachePage>> {
-        self.cached.as_ref()
-    }
-
-    pub fn is_private(&self) -> bool {
-        self.kind == Kind::Private
-    }
-
-    pub fn is_locked(&self) -> bool {
-        self.kind == Kind::Locked
+        if let Small::Cached(page) | Small::Locked(page) = &self.contents { Some(page) } else { None }
     }
 
     /// Whether the resident size counts it.
+    #[inline(always)]
     pub fn is_resident(&self) -> bool {
-        self.kind != Kind::Zeros
+        !matches!(self.contents, Small::Zeros)
     }
 
-    #[inline]
     pub fn set_locked(&mut self, is_locked: bool) {
-        let Some(page) = self.cached.as_ref().filter(|_| is_locked != self.is_locked()) else { return };
-        if is_locked {
-            page.hold();
-            self.kind = Kind::Locked;
-        } else {
-            page.let_go();
-            self.kind = Kind::Cached;
-        }
+        self.contents = match &self.contents {
+            Small::Cached(page) if is_locked => {
+                page.hold();
+                Small::Locked(page.clone())
+            }
+            Small::Locked(page) if !is_locked => {
+                page.let_go();
+                Small::Cached(page.clone())
+            }
+            _ => return,
+        };
     }
 }
 
-impl<F: Mappable + Clone> Page<F> {
-    pub fn private(frame: F) -> Self {
-        Self { mapping: None, frame, cached: None, access: Access::empty(), kind: Kind::Private }
+impl<C: Contents> Page<C> {
+    #[inline(always)]
+    pub fn new(contents: C) -> Self {
+        Self { mapping: None, contents, access: Access::empty() }
     }
 
     /// Maps it for `access`, which is not empty. The hardware must have the tables for it.
@@ -99,14 +144,14 @@ impl<F: Mappable + Clone> Page<F> {
     pub fn show(&mut self, vspace: &VSpace, address: u64, access: Access) -> Result {
         let mapping = match &mut self.mapping {
             Some(mapping) => mapping,
-            none => none.insert(Mapping::new(&self.frame)?),
+            none => none.insert(self.contents.new_mapping()?),
         };
-        vspace.show(&self.frame, mapping, address, access);
+        vspace.grant(mapping, address, access);
         self.access = access;
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn unmap(&mut self) {
         self.mapping.iter_mut().for_each(Mapping::unmap);
     }
@@ -117,7 +162,7 @@ impl<F: Mappable + Clone> Page<F> {
         let left = self.access & access;
         match &mut self.mapping {
             Some(mapping) if left.is_empty() => mapping.unmap(),
-            Some(mapping) if left != self.access => vspace.show(&self.frame, mapping, address, left),
+            Some(mapping) if left != self.access => vspace.restrict(mapping, address, left),
             _ => {}
         }
         self.access = left;

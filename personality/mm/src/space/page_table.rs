@@ -3,7 +3,7 @@
 use alloc::collections::BTreeMap;
 use alloc::collections::btree_map::Entry;
 
-use sys::{Bytes, Frame, LARGE_PAGE_BYTES, LargeFrame, VSpace};
+use sys::{Bytes, LARGE_PAGE_BYTES, LargeFrame, VSpace};
 
 use super::page::Page;
 use super::table::{Group, Resident, Table};
@@ -96,9 +96,9 @@ impl PageTable {
     #[inline(never)]
     fn look_up(&mut self, address: u64, access: Access) -> Option<Bytes> {
         let (granted, bytes) = match self.blocks.get(&block_start(address))? {
-            Block::Small(table) => table.get(address)?.get(address).map(|page| (page.access, page.frame.bytes()))?,
+            Block::Small(table) => table.get(address)?.get(address).map(|page| (page.access, page.frame().bytes()))?,
             Block::Large(page) => {
-                let part = page.frame.bytes().skip(index_of(address) * PAGE_BYTES as usize);
+                let part = page.contents.bytes().skip(index_of(address) * PAGE_BYTES as usize);
                 (page.access, part.first(PAGE_BYTES as usize))
             }
         };
@@ -108,7 +108,7 @@ impl PageTable {
         granted.contains(access).then(|| bytes.skip((address % PAGE_BYTES) as usize))
     }
 
-    pub fn small(&self, address: u64) -> Option<&Page<Frame>> {
+    pub fn small(&self, address: u64) -> Option<&Page> {
         match self.blocks.get(&block_start(address))? {
             Block::Small(table) => table.get(address)?.get(address),
             Block::Large(_) => None,
@@ -182,7 +182,7 @@ impl PageTable {
     pub fn map_large(&mut self, address: u64, new: Option<LargeFrame>, access: Access) -> Result {
         let start = block_start(address);
         self.vspace.add_directories(start)?;
-        new.into_iter().for_each(|frame| self.put_large(start, Page::private(frame)));
+        new.into_iter().for_each(|frame| self.put_large(start, Page::new(frame)));
         match self.blocks.get_mut(&start) {
             Some(Block::Large(page)) if page.access == access => Ok(()),
             Some(Block::Large(page)) => page.show(&self.vspace, start, access),

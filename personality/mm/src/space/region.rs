@@ -3,7 +3,6 @@
 use sys::Frame;
 
 use super::code::Patched;
-use super::page::Page;
 use crate::prelude::*;
 use crate::{Access, Pages};
 
@@ -48,8 +47,8 @@ impl Region {
 
     /// What a private page in it can be mapped for as it is. To be written it may need a copy, and to run, a search.
     #[inline(always)]
-    pub(super) fn allows(&self, page: &Page<Frame>) -> Access {
-        self.granted() & if page.frame.is_shared() { Access::READ } else { Access::READ_WRITE }
+    pub(super) fn allows(&self, frame: &Frame) -> Access {
+        self.granted() & if frame.is_shared() { Access::READ } else { Access::READ_WRITE }
     }
 
     pub fn is_shared(&self) -> bool {

@@ -5,6 +5,7 @@ use core::ops::Range;
 use quoll_protocol::gate::USER_TOP;
 use sys::LARGE_PAGE_BYTES;
 
+use super::relocate::Move;
 use super::{AddressSpace, Flags, Placement};
 use crate::prelude::*;
 
@@ -47,8 +48,8 @@ impl AddressSpace {
             drop(map);
             let distance = start.wrapping_sub(old.start);
             // Code is rewritten anew for its new place.
-            let moves_objects = region.code().is_none() && !super::code::needs_stubs(&region);
-            let (pause, is_eager) = (|| self.map.is_contended(), kept.end - kept.start <= EAGER_BYTES);
+            let takes_objects = region.code().is_none() && !super::code::needs_stubs(&region);
+            let how = Move { distance, takes_objects, is_eager: kept.end - kept.start <= EAGER_BYTES };
             if let Some(backing) = &mut region.backing {
                 (backing.base, backing.code) = (backing.base.wrapping_add(distance), None);
             }
@@ -62,7 +63,7 @@ impl AddressSpace {
             };
             core::iter::from_fn(misplaced).try_for_each(|address| layout.split(address))?;
             layout.replace(start..start + bytes, Some(region));
-            self.in_steps(kept, |tables, rest| tables.relocate(rest, &pause, distance, moves_objects, is_eager))?;
+            self.in_steps(kept, |tables, rest| Ok(tables.relocate(rest, &|| self.map.is_contended(), &how)))?;
             if !keep_old {
                 layout.replace(old, None);
             }

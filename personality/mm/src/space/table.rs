@@ -2,7 +2,7 @@
 
 use core::ops::Range;
 
-use sys::{Frame, LARGE_PAGE_BYTES, Object, VSpace};
+use sys::{LARGE_PAGE_BYTES, Object, VSpace};
 
 use super::page::Page;
 use crate::Access;
@@ -67,7 +67,7 @@ impl Resident {
 /// Each set has a bit for each page.
 #[derive(Default)]
 pub struct Group {
-    pages: [Option<Page<Frame>>; GROUP_PAGES],
+    pages: [Option<Page>; GROUP_PAGES],
     pub present: u16,
     /// Those that the hardware maps.
     pub live: u16,
@@ -79,31 +79,49 @@ pub struct Group {
 
 impl Group {
     #[inline(always)]
-    pub fn get(&self, address: u64) -> Option<&Page<Frame>> {
+    pub fn get(&self, address: u64) -> Option<&Page> {
         self.pages[index_of(address)].as_ref()
     }
 
     #[inline(always)]
-    pub fn page(&mut self, address: u64) -> &mut Page<Frame> {
+    pub fn page(&mut self, address: u64) -> &mut Page {
         self.pages[index_of(address)].as_mut().expect("the page is present")
     }
 
     /// Puts a page that is not mapped in the place of whatever is at `address`.
     #[inline(always)]
-    pub fn put(&mut self, resident: &mut Resident, address: u64, page: Page<Frame>) {
+    pub fn put(&mut self, resident: &mut Resident, address: u64, page: Page) {
         if self.get(address).is_some() {
-            self.take(resident, address);
+            self.displace(resident, address);
         }
         resident.add(page.is_resident().into());
         self.present |= 1 << index_of(address);
-        self.pages[index_of(address)].get_or_insert(page);
+        // The place is empty, so there is nothing to drop.
+        core::mem::forget(self.pages[index_of(address)].replace(page));
+    }
+
+    #[inline(never)]
+    fn displace(&mut self, resident: &mut Resident, address: u64) {
+        self.take(resident, address);
     }
 
     #[inline(always)]
-    pub fn take(&mut self, resident: &mut Resident, address: u64) -> Option<Page<Frame>> {
+    pub fn take(&mut self, resident: &mut Resident, address: u64) -> Option<Page> {
         self.present &= !(1 << index_of(address));
         self.note(address, Access::empty());
         self.pages[index_of(address)].take().inspect(|page| resident.pages -= u64::from(page.is_resident()))
+    }
+
+    /// Fills the empty places `present`, each with the page that is `shift` places lower in `other`, round the end.
+    #[inline(always)]
+    pub fn fill_from(&mut self, other: &mut Self, present: u16, shift: usize) {
+        for index in bits(present) {
+            core::mem::swap(
+                &mut self.pages[index % GROUP_PAGES],
+                &mut other.pages[index.wrapping_sub(shift) % GROUP_PAGES],
+            );
+        }
+        self.present |= present;
     }
 
     /// Records what the hardware allows at `address`.
@@ -120,10 +138,11 @@ impl Group {
     }
 
     /// Maps the page at `address` for `access`, which is not empty. The hardware must have the table.
-    #[inline]
+    #[inline(always)]
     pub fn show(&mut self, vspace: &VSpace, address: u64, access: Access) -> Result {
-        if !self.is_live(address) || self.page(address).access != access {
-            self.page(address).show(vspace, address, access)?;
+        let (is_live, page) = (self.is_live(address), self.page(address));
+        if !is_live || page.access != access {
+            page.show(vspace, address, access)?;
             self.note(address, access);
         }
         Ok(())
@@ -200,6 +219,22 @@ impl Table {
             }
         }
         Ok(None)
+    }
+
+    /// Takes out the pages in `range` of the first group that may have some, for the table at `start`. Returns them with
+    /// their group's address. Those that were mapped still are.
+    pub fn split_off(&mut self, start: u64, range: &Range<u64>) -> Option<(u64, Box<Group>)> {
+        let number = bits(self.made & mask(start, GROUP_BYTES, GROUPS, range) as u32).next()?;
+        let (first, mut group) = (start + number as u64 * GROUP_BYTES, self.groups[number].take()?);
+        let left = group.present & !pages_in(first, range);
+        self.made &= !(1 << number);
+        if left != 0 {
+            let rest = self.group(first);
+            rest.fill_from(&mut group, left, 0);
+            (rest.live, rest.writable) = (group.live & left, group.writable & left);
+            group.present &= !left;
+        }
+        Some((first, group))
     }
 
     /// Destroys the hardware's table, if that is cheaper than restricting the pages in `range` one by one to `access`.

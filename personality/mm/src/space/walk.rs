@@ -6,9 +6,9 @@ use core::ops::Range;
 
 use sys::{Frame, LARGE_PAGE_BYTES, LargeFrame, VSpace};
 
-use super::page::Page;
+use super::page::{Page, Small};
 use super::page_table::{BLOCK_PAGES, Block, PageTable, block_start};
-use super::table::{GROUP_BYTES, GROUP_PAGES, Resident, Table, group_start};
+use super::table::{GROUP_BYTES, Resident, Table};
 use crate::Access;
 use crate::prelude::*;
 use crate::views::Forget;
@@ -128,8 +128,12 @@ impl PageTable {
                 return Ok(if which == Forget::WithCopies { Next::Drop } else { Next::Keep });
             };
             let paused = table.visit(start, rest, pause, |group, address| {
-                let page = group.page(address);
-                if which == Forget::WithCopies || !page.is_private() && (which == Forget::All || !page.is_locked()) {
+                let goes = match group.page(address).contents {
+                    Small::Private(_) => which == Forget::WithCopies,
+                    Small::Locked(_) => which != Forget::Unlocked,
+                    Small::Zeros | Small::Cached(_) => true,
+                };
+                if goes {
                     group.take(resident, address);
                 }
                 Ok(())
@@ -152,76 +156,24 @@ impl PageTable {
                 Block::Small(table) => table,
                 Block::Large(page) => {
                     page.restrict(vspace, start, !Access::WRITE);
-                    child.put_large(start, Page::private(page.frame.clone()));
+                    child.put_large(start, Page::new(page.contents.clone()));
                     return Ok(Next::Keep);
                 }
             };
             manner.prepare(table, start, rest, !Access::WRITE);
             let (mut blocks, mut copy) = (Some(&mut *child.blocks), None);
             let paused = table.visit(start, rest, pause, |group, address| {
-                if group.page(address).is_private() {
+                if let Some(frame) = group.page(address).private_frame().cloned() {
                     group.restrict(vspace, address, !Access::WRITE);
                     blocks.take().into_iter().for_each(|blocks| copy = Some(Self::table(blocks, start)));
                     if let Some(copy) = &mut copy {
-                        let page = Page::private(group.page(address).frame.clone());
-                        copy.group(address).put(&mut child.resident, address, page);
+                        copy.group(address).put(&mut child.resident, address, Page::private(frame));
                     }
                 }
                 Ok(())
             });
             paused.map(Next::from)
         })
-    }
-
-    /// Moves a few pages by `distance`, to where there are none. Large pages must keep their alignment.
-    ///
-    /// The pages of objects are dropped unless `moves_objects`. Those that were mapped are mapped again if `is_eager`.
-    pub fn relocate(
-        &mut self,
-        range: Range<u64>,
-        pause: &impl Pause,
-        distance: u64,
-        moves_objects: bool,
-        is_eager: bool,
-    ) -> Result<u64> {
-        let (mut small, mut large, count) = (Vec::with_capacity(GROUP_PAGES), None, core::cell::Cell::new(0));
-        let pause_taking = || count.get() >= GROUP_PAGES || pause();
-        let next = self.walk(range, &pause_taking, |vspace, resident, start, rest, block| match block {
-            Block::Large(page) => {
-                count.set(GROUP_PAGES);
-                page.restrict(vspace, start, Access::empty());
-                large = Some((start.wrapping_add(distance), Page::private(page.frame.clone())));
-                Ok(Next::Drop)
-            }
-            Block::Small(table) => {
-                let paused = table.visit(start, rest, &pause_taking, |group, address| {
-                    count.update(|count| count + 1);
-                    let maps = is_eager && group.is_live(address);
-                    // Whoever has taken a page from its object may not come to the new address.
-                    let moves = |page: &Page<_>| page.cached().is_none_or(|page| moves_objects && !page.is_lost());
-                    if let Some(mut page) = group.take(resident, address).filter(moves) {
-                        page.unmap();
-                        small.push((address.wrapping_add(distance), page, maps));
-                    }
-                    Ok(())
-                });
-                paused.map(Next::from)
-            }
-        });
-        large.into_iter().for_each(|(start, page)| self.put_large(start, page));
-        let mut small = small.into_iter().peekable();
-        while let Some(&(first, _, maps)) = small.peek() {
-            let is_ready = maps && self.hardware_table(first).is_ok();
-            let group = Self::table(&mut self.blocks, first).group(first);
-            while let Some((address, page, maps)) = small.next_if(|next| group_start(next.0) == group_start(first)) {
-                let access = page.access;
-                group.put(&mut self.resident, address, page);
-                if maps && is_ready && !pause() {
-                    _ = group.show(&self.vspace, address, access);
-                }
-            }
-        }
-        next
     }
 
     /// The first large page that lies in `range`.
@@ -235,12 +187,14 @@ impl PageTable {
     pub fn freeze_large(&mut self, address: u64) -> Option<LargeFrame> {
         let Block::Large(page) = self.blocks.get_mut(&block_start(address))? else { return None };
         page.restrict(&self.vspace, block_start(address), Access::empty());
-        Some(page.frame.clone())
+        Some(page.contents.clone())
     }
 
     /// Puts `copies` in place of the large page, unless that has been replaced meanwhile.
     pub(super) fn replace_large(&mut self, address: u64, large: &LargeFrame, copies: &mut Option<(Box<Table>, u64)>) {
-        if let Some((table, count)) = copies.take_if(|_| self.large(address).is_some_and(|page| page.frame == *large)) {
+        if let Some((table, count)) =
+            copies.take_if(|_| self.large(address).is_some_and(|page| page.contents == *large))
+        {
             self.blocks.insert(block_start(address), Block::Small(table));
             self.resident.pages -= BLOCK_PAGES - count;
         }

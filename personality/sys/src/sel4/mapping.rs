@@ -3,7 +3,7 @@
 use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::AcqRel;
 
-use quoll_sel4::{Attributes, Rights, kind};
+use quoll_sel4::{Attributes, Cap, Rights, kind};
 
 use super::slots::{Place, Slot};
 use super::{Frame, LargeFrame, VSpace};
@@ -50,6 +50,7 @@ pub struct Mapping {
     slot: Slot,
     /// Whether the capability has an address. It keeps that even if the page table is destroyed.
     has_address: bool,
+    is_cached: bool,
 }
 
 impl Mapping {
@@ -57,14 +58,19 @@ impl Mapping {
     pub fn new(frame: &impl Mappable) -> Result<Self> {
         let slot = Slot::new()?;
         slot.0.path().copy_from(frame.place().path(), Rights::READ_WRITE).expect("a frame can be copied");
-        Ok(Self { slot, has_address: false })
+        Ok(Self { slot, has_address: false, is_cached: frame.is_cached() })
+    }
+
+    #[inline(always)]
+    fn cap(&self) -> Cap<kind::Frame> {
+        self.slot.0.cap()
     }
 
     /// Ends the mapping, after which it can be made again anywhere.
-    #[inline]
+    #[inline(always)]
     pub fn unmap(&mut self) {
         if core::mem::take(&mut self.has_address) {
-            self.slot.0.cap::<kind::Frame>().unmap().expect("a frame can be unmapped");
+            self.cap().unmap_unchecked();
         }
     }
 }
@@ -73,19 +79,24 @@ impl VSpace {
     /// The tables must be there, and nothing mapped at `address`.
     #[inline]
     pub fn map(&self, frame: &impl Mappable, address: u64, access: Access) -> Result<Mapping> {
-        let mut mapping = Mapping::new(frame)?;
-        self.show(frame, &mut mapping, address, access);
-        Ok(mapping)
+        let (mapping, (rights, attributes)) = (Mapping::new(frame)?, access.for_kernel(frame.is_cached()));
+        mapping.cap().map(self.cap(), address, rights, attributes).expect("the place is ready");
+        Ok(Mapping { has_address: true, ..mapping })
     }
 
     /// Makes `mapping` allow `access`. The tables must be there, and if it has an address it must be this one.
     #[inline(always)]
-    pub fn show(&self, frame: &impl Mappable, mapping: &mut Mapping, address: u64, access: Access) {
-        let (cap, (rights, attributes)) = (mapping.slot.0.cap::<kind::Frame>(), access.for_kernel(frame.is_cached()));
-        match core::mem::replace(&mut mapping.has_address, true) {
-            true => cap.remap(self.cap(), address, rights, attributes).expect("it is mapped there"),
-            false => cap.map(self.cap(), address, rights, attributes).expect("the place is ready"),
-        }
+    pub fn grant(&self, mapping: &mut Mapping, address: u64, access: Access) {
+        let (rights, attributes) = access.for_kernel(mapping.is_cached);
+        let is_mapped = core::mem::replace(&mut mapping.has_address, true);
+        mapping.cap().map_unchecked(is_mapped, self.cap(), address, rights, attributes);
+    }
+
+    /// The same for a mapping that is to allow less, which must not fail unnoticed.
+    #[inline]
+    pub fn restrict(&self, mapping: &Mapping, address: u64, access: Access) {
+        let (rights, attributes) = access.for_kernel(mapping.is_cached);
+        mapping.cap().remap(self.cap(), address, rights, attributes).expect("it is mapped there");
     }
 }
 
@@ -103,11 +114,15 @@ pub fn idle_slots() -> usize {
 pub struct SpareMapping(AtomicU32);
 
 impl SpareMapping {
+    pub const fn new() -> Self {
+        Self(AtomicU32::new(0))
+    }
+
     #[inline(always)]
     fn replace(&self, word: u32) -> Option<Mapping> {
         let index = self.0.swap(word, AcqRel).checked_sub(1)?;
         SPARE_MAPPINGS.sub(1);
-        Some(Mapping { slot: Slot(Place::at(index)), has_address: false })
+        Some(Mapping { slot: Slot(Place::at(index)), has_address: false, is_cached: true })
     }
 
     #[inline(always)]
@@ -116,9 +131,9 @@ impl SpareMapping {
     }
 
     /// Ends `mapping`, and keeps it if there is room.
-    #[inline]
+    #[inline(always)]
     pub fn keep(&self, mut mapping: Mapping) {
-        if self.0.load(core::sync::atomic::Ordering::Relaxed) == 0 {
+        if mapping.is_cached && self.0.load(core::sync::atomic::Ordering::Relaxed) == 0 {
             mapping.unmap();
             SPARE_MAPPINGS.add(1);
             self.replace(mapping.slot.keep().index() + 1);
