@@ -14,6 +14,7 @@ mod process;
 mod status;
 pub mod sysfs;
 mod system;
+mod text;
 
 use alloc::string::String;
 

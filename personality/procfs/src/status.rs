@@ -1,9 +1,9 @@
 //! `stat`, `status` and `limits`: a task's state, in the formats of proc(5).
 
 use crate::prelude::*;
+use abi::Capabilities;
 use abi::signal::SignalSet;
 use abi::time::TICK_NS;
-use abi::{Capabilities, Ids};
 use alloc::string::String;
 use core::fmt::Write;
 use mm::Sizes;
@@ -11,6 +11,7 @@ use task::Policy;
 
 use super::maps::sizes;
 use crate::process::Task;
+use crate::text::Text;
 
 pub fn state(thread: &Thread) -> char {
     match thread.waiter().sleep() {
@@ -52,10 +53,11 @@ pub fn stat(task: &Task, reader: &Current) -> Result<Vec<u8>> {
     let (children, [pending, blocked, ignored, caught]) = (process.usage.children.get(), signals(task)?);
     let priority = if policy.priority > 0 { -1 - i64::from(policy.priority) } else { 20 + i64::from(policy.nice) };
 
-    let mut text = format!("{} ({}) {}", task.id, name(task)?, task_state(task)?);
+    let mut text = Text::with_capacity(320);
+    text.number(task.id).add(" (").add(name(task)?).add(") ").add([task_state(task)? as u8]);
     let (device, foreground) =
         terminal.map_or((0, -1), |terminal| (terminal.device_number() as i32, terminal.foreground()));
-    let mut add = |fields: &[i128]| fields.iter().for_each(|field| _ = write!(text, " {field}"));
+    let mut add = |fields: &[i128]| fields.iter().for_each(|&field| _ = text.add(" ").number(field));
     add(&[process.parent_id(), process.group().id, process.session().id, device, foreground, 0].map(i128::from));
     add(&[process.usage.faults.get(), children.faults, 0, 0].map(i128::from));
     add(&[cpu.user_ns, cpu.system_ns, children.cpu.user_ns, children.cpu.system_ns].map(|ns| (ns / TICK_NS).into()));
@@ -66,53 +68,52 @@ pub fn stat(task: &Task, reader: &Current) -> Result<Vec<u8>> {
         .map(i128::from));
     add(&[policy.priority.into(), policy.kind.into(), 0, 0, 0, 0, 0, at.heap.start].map(i128::from));
     add(&[at.arguments.start, at.arguments.end, at.environment.start, at.environment.end, 0].map(i128::from));
-    Ok((text + "\n").into())
+    text.add("\n");
+    Ok(text.0)
 }
 
 pub fn status(task: &Task, _: &Current) -> Result<Vec<u8>> {
     let (process, thread, (sizes, resident)) = (task.process()?, task.thread().ok(), sizes(task));
     let who = thread.as_ref().map_or_else(|| process.credentials(), |thread| thread.credentials());
-    let ids = |ids: Ids| format!("{}\t{}\t{}\t{}", ids.real, ids.effective, ids.saved, ids.file);
-    let mut text = String::new();
-    let mut row = |name: &str, value: &dyn core::fmt::Display| _ = writeln!(text, "{name}:\t{value}");
-    row("Name", &name(task)?);
+    let mut text = Text::with_capacity(1024);
+    text.add("Name:\t").add(name(task)?);
     if let Ok(own) = task.resources() {
-        row("Umask", &format!("{:04o}", own.directories.umask.get()));
+        text.add("\nUmask:\t").digits::<8>(own.directories.umask.get().into(), 4, b'0');
     }
     let states = ["R (running)", "S (sleeping)", "D (disk sleep)", "T (stopped)", "Z (zombie)"];
     let letter = task_state(task)?;
-    row("State", states.iter().find(|state| state.starts_with(letter)).unwrap_or(&""));
-    for (name, id) in
-        [("Tgid", process.id), ("Ngid", 0), ("Pid", task.id), ("PPid", process.parent_id()), ("TracerPid", 0)]
-    {
-        row(name, &id);
+    text.add("\nState:\t").add(states.iter().find(|state| state.starts_with(letter)).unwrap_or(&""));
+    text.add("\nTgid:\t").number(process.id).add("\nNgid:\t0\nPid:\t").number(task.id);
+    text.add("\nPPid:\t").number(process.parent_id()).add("\nTracerPid:\t0");
+    for (name, ids) in [("\nUid:", who.user), ("\nGid:", who.group)] {
+        [ids.real, ids.effective, ids.saved, ids.file]
+            .into_iter()
+            .fold(text.add(name), |text, id| text.add("\t").number(id));
     }
-    row("Uid", &ids(who.user));
-    row("Gid", &ids(who.group));
-    row("Groups", &who.groups.iter().map(|group| format!("{group} ")).collect::<String>());
-    let Sizes { mapped, locked, code, data, stack } = sizes;
-    let memory = [("VmSize", mapped), ("VmLck", locked), ("VmHWM", process.totals().peak_bytes), ("VmRSS", resident)];
-    for (name, bytes) in
-        memory.into_iter().chain([("VmData", data), ("VmStk", stack), ("VmExe", code)]).filter(|_| thread.is_some())
-    {
-        row(name, &format!("{:8} kB", bytes / 1024));
+    who.groups.iter().fold(text.add("\nGroups:\t"), |text, &group| text.number(group).add(" "));
+    if let Ok(own) = task.resources() {
+        let Sizes { mapped, locked, code, data, stack } = sizes;
+        let memory = [("VmSize", mapped), ("VmLck", locked), ("VmHWM", own.space.peak_bytes()), ("VmRSS", resident)];
+        for (name, bytes) in memory.into_iter().chain([("VmData", data), ("VmStk", stack), ("VmExe", code)]) {
+            text.add("\n").add(name).add(":\t").digits::<10>(bytes / 1024, 8, b' ').add(" kB");
+        }
     }
-    row("Threads", &process.thread_count().max(1));
-    row("SigQ", &format!("{}/{}", process.pending.count(), process.limit(linux::RLIMIT_SIGPENDING)));
+    text.add("\nThreads:\t").number(process.thread_count().max(1) as u64);
+    text.add("\nSigQ:\t")
+        .number(process.pending.count() as u64)
+        .add("/")
+        .number(process.limit(linux::RLIMIT_SIGPENDING));
     let ([pending, blocked, ignored, caught], shared) = (signals(task)?, process.pending.set().0);
     let Capabilities { effective, permitted, inheritable, bounding } = who.capabilities;
     let names = ["SigPnd", "ShdPnd", "SigBlk", "SigIgn", "SigCgt", "CapInh", "CapPrm", "CapEff", "CapBnd"];
     for (name, set) in
         names.into_iter().zip([pending, shared, blocked, ignored, caught, inheritable, permitted, effective, bounding])
     {
-        row(name, &format!("{set:016x}"));
+        text.add("\n").add(name).add(":\t").digits::<16>(set, 16, b'0');
     }
-    for (name, value) in
-        [("NoNewPrivs", who.no_new_privileges.into()), ("Seccomp", 0), ("Cpus_allowed", 1), ("Cpus_allowed_list", 0)]
-    {
-        row(name, &value);
-    }
-    Ok(text.into())
+    text.add("\nNoNewPrivs:\t").number(who.no_new_privileges);
+    text.add("\nSeccomp:\t0\nCpus_allowed:\t1\nCpus_allowed_list:\t0\n");
+    Ok(text.0)
 }
 
 pub fn limits(task: &Task, _: &Current) -> Result<Vec<u8>> {
