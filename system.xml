@@ -4,7 +4,8 @@
     Linux threads run below the personality, except real-time ones, which take priorities 131 to 229.
 -->
 <system>
-    <!-- Devices. Eight virtio transports share a page, so each driver's device is put in a page of its own. -->
+    <!-- Devices. Eight virtio transports share a page, so each driver's device is put in a page of its own.
+         There are four such pages, so the entropy device is in the sensor's. -->
     <memory_region name="uart" size="0x1000" phys_addr="0x0900_0000" />
     <memory_region name="rtc" size="0x1000" phys_addr="0x0901_0000" />
     <memory_region name="virtio-gpu" size="0x1000" phys_addr="0x0a00_0000" />
@@ -29,6 +30,7 @@
     <memory_region name="link-dma" size="0x2_0000" />
     <memory_region name="touch-dma" size="0x8000" />
     <memory_region name="sensor-dma" size="0xc000" />
+    <memory_region name="entropy-dma" size="0x2000" />
     <memory_region name="framebuffer-dma" size="0x3000" />
     <memory_region name="screen" size="0x20_0000" />
 
@@ -111,6 +113,13 @@
             <map mr="samples" vaddr="0x208_0000" perms="rw" setvar_vaddr="samples_vaddr" setvar_size="samples_size" />
             <irq irq="72" id="1" />
         </protection_domain>
+
+        <protection_domain name="entropy" id="59" priority="124" stack_size="0x2000" fpu="false">
+            <program_image path="entropy.elf" />
+            <map mr="virtio-sensor" vaddr="0x30_0000" perms="rw" cached="false" setvar_vaddr="virtio_vaddr" />
+            <map mr="entropy-dma" vaddr="0x30_2000" perms="rw" setvar_vaddr="dma_vaddr" setvar_size="dma_size" />
+            <setvar symbol="dma_paddr" region_paddr="entropy-dma" />
+        </protection_domain>
     </protection_domain>
 
     <channel>
@@ -148,6 +157,10 @@
     <channel>
         <end pd="sensor" id="2" pp="true" notify="false" setvar_id="timer_channel" />
         <end pd="timer" id="3" />
+    </channel>
+    <channel>
+        <end pd="personality" id="59" pp="true" notify="false" setvar_id="entropy_channel" />
+        <end pd="entropy" id="0" notify="false" />
     </channel>
     <channel>
         <end pd="supervisor" id="60" setvar_id="timer_channel" />
@@ -190,5 +203,9 @@
     <channel>
         <end pd="sensor" id="61" pp="true" notify="false" setvar_id="log_channel" />
         <end pd="supervisor" id="7" notify="false" />
+    </channel>
+    <channel>
+        <end pd="entropy" id="61" pp="true" notify="false" setvar_id="log_channel" />
+        <end pd="supervisor" id="59" notify="false" />
     </channel>
 </system>

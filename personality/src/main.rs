@@ -10,6 +10,7 @@
 //! | [`call`] | Takes a thread's calls and faults, and delivers its signals. |
 //! | [`syscall`] | Decodes and checks each call. |
 //! | [`root`] | Builds the first tree of mounts. |
+//! | [`seed`] | Seeds the random numbers. |
 //! | [`host`] | Runs the job, and talks to the `quoll` command. |
 
 #![no_std]
@@ -21,6 +22,7 @@ mod call;
 mod host;
 mod prelude;
 mod root;
+mod seed;
 mod syscall;
 
 use devices::{console, sensor, window};
@@ -40,8 +42,7 @@ fn init() -> Personality {
     sys::init();
     mm::init();
     let boot_date_s = sys::boot_date_s();
-    sys::random::init(job.seed);
-    sys::random::stir([boot_date_s, quoll_sel4::counter::now()].as_bytes());
+    seed::init(&job, boot_date_s);
     time::init(boot_date_s);
     task::init(task::Hooks { process_ended: host::process_ended, log: host::log, signal_taken: syscall::trace_signal });
     register_parts();

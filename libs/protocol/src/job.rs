@@ -26,7 +26,7 @@ pub struct Job<'a> {
     pub services: Strings<'a>,
     /// Whether to report every system call: over the link if a host is attached, otherwise on the console.
     pub trace: bool,
-    /// The seed for the guest's random numbers.
+    /// The seed for the guest's random numbers. Zeros ask for a run that can be repeated.
     pub seed: [u8; 32],
 }
 
@@ -90,6 +90,11 @@ impl<'a> Job<'a> {
             trace: header.trace != 0,
             seed: header.seed,
         })
+    }
+
+    /// Whether it is to take the same instructions each time, and so have its memory at the same addresses.
+    pub fn is_repeatable(&self) -> bool {
+        self.seed == [0; 32]
     }
 
     /// Passes the encoded job to `emit`, piece by piece.

@@ -7,6 +7,7 @@ pub mod binder;
 pub mod board;
 pub mod channel;
 pub mod direct;
+pub mod entropy;
 pub mod framebuffer;
 pub mod gate;
 pub mod handover;

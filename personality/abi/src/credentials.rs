@@ -78,6 +78,8 @@ pub struct Credentials {
     pub capabilities: Capabilities,
     pub keeps_capabilities: bool,
     pub no_new_privileges: bool,
+    /// `ADDR_NO_RANDOMIZE` of `personality`, which a program that gains privileges loses.
+    pub has_fixed_addresses: bool,
 }
 
 impl Credentials {
@@ -90,6 +92,7 @@ impl Credentials {
             capabilities: Capabilities { effective: all, permitted: all, inheritable: 0, bounding: all },
             keeps_capabilities: false,
             no_new_privileges: false,
+            has_fixed_addresses: false,
         }
     }
 
@@ -149,6 +152,15 @@ impl Credentials {
         let permitted = if self.no_new_privileges { granted & old.permitted } else { granted };
         let capabilities =
             Capabilities { permitted, effective: if user.effective == 0 { permitted } else { 0 }, ..old };
-        Self { user, group: settle(self.group, set_group), capabilities, keeps_capabilities: false, ..self.clone() }
+        let is_set_id = !self.no_new_privileges && set_user.or(set_group).is_some();
+        let has_fixed_addresses = self.has_fixed_addresses && !is_set_id && permitted & !old.permitted == 0;
+        Self {
+            user,
+            group: settle(self.group, set_group),
+            capabilities,
+            keeps_capabilities: false,
+            has_fixed_addresses,
+            ..self.clone()
+        }
     }
 }

@@ -1,15 +1,24 @@
-//! `maps` and `statm`: a task's memory.
+//! `maps` and `statm`: a task's memory. And the setting that says how it is laid out.
 
 use crate::prelude::*;
 use abi::device::major_and_minor;
 use mm::{Access, Flags, Sizes};
 use quoll_protocol::gate::{GATE, TIME_PAGE};
+use task::randomize;
 use vfs::File;
+use vfs::generated::Fixed;
 
 use crate::process::Task;
 
 /// The column at which names start.
 const NAME_COLUMN: usize = 73;
+
+pub const RANDOMIZATION: Fixed = Fixed::Setting(|| format!("{}\n", randomize::level()), set_randomization);
+
+fn set_randomization(text: &[u8]) -> Result {
+    let level = str::from_utf8(text).ok().and_then(|text| text.trim().parse().ok());
+    level.map(randomize::set_level).ok_or(err!(EINVAL, "the level is not a small number"))
+}
 
 pub fn maps(task: &Task, reader: &Current) -> Result<Vec<u8>> {
     let space = task.open_to(reader)?.space;

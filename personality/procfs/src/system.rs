@@ -19,6 +19,7 @@ const KERNEL: Fixed = Directory(&[
     ("ostype", Text("Linux\n")),
     ("pid_max", Text("32768\n")),
     ("random", Directory(&[("boot_id", Computed(boot_id)), ("uuid", Computed(|| uuid(random::array())))])),
+    ("randomize_va_space", crate::maps::RANDOMIZATION),
     ("threads-max", Computed(|| format!("{}\n", task::max_threads()))),
     ("version", Computed(|| format!("{}\n", names::VERSION))),
 ]);

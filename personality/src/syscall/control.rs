@@ -52,11 +52,16 @@ pub fn prctl(thread: &Current, option: u32, argument: u64, third: u64, fourth: u
     Ok(0)
 }
 
-pub fn personality(_: &Current, persona: u32) -> Result {
-    /// Addresses are never random, so asking for that changes nothing.
+pub fn personality(thread: &Current, persona: u32) -> Result<u32> {
     const ADDR_NO_RANDOMIZE: u32 = 0x4_0000;
-    ensure!([0, ADDR_NO_RANDOMIZE, u32::MAX].contains(&persona), EINVAL, "there is only the plain personality");
-    Ok(())
+    const QUERY: u32 = u32::MAX;
+    ensure!([0, ADDR_NO_RANDOMIZE, QUERY].contains(&persona), EINVAL, "there is only the plain personality");
+    let old = Credentials::clone(&thread.credentials());
+    let old_persona = if old.has_fixed_addresses { ADDR_NO_RANDOMIZE } else { 0 };
+    if persona != QUERY && persona != old_persona {
+        thread.set_credentials(Credentials { has_fixed_addresses: persona == ADDR_NO_RANDOMIZE, ..old });
+    }
+    Ok(old_persona)
 }
 
 pub fn prlimit64(thread: &Current, id: Pid, resource: u32, new: UserAddr, old: UserAddr) -> Result {

@@ -33,6 +33,7 @@ mod guest {
     pub(crate) mod oom;
     pub mod owner;
     pub(crate) mod process;
+    pub mod randomize;
     pub(crate) mod schedule;
     pub(crate) mod shared;
     pub mod signal;

@@ -13,6 +13,7 @@ use sys::random;
 use vfs::Executable;
 
 use super::Invocation;
+use super::randomize::Offsets;
 
 /// Where a position-independent program goes, so that its heap has room to grow.
 const MOVABLE_BASE: u64 = 0x55_5540_0000;
@@ -101,8 +102,11 @@ pub fn load(
     thread.process.limit_space(&space);
     space.shun_large_pages(thread.space().shuns_large_pages());
     super::gate::map_into(&space);
-    let bias = map_program(&space, executable, &program, Placement::Exactly(MOVABLE_BASE))?;
-    let heap_start = program.span().end.wrapping_add(bias);
+    let offsets = Offsets::for_program(credentials);
+    space.lower_placement(offsets.stack + offsets.mappings);
+    let base = MOVABLE_BASE + (offsets.program & !(program.alignment() - 1));
+    let bias = map_program(&space, executable, &program, Placement::Exactly(base))?;
+    let heap_start = program.span().end.wrapping_add(bias) + offsets.heap;
     space.landmarks.lock().heap = heap_start..heap_start;
     let entry = program.entry.wrapping_add(bias);
     let linker = program.interpreter.as_ref().map(|path| map_linker(thread, &space, path)).transpose()?;
@@ -127,12 +131,18 @@ pub fn load(
         (aux::AT_SECURE, (user.real != user.effective || group.real != group.effective).into()),
         (aux::AT_HWCAP2, 0),
     ];
-    let sp = build_stack(&space, invocation, &facts, program.executable_stack)?;
+    let sp = build_stack(&space, invocation, &facts, program.executable_stack, &offsets)?;
     Ok((space, Start { entry: linker.map_or(entry, |(_, entry)| entry), sp }))
 }
 
 /// Returns the stack pointer, at which lie `argc`, `argv`, `envp` and the auxiliary vector.
-fn build_stack(space: &AddressSpace, invocation: &Invocation, facts: &[(u32, u64)], executable: bool) -> Result<u64> {
+fn build_stack(
+    space: &AddressSpace,
+    invocation: &Invocation,
+    facts: &[(u32, u64)],
+    executable: bool,
+    offsets: &Offsets,
+) -> Result<u64> {
     let mut strings = Vec::from(random::array::<16>());
     let mut add = |string: &[u8]| {
         let offset = strings.len() as u64;
@@ -144,7 +154,8 @@ fn build_stack(space: &AddressSpace, invocation: &Invocation, facts: &[(u32, u64
     let [arguments, environment] = [&invocation.arguments, &invocation.environment]
         .map(|list| list.iter().map(|string| add(string)).collect::<Vec<u64>>());
     let path = add(&invocation.path);
-    let base = USER_TOP - 8 - strings.len() as u64;
+    let top = USER_TOP - offsets.stack;
+    let base = top - 8 - strings.len() as u64;
 
     let mut words = vec![arguments.len() as u64];
     for list in [&arguments, &environment] {
@@ -154,11 +165,11 @@ fn build_stack(space: &AddressSpace, invocation: &Invocation, facts: &[(u32, u64
     let places =
         [(aux::AT_RANDOM, base), (aux::AT_EXECFN, base + path), (aux::AT_PLATFORM, base + platform), (aux::AT_NULL, 0)];
     words.extend(facts.iter().chain(&places).flat_map(|&(key, value)| [key.into(), value]));
-    let sp = (base - 8 * words.len() as u64) & !15;
+    let sp = (base - offsets.in_stack - 8 * words.len() as u64) & !15;
 
     let access = if executable { Access::all() } else { Access::READ_WRITE };
     let bottom = page_start(sp) - FIRST_STACK_BYTES;
-    space.map(Placement::Exactly(bottom), USER_TOP - bottom, Region::anonymous(access, Flags::GROWS_DOWN))?;
+    space.map(Placement::Exactly(bottom), top - bottom, Region::anonymous(access, Flags::GROWS_DOWN))?;
     space.write_bytes(UserAddr(base), &strings)?;
     space.write(UserAddr(sp), &words[..])?;
 

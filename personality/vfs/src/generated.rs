@@ -169,6 +169,8 @@ pub enum Fixed {
     Directory(&'static [(&'static str, Fixed)]),
     Text(&'static str),
     Computed(fn() -> String),
+    /// The same, and root may write it.
+    Setting(fn() -> String, fn(&[u8]) -> Result),
     Link(&'static str),
 }
 
@@ -185,6 +187,9 @@ impl View for Table {
             Fixed::Link(target) => Node::link(move |_| Ok(Target::Text(target.into()))),
             Fixed::Text(text) => Node::text(0o444, move |_| Ok(text.into()), None),
             Fixed::Computed(compute) => Node::text(0o444, move |_| Ok(compute().into()), None),
+            Fixed::Setting(get, set) => {
+                Node::text(0o644, move |_| Ok(get().into()), Some(Box::new(move |_, text| set(text))))
+            }
         })
     }
 }

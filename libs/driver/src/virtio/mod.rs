@@ -44,6 +44,11 @@ impl Bus {
         Self { next: 0 }
     }
 
+    /// Passes over a transport that is another driver's.
+    pub fn skip(&mut self) {
+        self.next += 1;
+    }
+
     /// Resets the device on the next transport, if it is of that type and has those features. Make its queues, then
     /// [`Device::start`] it.
     pub fn open_next(&mut self, device_type: DeviceType, features: u64) -> Option<Device> {

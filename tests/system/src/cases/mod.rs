@@ -19,10 +19,12 @@ mod inspection;
 #[path = "../../../boot/offers.rs"]
 mod offers;
 mod packages;
+mod page_cache;
 mod phone;
 mod programs;
 mod projects;
 mod qemus;
+mod randomness;
 mod real_time;
 mod refusals;
 mod runner;
@@ -53,10 +55,12 @@ pub fn register(suite: &mut Suite) {
     inspection::register(suite);
     offers::register(suite);
     packages::register(suite);
+    page_cache::register(suite);
     phone::register(suite);
     programs::register(suite);
     projects::register(suite);
     qemus::register(suite);
+    randomness::register(suite);
     real_time::register(suite);
     refusals::register(suite);
     runner::register(suite);

@@ -58,6 +58,9 @@ pub fn board(machine: &Machine, options: &GuestOptions, display: Display) -> Vec
     }
     if options.icount {
         pairs.extend([["-icount", "shift=0,sleep=off"], ["-seed", "1"], ["-rtc", "clock=vm"]]);
+    } else {
+        // The host decides when it answers, so a run with it could not be repeated.
+        pairs.push(["-device", "virtio-rng-device,bus=virtio-mmio-bus.25"]);
     }
     let words = ["-nodefaults", "-no-user-config", "-no-reboot"].into_iter().chain(pairs.into_iter().flatten());
     machine.qemu_arguments().into_iter().chain(words.map(OsString::from)).collect()
