@@ -4,6 +4,7 @@
 //! share one read.
 
 use alloc::collections::BTreeMap;
+use alloc::collections::btree_map::Entry;
 
 use sys::Frame;
 
@@ -86,9 +87,9 @@ impl Pages {
             return Ok(());
         }
         let is_finished = reading.get(&offset).cloned().unwrap_or_default();
-        if !reading.contains_key(&offset) {
+        if let Entry::Vacant(place) = reading.entry(offset) {
             let frame = Frame::zeroed()?;
-            reading.insert(offset, is_finished.clone());
+            place.insert(is_finished.clone());
             drop(reading);
             source.device.read(PageRead {
                 pages: source.pages.clone(),

@@ -7,13 +7,12 @@ use core::ops::Range;
 
 use sys::VSpace;
 
-use super::fault::show_cached;
+use super::page::{Page, Small};
 use super::page_table::PageTable;
 use super::table::{GROUP_BYTES, GROUP_PAGES, Group, Resident, bits, group_start, index_of, pages_in};
 use super::walk::Pause;
-use super::{Backing, Region};
+use super::{Flags, Region};
 use crate::Access;
-use crate::cache_page::CachePage;
 use crate::prelude::*;
 
 /// After this many faults in a group, the rest of it is taken to be wanted too.
@@ -43,48 +42,46 @@ pub fn map_group(
 ) {
     let start = group_start(address);
     let wanted = pages_in(start, range) & !if access == Access::WRITE { group.writable } else { group.live };
-    let mut pages = [const { None }; GROUP_PAGES];
-    if let Some(backing) = region.backing.as_ref().filter(|_| access != Access::WRITE && wanted & !group.present != 0) {
-        find_cached(backing, start.max(range.start)..(start + GROUP_BYTES).min(range.end), &mut pages);
+    if access != Access::WRITE && wanted & !group.present != 0 {
+        add_cached(group, resident, start.max(range.start)..(start + GROUP_BYTES).min(range.end), region);
     }
     group.light_faults = 0;
-    for index in bits(wanted).take_while(|_| !pause()) {
-        let address = start + index as u64 * PAGE_BYTES;
-        let cached = match group.get(address) {
-            Some(page) if page.private_frame().is_some() => {
-                show_private(group, vspace, address, region);
-                continue;
-            }
-            Some(page) => page.cached().cloned(),
-            None => pages[index % GROUP_PAGES].take(),
-        };
-        if let Some((page, backing)) = cached.zip(region.backing.as_ref()) {
-            if !page.keeps_capability() {
-                page.note_mapping(backing.pages_for(address), backing.offset_of(address));
-            }
-            _ = show_cached(group, vspace, resident, address, page, (region, backing));
+    for index in bits(wanted & group.present) {
+        if pause() {
+            break;
         }
+        show(group, vspace, start + index as u64 * PAGE_BYTES, region);
     }
 }
 
-/// Finds the pages that are in memory for `addresses`, which are of one group.
-fn find_cached(backing: &Backing, addresses: Range<u64>, found: &mut [Option<Arc<CachePage>>; GROUP_PAGES]) {
+/// Gives the group those pages of the region's object that are in memory for `addresses`, and that it lacks.
+fn add_cached(group: &mut Group, resident: &mut Resident, addresses: Range<u64>, region: &Region) {
+    let Some(backing) = &region.backing else { return };
     let offsets = backing.offset_of(addresses.start)..backing.offset_of(addresses.end).min(backing.pages.size());
+    let is_locked = region.flags.contains(Flags::LOCKED);
     for pages in [Some(&backing.pages), backing.code.as_ref().map(|code| &code.copies)].into_iter().flatten() {
         pages.pages_at_hand(offsets.clone(), |offset, page| {
             let address = offset.wrapping_add(backing.base);
-            if Arc::ptr_eq(backing.pages_for(address), pages) {
-                found[index_of(address)] = Some(page.clone());
+            if group.get(address).is_none()
+                && (backing.code.is_none() || Arc::ptr_eq(backing.pages_for(address), pages))
+            {
+                page.note_mapping(pages, offset);
+                group.put(resident, address, Page::of_object(page.clone(), is_locked));
             }
         });
     }
 }
 
+/// Maps a page that is present for as much as it can be as it is.
 #[inline(always)]
-fn show_private(group: &mut Group, vspace: &VSpace, address: u64, region: &Region) {
+fn show(group: &mut Group, vspace: &VSpace, address: u64, region: &Region) {
     let page = group.page(address);
-    // Code that has been searched keeps its right to run.
-    let access = region.allows(page.frame()) | page.access & region.granted();
+    let access = match &page.contents {
+        // Code that has been searched keeps its right to run.
+        Small::Private(frame) => region.allows(frame) | page.access & region.granted(),
+        Small::Cached(page) | Small::Locked(page) => region.prepare_to_show(page),
+        Small::Zeros => Access::READ,
+    };
     _ = group.show(vspace, address, access);
 }
 
@@ -97,7 +94,7 @@ pub fn map_private(tables: &mut PageTable, range: &Range<u64>, region: &Region, 
         if tables.small(address).is_some_and(|page| page.private_frame().is_some())
             && let Ok(Some((table, vspace, _))) = tables.hardware_table(address)
         {
-            show_private(table.group(address), vspace, address, region);
+            show(table.group(address), vspace, address, region);
         }
     }
 }

@@ -9,8 +9,7 @@ use super::page::{Page, Small};
 use super::page_table::{PageTable, block_start};
 use super::table::{Group, Resident, group_start};
 use super::walk::Pause;
-use super::{AddressSpace, Backing, Flags, Map, Region, around, code};
-use crate::cache_page::CachePage;
+use super::{AddressSpace, Flags, Map, Region, around, code};
 use crate::pages::MISSING;
 use crate::prelude::*;
 use crate::{Access, Pages};
@@ -154,7 +153,7 @@ impl Map {
             (Err(error), Some(backing)) if error.errno() == MISSING.errno() => {
                 return Ok(Some(Need::Page(backing.pages.clone(), backing.offset_of(address))));
             }
-            (done, _) => drop(done?),
+            (done, _) => _ = done?,
         }
         Ok(None)
     }
@@ -242,7 +241,11 @@ fn resolve_small(
         (None, Some(backing)) if writes && !region.is_shared() => backing.copy_page(address)?,
         (None, Some(backing)) => {
             let page = backing.pages_for(address).page_to_map(backing.offset_of(address), writes)?;
-            return show_cached(group, vspace, resident, address, page, (region, backing)).map(|()| Work::Mapping);
+            let granted = region.prepare_to_show(&page);
+            if !group.get(address).and_then(Page::cached).is_some_and(|known| Arc::ptr_eq(known, &page)) {
+                group.put(resident, address, Page::of_object(page, region.flags.contains(Flags::LOCKED)));
+            }
+            return group.show(vspace, address, granted).map(|()| Work::Mapping);
         }
     };
     group.put(resident, address, Page::private(copy));
@@ -262,30 +265,5 @@ fn run_private(group: &mut Group, vspace: &VSpace, resident: &mut Resident, addr
     calls.into_iter().for_each(|offset| _ = frame.bytes().skip(offset).write(CALL_TRAP.as_bytes()));
     frame.sync_instructions(true);
     let granted = if frame.is_shared() { granted - Access::WRITE } else { granted };
-    group.show(vspace, address, granted)
-}
-
-/// Maps a page of the region's object, for as much as can be allowed.
-#[inline(always)]
-pub(super) fn show_cached(
-    group: &mut Group,
-    vspace: &VSpace,
-    resident: &mut Resident,
-    address: u64,
-    page: Arc<CachePage>,
-    (region, backing): (&Region, &Backing),
-) -> Result {
-    let mut granted = region.granted();
-    if region.is_shared() && granted.contains(Access::WRITE) && page.is_stored() {
-        backing.pages.set_code(None);
-    } else {
-        granted -= Access::WRITE;
-    }
-    if granted.contains(Access::EXECUTE) {
-        page.frame.sync_instructions(false);
-    }
-    if !group.get(address).and_then(Page::cached).is_some_and(|known| Arc::ptr_eq(known, &page)) {
-        group.put(resident, address, Page::of_object(page, region.flags.contains(Flags::LOCKED)));
-    }
     group.show(vspace, address, granted)
 }

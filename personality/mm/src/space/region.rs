@@ -3,6 +3,7 @@
 use sys::Frame;
 
 use super::code::Patched;
+use crate::cache_page::CachePage;
 use crate::prelude::*;
 use crate::{Access, Pages};
 
@@ -49,6 +50,19 @@ impl Region {
     #[inline(always)]
     pub(super) fn allows(&self, frame: &Frame) -> Access {
         self.granted() & if frame.is_shared() { Access::READ } else { Access::READ_WRITE }
+    }
+
+    /// What a page of its object can be mapped for, as it is about to be.
+    #[inline(always)]
+    pub(super) fn prepare_to_show(&self, page: &CachePage) -> Access {
+        if self.access.contains(Access::EXECUTE) {
+            page.frame.sync_instructions(false);
+        }
+        if self.is_shared() && self.access.contains(Access::WRITE) && page.is_stored() {
+            self.backing.iter().for_each(|backing| backing.pages.set_code(None));
+            return self.granted();
+        }
+        self.granted() - Access::WRITE
     }
 
     pub fn is_shared(&self) -> bool {
