@@ -5,11 +5,11 @@
 
 #define LEVEL "/proc/sys/kernel/randomize_va_space"
 
-enum { STACK = 1, MAPPING = 2, PROGRAM = 4, HEAP = 8, PARTS = 4, ALL = 15 };
+enum { STACK = 1, MAPPING = 2, PROGRAM = 4, HEAP = 8, BREAK = 16, PARTS = 5, ALL = 15 };
 
 HELPER(tell) {
     extern char end;
-    long parts[PARTS] = {(long)&parts, (long)map_pages(1, MAP_PRIVATE), (long)&end, (char *)sbrk(0) - &end};
+    long parts[PARTS] = {(long)&parts, (long)map_pages(1, MAP_PRIVATE), (long)&end, (char *)sbrk(0) - &end, (long)sbrk(0)};
     EQ(write(1, parts, sizeof parts), sizeof parts);
 }
 
@@ -23,7 +23,8 @@ static int moving_parts(const char *program) {
         EQ(read(told.in, run ? parts : first, sizeof parts), sizeof parts);
         for (int part = 0; run && part < PARTS; part++) moving |= (parts[part] != first[part]) << part;
     }
-    return moving;
+    /* A heap that is not random stays either in its place or beside the program. */
+    return moving & BREAK ? moving - BREAK : moving & ~HEAP;
 }
 
 CASE(every_part_moves) {
