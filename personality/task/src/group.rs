@@ -98,7 +98,8 @@ impl Process {
     fn join(self: &Arc<Self>, group: Arc<Group>) {
         let mut own = self.group.lock();
         // One that has been reaped meanwhile is in no group, and must not come back to one.
-        if own.members.lock().contains_key(&self.id) {
+        // Nor does it leave the one that it is to join, which a signal could then not find.
+        if !Arc::ptr_eq(&own, &group) && own.members.lock().contains_key(&self.id) {
             own.remove(self);
             group.add(self);
             *own = group;
