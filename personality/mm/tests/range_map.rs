@@ -59,7 +59,7 @@ proptest! {
             let fits = |&start: &u64| (start..start + bytes).all(|at| at < bounds.end && model[at as usize].is_none());
             prop_assert_eq!(map.highest_gap(bounds.clone(), bytes), bounds.clone().rev().find(fits));
 
-            map.tally.known.sort_by_key(|(range, _)| range.start);
+            abi::sort_by_key(&mut map.tally.known, |(range, _)| range.start);
             let entries: Vec<_> = map.within(0..END).map(|(range, value)| (range, *value)).collect();
             prop_assert_eq!(&map.tally.known, &entries);
             prop_assert!(map.tally.uncovered.drain(..).all(|at| model[at as usize].is_none()));

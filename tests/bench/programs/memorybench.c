@@ -68,6 +68,18 @@ static void bench_mremap(void)
     }
 }
 
+/* As realloc does it, when the mapping has no room to grow where it is. */
+static void bench_mremap_grow(void)
+{
+    char *area = populated();
+    MEASURE("mremap_grow", 40,
+            CHECK(mmap(area + MIB, PAGE, PROT_NONE, PRIVATE | MAP_FIXED_NOREPLACE, -1, 0) != MAP_FAILED || errno == EEXIST);
+            char *moved = mremap(area, MIB, 2 * MIB, MREMAP_MAYMOVE);
+            CHECK(moved != MAP_FAILED && moved != area && munmap(moved + MIB, MIB) == 0);
+            change(area = moved, 0, 1, 1));
+    CHECK(munmap(area, MIB) == 0);
+}
+
 static void bench_mprotect(void)
 {
     static const struct { const char *name; int protection; } kinds[] = { { "mprotect", PROT_READ }, { "mprotect_none", PROT_NONE } };
@@ -305,6 +317,7 @@ static void bench_code(void)
 
 static const struct benchmark benchmarks[] = {
     { "mremap", bench_mremap },
+    { "mremap_grow", bench_mremap_grow },
     { "mprotect", bench_mprotect },
     { "guard", bench_guard },
     { "file", bench_file },

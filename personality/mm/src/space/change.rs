@@ -96,6 +96,7 @@ impl AddressSpace {
             if region.flags.contains(Flags::NOT_INHERITED) {
                 continue;
             }
+            sys::ensure_heap_room()?;
             let has_copies = !region.flags.intersects(Flags::SHARED | Flags::WIPED_ON_FORK | Flags::STUBS);
             region.flags -= Flags::LOCKED;
             space.map.lock().regions.insert(range.clone(), region);
