@@ -45,12 +45,17 @@ impl<K: Ord + Copy, V> SmallMap<K, V> {
 
     #[inline(always)]
     pub fn remove(&mut self, key: K) -> Option<V> {
-        self.take_only(|own, _| own == key).or_else(|| self.remove_from_tree(key))
+        if self.tree.is_empty() { self.take_only(|own, _| own == key) } else { self.remove_from_tree(key) }
     }
 
     #[inline(never)]
     fn remove_from_tree(&mut self, key: K) -> Option<V> {
-        self.tree.remove(&key)
+        let value = self.tree.remove(&key);
+        // An empty tree would keep a node.
+        if self.tree.is_empty() {
+            self.tree.clear();
+        }
+        value
     }
 
     /// Takes out an entry that has had no other beside it, if `is_wanted`.

@@ -15,10 +15,28 @@ const MSG_EXCEPT: u32 = 0o2_0000;
 const MSG_COPY: u32 = 0o4_0000;
 
 static QUEUES: Table<Queue> = Table::new();
+/// The messages of all queues, and their bytes.
+static ALL_MESSAGES: Atomic<usize> = Atomic::zero();
+static ALL_BYTES: Atomic<usize> = Atomic::zero();
 
 struct Message {
     kind: i64,
     text: Vec<u8>,
+}
+
+impl Message {
+    fn new(kind: i64, text: Vec<u8>) -> Self {
+        ALL_MESSAGES.add(1);
+        ALL_BYTES.add(text.len());
+        Self { kind, text }
+    }
+}
+
+impl Drop for Message {
+    fn drop(&mut self) {
+        ALL_MESSAGES.sub(1);
+        ALL_BYTES.sub(self.text.len());
+    }
 }
 
 #[derive(Default)]
@@ -48,9 +66,8 @@ impl Kind for Queue {
 
     fn information(usage: bool) -> Vec<u8> {
         let (most, capacity) = (Self::MOST as u64, DEFAULT_CAPACITY as u64);
-        let total = |amount: fn(&Self) -> usize| QUEUES.total(|queue| amount(queue) as u64);
         let [pool, map, all] = match usage {
-            true => [total(|_| 1), total(|queue| queue.messages.lock().len()), total(|queue| queue.bytes.get())],
+            true => [QUEUES.count(), ALL_MESSAGES.get(), ALL_BYTES.get()].map(|count| count as u64),
             false => [most * capacity / 1024, capacity, capacity],
         };
         [pool, map, MAX_TEXT_BYTES as u64, capacity, most, 16, all, 0xffff].map(|n| n as u32).as_bytes().into()
@@ -107,7 +124,7 @@ impl Object<Queue> {
                 return Ok(None);
             }
             messages.reserve_one().map_err(|_| abi::error::NO_MEMORY)?;
-            messages.push_back(Message { kind, text: core::mem::take(&mut text) });
+            messages.push_back(Message::new(kind, core::mem::take(&mut text)));
             queue.bytes.add(bytes);
             Ok(Some(()))
         })?;

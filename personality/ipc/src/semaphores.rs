@@ -17,6 +17,8 @@ const SEM_UNDO: u16 = 0x1000;
 const OUT_OF_RANGE: Error = err!(ERANGE, "the value is out of range");
 
 static SETS: Table<Set> = Table::new();
+/// Those of all sets.
+static ALL_SEMAPHORES: Atomic<usize> = Atomic::zero();
 
 /// Linux's `sembuf`.
 #[derive(Clone, Copy, FromBytes, IntoBytes)]
@@ -77,6 +79,12 @@ pub struct Set {
     operated_s: Atomic<u64>,
 }
 
+impl Drop for Set {
+    fn drop(&mut self) {
+        ALL_SEMAPHORES.sub(self.count);
+    }
+}
+
 impl Kind for Set {
     const MOST: usize = 32_000;
 
@@ -96,7 +104,7 @@ impl Kind for Set {
 
     fn information(usage: bool) -> Vec<u8> {
         let (sets, each, most) = (Self::MOST as u32, MAX_SEMAPHORES as u32, MAX_VALUE as u32);
-        let used = || [SETS.total(|_| 1), SETS.total(|set| set.count as u64)].map(|n| n as u32);
+        let used = || [SETS.count(), ALL_SEMAPHORES.get()].map(|n| n as u32);
         let ([size, adjustment], operations) = (if usage { used() } else { [20, most] }, MAX_OPERATIONS as u32);
         [sets * each, sets, sets * each, sets * each, each, operations, operations, size, most, adjustment]
             .as_bytes()
@@ -109,6 +117,7 @@ pub fn get(thread: &Current, key: i32, count: usize, flags: u32) -> Result<i32> 
     let make = || {
         ensure!(count > 0, EINVAL, "the set would be empty");
         let state = State { semaphores: vec![Semaphore::default(); count], ..State::default() }.into();
+        ALL_SEMAPHORES.add(count);
         Ok(Set { count, state, operated_s: Atomic::zero() })
     };
     SETS.get(thread, (key, flags), |set| count <= set.count, make)

@@ -14,6 +14,8 @@ struct Entries<T> {
     by_index: BTreeMap<i32, Arc<Object<T>>>,
     by_key: BTreeMap<i32, Arc<Object<T>>>,
     next_id: i32,
+    /// The last that was found, which is mostly the next too.
+    recent: Option<Arc<Object<T>>>,
 }
 
 /// Its lock is taken before an object's.
@@ -41,7 +43,7 @@ impl<T: Kind> Entries<T> {
 
 impl<T: Kind> Table<T> {
     pub(super) const fn new() -> Self {
-        Self(Mutex::new(Entries { by_index: BTreeMap::new(), by_key: BTreeMap::new(), next_id: 0 }))
+        Self(Mutex::new(Entries { by_index: BTreeMap::new(), by_key: BTreeMap::new(), next_id: 0, recent: None }))
     }
 
     /// Only the place in the table is taken from `id`.
@@ -50,7 +52,15 @@ impl<T: Kind> Table<T> {
     }
 
     pub fn find(&self, id: i32) -> Result<Arc<Object<T>>> {
-        Some(self.at(id)?).filter(|object| object.id == id).ok_or(UNKNOWN)
+        let mut entries = self.0.lock();
+        if entries.recent.as_ref().is_none_or(|object| object.id != id) {
+            entries.recent = entries.by_index.get(&index_of(id)).filter(|object| object.id == id).cloned();
+        }
+        entries.recent.clone().ok_or(UNKNOWN)
+    }
+
+    pub(super) fn count(&self) -> usize {
+        self.0.lock().by_index.len()
     }
 
     pub fn highest_index(&self) -> i32 {
@@ -100,7 +110,10 @@ impl<T: Kind> Table<T> {
     pub(super) fn remove(&self, object: &Object<T>) {
         if !object.is_removed.replace(true) {
             self.release_key(object);
-            self.0.lock().by_index.remove(&index_of(object.id));
+            let mut entries = self.0.lock();
+            entries.by_index.remove(&index_of(object.id));
+            entries.recent = None;
+            drop(entries);
             object.queue.wake_all();
         }
     }

@@ -94,7 +94,8 @@ fn transfer(
     (offset, flags): Place,
     mut buffer: Buffer<'_>,
 ) -> Result<usize> {
-    let file = thread.file(fd)?;
+    // A file that only names a place is open in neither direction, but that must be found before a fault of the offset.
+    let file = if offset.is_some() { thread.file(fd)? } else { thread.any_file(fd)? };
     let mut offset = offset.map(|offset| check_offset(&file, offset)).transpose()?;
     check_direction(&file, direction)?;
     let result = with_waiting(

@@ -56,7 +56,12 @@ impl<T> Queue<T> {
 
     #[inline(never)]
     fn remove_other(&mut self, place: Place) -> Option<T> {
-        self.others.remove(&place)
+        let waiter = self.others.remove(&place);
+        // An empty tree would keep a node.
+        if self.others.is_empty() {
+            self.others.clear();
+        }
+        waiter
     }
 
     /// Takes out its only waiter, if that is on `key` and `is_wanted`.

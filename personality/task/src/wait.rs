@@ -120,9 +120,23 @@ impl Process {
     }
 
     pub(crate) fn tell_parent(&self, report: Report) {
+        self.tell_parent_after(report, || {});
+    }
+
+    /// `first` is done once the report is there, and before a parent that waits for it is woken.
+    pub(crate) fn tell_parent_after(&self, report: Report, first: impl FnOnce()) {
+        let parent = self.leave_report(report);
+        first();
+        parent.inspect(|parent| parent.child_changes.wake(Events::IN));
+    }
+
+    fn leave_report(&self, report: Report) -> Option<Arc<Self>> {
         let info = self.child_info(Signal::CHLD, report);
         let own = self.parent.lock();
-        let Some(parent) = own.upgrade() else { return self.report.set(Some(report)) };
+        let Some(parent) = own.upgrade() else {
+            self.report.set(Some(report));
+            return None;
+        };
         let (action, has_ended) = (parent.actions().get(Signal::CHLD), matches!(report, Report::Ended(_)));
         let signal = match has_ended {
             true => self.exit_signal.get(),
@@ -146,6 +160,6 @@ impl Process {
         signal.filter(|&signal| signal == Signal::CHLD).into_iter().for_each(send);
         drop(own);
         signal.filter(|&signal| signal != Signal::CHLD).into_iter().for_each(send);
-        parent.child_changes.wake(Events::IN);
+        Some(parent)
     }
 }

@@ -221,12 +221,12 @@ impl File {
 
     #[inline(always)]
     pub fn can_read(&self) -> bool {
-        matches!(self.flags.get() & linux::O_ACCMODE, linux::O_RDONLY | linux::O_RDWR)
+        matches!(self.flags.get() & (linux::O_ACCMODE | linux::O_PATH), linux::O_RDONLY | linux::O_RDWR)
     }
 
     #[inline(always)]
     pub fn can_write(&self) -> bool {
-        matches!(self.flags.get() & linux::O_ACCMODE, linux::O_WRONLY | linux::O_RDWR)
+        matches!(self.flags.get() & (linux::O_ACCMODE | linux::O_PATH), linux::O_WRONLY | linux::O_RDWR)
     }
 
     pub fn set_flag(&self, flag: u32, on: bool) {

@@ -187,3 +187,19 @@ CASE(message_waits) {
     OK(msgctl(id, IPC_RMID, NULL));
     EXITS(receiver, 0);
 }
+
+CASE(totals_follow_what_comes_and_goes) {
+    struct msginfo before, with, after;
+    struct seminfo few, more;
+    CHECK(msgctl(0, MSG_INFO, (void *)&before) >= 0 && semctl(0, 0, SEM_INFO, &few) >= 0);
+    int queue = OK(msgget(IPC_PRIVATE, 0600)), set = OK(semget(IPC_PRIVATE, 7, 0600));
+    for (int bytes = 1; bytes <= 3; bytes++) OK(msgsnd(queue, (long[]){1, 0}, bytes, 0));
+    EQ(msgrcv(queue, (long[2]){0}, 8, 0, 0), 1);
+    CHECK(msgctl(0, MSG_INFO, (void *)&with) >= 0 && semctl(0, 0, SEM_INFO, &more) >= 0);
+    CHECK(with.msgpool == before.msgpool + 1 && with.msgmap == before.msgmap + 2 && with.msgtql == before.msgtql + 5);
+    CHECK(more.semusz == few.semusz + 1 && more.semaem == few.semaem + 7);
+    CHECK(msgctl(queue, IPC_RMID, NULL) == 0 && semctl(set, 0, IPC_RMID) == 0);
+    ERR(msgsnd(queue, (long[]){1, 0}, 1, 0), EINVAL);
+    CHECK(msgctl(0, MSG_INFO, (void *)&after) >= 0 && semctl(0, 0, SEM_INFO, &more) >= 0);
+    CHECK(after.msgmap == before.msgmap && after.msgtql == before.msgtql && more.semaem == few.semaem);
+}

@@ -4,11 +4,12 @@ use abi::signal::{Action, Disposition};
 
 use crate::prelude::*;
 
-pub struct Actions(Mutex<[Action; Signal::COUNT]>);
+/// They fill a block of the heap exactly, so the lock is apart from them.
+pub struct Actions(Mutex<Box<[Action; Signal::COUNT]>>);
 
 impl Default for Actions {
     fn default() -> Self {
-        Self([Action::default(); _].into())
+        Self(Box::new([Action::default(); _]).into())
     }
 }
 
@@ -41,7 +42,7 @@ impl Actions {
     /// What a new program starts with.
     pub(crate) fn without_handlers(&self) -> Self {
         let actions = self.0.lock();
-        Self(core::array::from_fn(|index| actions[index].after_exec()).into())
+        Self(Box::new(core::array::from_fn(|index| actions[index].after_exec())).into())
     }
 }
 

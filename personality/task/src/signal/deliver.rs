@@ -81,8 +81,8 @@ impl Process {
         let _job_control = self.job_control.lock();
         self.continues.add(1);
         if self.set_stopped(false) {
-            self.tell_parent(Report::Continued);
-            self.threads().for_each(|thread| thread.waiter().wake());
+            // The last to be woken runs first. So the parent takes this report before the next stop replaces it.
+            self.tell_parent_after(Report::Continued, || self.threads().for_each(|thread| thread.waiter().wake()));
         }
     }
 }

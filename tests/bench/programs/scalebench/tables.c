@@ -6,6 +6,7 @@
 #include <sys/eventfd.h>
 #include <sys/inotify.h>
 #include <sys/mount.h>
+#include <sys/msg.h>
 #include <sys/stat.h>
 
 enum { THINGS = 2000, CHILDREN = 300 };
@@ -185,8 +186,26 @@ static void bench_mounts(void)
     measure_growth("mounts", THINGS / 2, add_mount, change_mount);
 }
 
+static void add_queue(int index)
+{
+    CHECK((numbers[index] = msgget(IPC_PRIVATE, 0600)) >= 0);
+}
+
+static void use_queue(int index)
+{
+    struct msginfo totals;
+    long type = 1;
+    CHECK(msgsnd(numbers[index], &type, 0, 0) == 0 && msgctl(0, MSG_INFO, (void *)&totals) >= 0);
+    CHECK(totals.msgmap == 1 && msgrcv(numbers[index], &type, 0, 0, 0) == 0);
+}
+
+static void bench_queues(void)
+{
+    measure_growth("queues", THINGS, add_queue, use_queue);
+}
+
 void bench_tables(void)
 {
     run_apart((void (*[])(void)){ bench_signals, bench_listing, bench_epoll, bench_inotify, bench_locks, bench_timers,
-                                  bench_mounts, bench_children, NULL });
+                                  bench_mounts, bench_queues, bench_children, NULL });
 }
