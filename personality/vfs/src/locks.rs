@@ -120,6 +120,9 @@ impl Lock {
 
     /// Takes out whatever its holder has in its range, and returns whether there was any.
     fn cut_from(&self, held: &mut Held) -> bool {
+        if self.whole_file || held.is_empty() {
+            return held.remove(&(self.owner(), 0)).is_some();
+        }
         let mut has_cut = false;
         while let Some(old) = { overlapping(held, self.owner(), &self.range).next().cloned() } {
             held.remove(&(old.owner(), old.range.start));
@@ -139,14 +142,9 @@ impl Lock {
         released.inspect(|locks| locks.releases.wake_all());
     }
 
-    /// Returns the holder that stands in its way, if there is one.
-    fn try_take(&self, locks: &Locks) -> Result<Option<Holder>> {
-        sys::ensure_heap_room().map_err(|_| err!(ENOLCK, "memory is used up"))?;
-        let mut held = locks.held.lock();
-        if let Some(blocker) = self.conflict_among(&held) {
-            return Ok(Some(blocker.holder));
-        }
-        let (has_released, mut new) = (self.cut_from(&mut held), self.clone());
+    /// Takes out its holder's locks of its kind that touch it, and returns the whole.
+    fn join_neighbours(&self, held: &mut Held) -> Self {
+        let mut new = self.clone();
         let own = (self.owner(), 0)..=(self.owner(), self.range.end);
         let mut nearest = held.range(own).rev().map(|(_, old)| old);
         for old in [nearest.next().cloned(), nearest.next().cloned()].into_iter().flatten() {
@@ -157,6 +155,18 @@ impl Lock {
                 new.range = new.range.start.min(old.range.start)..new.range.end.max(old.range.end);
             }
         }
+        new
+    }
+
+    /// Returns the holder that stands in its way, if there is one.
+    fn try_take(&self, locks: &Locks) -> Result<Option<Holder>> {
+        sys::ensure_heap_room().map_err(|_| err!(ENOLCK, "memory is used up"))?;
+        let mut held = locks.held.lock();
+        if let Some(blocker) = (!held.is_empty()).then(|| self.conflict_among(&held)).flatten() {
+            return Ok(Some(blocker.holder));
+        }
+        let has_released = self.cut_from(&mut held);
+        let new = if self.whole_file || held.is_empty() { self.clone() } else { self.join_neighbours(&mut held) };
         new.put_in(&mut held);
         drop(held);
         if has_released {
