@@ -102,6 +102,8 @@ fn ensure_alive(thread: &Current) -> Served<()> {
 fn interrupt_program(thread: &Current) -> Served<()> {
     let mut registers = thread.context.registers(true);
     take_kick(thread)?;
+    // From here on a recall kicks again.
+    sync::run_deferred();
     binder::registers::after_suspension(thread, &mut registers);
     sync::run_deferred();
     let is_interrupted = thread.waiter().pending().has(Pending::INTERRUPTED);

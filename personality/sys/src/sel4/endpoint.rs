@@ -52,12 +52,13 @@ impl Drop for Wakeable {
 /// It must be dropped before its endpoint.
 pub struct Sender {
     badged: Slot,
-    _granted: Granted,
+    granted: Option<Granted>,
 }
 
 impl Drop for Sender {
-    /// A thread that waits to send starts its call again, and finds its slot empty.
+    /// A thread that waits to send starts its call again, perhaps at once, and must find its slot empty.
     fn drop(&mut self) {
+        self.granted = None;
         self.badged.0.path().cancel_badged_sends().expect("the capability has all rights");
     }
 }
@@ -81,6 +82,6 @@ impl Context {
     pub fn let_call(&self, endpoint: &Endpoint, badge: u64, slot: u64) -> Result<Sender> {
         let badged = Slot::new()?;
         badged.0.path().mint_from(endpoint.0.path(), Rights::all(), badge).expect("the endpoint has no badge");
-        Ok(Sender { _granted: Granted::new(self.cspace(), slot, badged.0.path(), Rights::CALL), badged })
+        Ok(Sender { granted: Some(Granted::new(self.cspace(), slot, badged.0.path(), Rights::CALL)), badged })
     }
 }
