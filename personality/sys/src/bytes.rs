@@ -110,7 +110,9 @@ impl Bytes {
     pub fn is_zero(self) -> bool {
         assert!(self.start.cast::<u64>().is_aligned() && self.length.is_multiple_of(64));
         // SAFETY: aligned and within the range.
-        (0..self.length / 64).all(|line| unsafe { self.start.cast::<[u64; 8]>().add(line).read() } == [0; 8])
+        let line = |index: usize| unsafe { self.start.cast::<[u64; 8]>().add(index).read() };
+        // Comparing arrays would call `memcmp`, which goes byte by byte.
+        (0..self.length / 64).all(|index| line(index).iter().fold(0, |all, word| all | word) == 0)
     }
 
     /// The word at the start, if it is aligned.
