@@ -12,9 +12,10 @@ SCRIPTS = $(shell grep -rlIE '^.!.*[/ ](ba)?sh$$' .ci tools tests)
 QUOLL_BUILT := target/release/quoll
 KERNEL := bundled
 ARGS :=
+MINUTES := 30
 SEED := $(shell date +%j%H%M)
 
-.PHONY: build run test lint test-host test-system test-conformance conformance fuzz bench bench-docs profile dist setup setup-lint setup-test
+.PHONY: build run test lint test-host test-system test-conformance conformance fuzz soak bench bench-docs profile dist setup setup-lint setup-test
 .NOTPARALLEL:
 
 build: setup
@@ -63,6 +64,10 @@ fuzz: build
 	PROPTEST_RNG_SEED=$(SEED) PROPTEST_CASES=20000 cargo test $(HOST) --exclude quoll
 	QUOLL_FUZZ_SEED=$(SEED) cargo run --package quoll-system-tests -- fuzz::
 	QUOLL_FUZZ_SEED=$(SEED) cargo run --package quoll-system-tests -- greed::filling_the_large
+
+# On both boards at once.
+soak: build
+	QUOLL_FUZZ_SEED=$(SEED) QUOLL_SOAK_S=$$((60 * $(MINUTES))) cargo run --package quoll-system-tests -- $(KERNEL)::long_life::soak
 
 bench: build
 	cargo run --package quoll-bench -- $(ARGS)

@@ -44,7 +44,12 @@ fn init() -> Personality {
     let boot_date_s = sys::boot_date_s();
     seed::init(&job, boot_date_s);
     time::init(boot_date_s);
-    task::init(task::Hooks { process_ended: host::process_ended, log: host::log, signal_taken: syscall::trace_signal });
+    task::init(task::Hooks {
+        process_ended: host::process_ended,
+        log: host::log,
+        waits_in_gate: |thread| thread.page().deadline_ns.get() != 0 || binder::registers::is_waiting(thread),
+        signal_taken: syscall::trace_signal,
+    });
     register_parts();
     root::init(&archive);
     task::gate::init(&root::system_file(b"/system/lib/gate.so").expect("the root file system has no gate"));
@@ -65,7 +70,6 @@ fn register_parts() {
     vfs::device::register(MISCELLANEOUS, BINDER_MINOR..=BINDER_MINOR, &binder::open);
     vfs::socket::register(linux_raw_sys::net::AF_UNIX, &net::unix::Unix);
     net::unix::set_collector(|| COLLECT_SOCKETS.schedule());
-    procfs::init(|thread| thread.page().deadline_ns.get() != 0 || binder::registers::is_waiting(thread));
 }
 
 impl Handler for Personality {

@@ -9,11 +9,12 @@ use vfs::{Dentry, MountFlags, NewInode, Path, Tree};
 
 use crate::prelude::*;
 
-const KINDS: [(&str, Maker); 6] = [
+const KINDS: [(&str, Maker); 7] = [
     ("tmpfs", tmpfs::mount),
     ("delay", delayfs::mount),
     ("proc", |request| without_options(request, procfs::tree)),
     ("sysfs", |request| without_options(request, procfs::sysfs::tree)),
+    ("cgroup2", |request| without_options(request, cgroupfs::tree)),
     ("devtmpfs", |request| without_options(request, devtmpfs)),
     ("devpts", |request| without_options(request, devpts)),
 ];
@@ -34,7 +35,8 @@ pub fn init(archive: &Archive<'static>) {
     ROOT.init(mounting::mount_root(unpack(archive)));
     mount(&mount(&ROOT, b"dev", devtmpfs()), b"pts", devpts());
     mount(&ROOT, b"proc", procfs::tree());
-    mount(&ROOT, b"sys", procfs::sysfs::tree());
+    let sys = mount(&ROOT, b"sys", procfs::sysfs::tree());
+    cover(sys.with(procfs::sysfs::cgroup_mount_point(&sys.dentry)), cgroupfs::tree());
 }
 
 /// The files' bytes stay in the archive until they are written.
@@ -75,7 +77,11 @@ fn mount(parent: &Path, name: &[u8], tree: Arc<Tree>) -> Path {
         parent.dentry.detach(name);
         parent.dentry.attach(name, tmpfs::new_inode(parent.inode(), new, None).expect("the file system has no limit"))
     });
-    let (mut point, source) = (parent.with(directory), tree.superblock().system.name());
+    cover(parent.with(directory), tree)
+}
+
+fn cover(mut point: Path, tree: Arc<Tree>) -> Path {
+    let source = tree.superblock().system.name();
     mounting::mount_tree(tree, source.as_bytes(), point.clone(), MountFlags::RELATIVE_ACCESS_TIMES)
         .expect("there is memory at start-up");
     point.follow_mounts();

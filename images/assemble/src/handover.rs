@@ -12,7 +12,7 @@ use crate::program::Program;
 pub const SYSTEM_SERVER: &str = "system-server";
 pub const TIMER: &str = "timer";
 const LEAF_SLOTS: u32 = 1 << layout::LEAF_BITS;
-/// Half of the directory stays for the personality.
+/// The rest of the directory stays for the personality.
 const MAX_OFFERED_FRAMES: u64 = 1 << (layout::DIRECTORY_BITS + layout::LEAF_BITS - 1);
 
 /// What the boot task holds, for the personality.
@@ -101,9 +101,11 @@ pub fn check(mistakes: &mut Mistakes, system: &System, programs: &[Program]) {
 pub fn plan(plan: &mut Plan, system: &System, index: usize, caps: &Caps, ram_bytes: u64, limit_bytes: u64) -> Handover {
     let mut handover = Handover::new_zeroed();
     handover.ram_bytes = ram_bytes;
-    let mut leaves = Leaves { directory: plan.cnode(layout::DIRECTORY_BITS), all: Vec::new(), used: 0 };
+    let directory_bits = layout::directory_bits(ram_bytes);
+    let mut leaves = Leaves { directory: plan.cnode(directory_bits), all: Vec::new(), used: 0 };
     let root = Place { cnode: caps.root_cnode, slot_bits: layout::ROOT_BITS, index: layout::ROOT_SLOT as u32 };
-    plan.give(leaves.directory.cnode, root, 0, Mint::Guarded { bits: layout::DIRECTORY_GUARD_BITS });
+    let guard_bits = u64::BITS - layout::ROOT_BITS - directory_bits - layout::LEAF_BITS;
+    plan.give(leaves.directory.cnode, root, 0, Mint::Guarded { bits: guard_bits });
 
     let (_, untypeds) = leaves.take(plan, handover.untypeds.len() as u32);
     for (field, cap) in [
@@ -146,6 +148,8 @@ pub fn plan(plan: &mut Plan, system: &System, index: usize, caps: &Caps, ram_byt
         *entry = layout::Channel { peer: name(&system.domains[other.domain].name), id: own.id.into() };
         handover.channel_count += 1;
     }
+    leaves.used = leaves.used.next_multiple_of(LEAF_SLOTS);
+    (0..layout::empty_leaves(ram_bytes)).for_each(|_| _ = leaves.take(plan, LEAF_SLOTS));
     handover.leaves = leaves.all.len() as u32;
     plan.map(caps.frames, true, caps.vspace, layout::ADDRESS as u64, READ_ONLY);
     plan.push(Step::HandOver { tcb: caps.tcb, to: untypeds, limit_bytes });

@@ -87,12 +87,13 @@ pub fn become_app(service: UnixDatagram, ticket: Ticket, program: &OsStr, identi
     process::exit(conclude(&program.to_string_lossy(), run()).into())
 }
 
-/// Gives up root for the app's own user, group and home.
+/// Gives up root for the app's own user, group, home and limits.
 #[allow(unsafe_code)]
 fn assume(Identity { name, uid, priority }: Identity) -> io::Result<()> {
     let (home, user, group) = (Path::new(DATA).join(&name), Uid::from(uid), Gid::from(uid));
     fs::DirBuilder::new().recursive(true).mode(0o700).create(&home)?;
     unistd::chown(&home, Some(user), Some(group))?;
+    quoll_activity::limits::join(&name)?;
     setrlimit(Resource::RLIMIT_RTPRIO, priority.into(), priority.into())?;
     unistd::setgroups(&[])?;
     unistd::setresgid(group, group, group)?;

@@ -1,14 +1,19 @@
 //! An app's manifest: `NAME.manifest` in [`DIRECTORY`], with one `key = value` a line. `docs/apps.md` lists the keys.
 
+mod limits;
+
 use std::fmt;
 use std::path::{Path, PathBuf};
+
+pub use limits::Limits;
 
 pub const DIRECTORY: &str = "/system/apps";
 /// What the phone starts at boot, each followed by a NUL: the name of an app, or the absolute path of a program.
 pub const BOOT_LIST: &str = "/system/apps/boot";
 
 const EXTENSION: &str = "manifest";
-const KEYS: [&str; 6] = ["label", "program", "colour", "icon", "needs", "priority"];
+const KEYS: [&str; 9] =
+    ["label", "program", "colour", "icon", "needs", "priority", "memory.max", "pids.max", "cpu.weight"];
 const PROGRAMS: &str = "/system/bin";
 const DEFAULT_RGB: u32 = 0x607090;
 const MAX_BYTES: usize = 16 << 10;
@@ -50,6 +55,10 @@ pub fn app_name(file: &Path) -> Option<&str> {
 
 impl Manifest {
     pub fn parse(name: &str, bytes: &[u8]) -> Result<Self, Error> {
+        Self::parse_with_limits(name, bytes).map(|(manifest, _)| manifest)
+    }
+
+    pub fn parse_with_limits(name: &str, bytes: &[u8]) -> Result<(Self, Limits), Error> {
         if bytes.len() > MAX_BYTES {
             let cause = format!("the file has {} bytes, but a manifest may have {MAX_BYTES}", bytes.len());
             return Err(Error { line: 1, cause });
@@ -57,16 +66,16 @@ impl Manifest {
         let text = quoll_text::decode(bytes).map_err(|error| Error { line: error.line, cause: error.to_string() })?;
         let program = Path::new(PROGRAMS).join(name);
         let mut manifest = Self { name: name.into(), label: name.into(), program, rgb: DEFAULT_RGB, ..Self::default() };
-        let mut seen = Vec::new();
+        let (mut limits, mut seen) = (Limits::default(), Vec::new());
         for (text, line) in text.lines().map(str::trim).zip(1..) {
             if !text.is_empty() && !text.starts_with(['#', ';']) {
-                manifest.read_line(text, &mut seen).map_err(|cause| Error { line, cause })?;
+                manifest.read_line(text, &mut limits, &mut seen).map_err(|cause| Error { line, cause })?;
             }
         }
-        Ok(manifest)
+        Ok((manifest, limits))
     }
 
-    fn read_line(&mut self, text: &str, seen: &mut Vec<String>) -> Result<(), String> {
+    fn read_line(&mut self, text: &str, limits: &mut Limits, seen: &mut Vec<String>) -> Result<(), String> {
         let (key, value) = text.split_once(['=', ':']).ok_or("a line has a key, '=' and a value")?;
         let (key, value) = (unquote(key).to_lowercase().replace("color", "colour"), unquote(value));
         if key != "icon" && seen.contains(&key) {
@@ -81,6 +90,9 @@ impl Manifest {
             "needs" if value.eq_ignore_ascii_case("sensors") => self.needs_sensors = true,
             "needs" => return Err(format!("an app can need 'sensors', but not '{value}'")),
             "priority" => self.priority = priority(value)?,
+            "memory.max" => limits.memory_max_bytes = limits::memory(value)?,
+            "pids.max" => limits.pids_max = limits::pids(value)?,
+            "cpu.weight" => limits.cpu_weight = limits::weight(value)?,
             _ => return Err(format!("there is no key '{key}'; there are {}", KEYS.join(", "))),
         }
         seen.push(key);

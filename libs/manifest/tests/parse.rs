@@ -36,6 +36,16 @@ fn a_comment_may_follow_a_value_but_not_stand_in_its_quotes() {
 }
 
 #[test]
+fn limits_are_read_in_the_usual_spellings() {
+    let limits = |text: &str| Manifest::parse_with_limits("dots", text.as_bytes()).unwrap().1;
+    for size in ["32M", "32 MiB", "32mb", "32768k", "33554432", "0.03125G"] {
+        assert_eq!(limits(&format!("memory.max = {size}")).memory_max_bytes, Some(32 << 20), "{size}");
+    }
+    let all = limits("Memory.Max = MAX\npids.max: 12\ncpu.weight = 50");
+    assert_eq!((all.memory_max_bytes, all.pids_max, all.cpu_weight), (None, Some(12), Some(50)));
+}
+
+#[test]
 fn a_mistake_is_given_with_its_line_and_cause() {
     for (bytes, start) in [
         (&b"\n\nlabel Dots"[..], "3: a line has a key"),
@@ -44,6 +54,10 @@ fn a_mistake_is_given_with_its_line_and_cause() {
         (b"label =", "1: 'label' has no value"),
         (b"colour = bright", "1: 'bright' is no colour"),
         (b"priority = 100", "1: '100' is no priority"),
+        (b"memory.max = 32", "1: '32' is no size"),
+        (b"memory.max = 32 cats", "1: '32 cats' is no size"),
+        (b"pids.max = 0", "1: '0' is no count"),
+        (b"cpu.weight = 50%", "1: '50%' is no weight"),
         (b"needs = camera", "1: an app can need 'sensors'"),
         (b"icon = dots.png", "1: the icon is not the path data"),
         (b"\nlabel = Gr\xfc\xdfe", "2: this line is not valid UTF-8"),

@@ -1,8 +1,8 @@
 //! What boot gives the personality beyond an ordinary protection domain's capabilities.
 //!
-//! Slot 1 of the personality's 6-bit root CNode holds the *directory*: a CNode of `1 << DIRECTORY_BITS` slots, behind a
-//! zero guard of [`DIRECTORY_GUARD_BITS`]. Each slot of the directory is empty or holds a *leaf*: an unguarded CNode of
-//! `1 << LEAF_BITS` slots. Boot fills the first leaves, and the personality adds the others. A [`Handover`] that names
+//! Slot 1 of the personality's 6-bit root CNode holds the *directory*: a CNode of [`directory_bits`], behind a guard of
+//! zeros. Each slot of the directory is empty or holds a *leaf*, which takes the last `LEAF_BITS` of an address. Boot fills
+//! the first leaves, adds a few [empty ones](empty_leaves), and the personality adds the others. A [`Handover`] that names
 //! the capabilities is mapped at [`ADDRESS`] before the personality first runs.
 
 use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
@@ -16,9 +16,27 @@ pub const WINDOWS: core::ops::Range<u64> = 0x20_0000_0000..0x22_0000_0000;
 
 pub const ROOT_BITS: u32 = 6;
 pub const ROOT_SLOT: u64 = 1;
+/// The directory has more than this on every board.
 pub const DIRECTORY_BITS: u32 = 11;
+pub const MAX_DIRECTORY_BITS: u32 = 15;
 pub const LEAF_BITS: u32 = 9;
+#[deprecated = "it depends on `directory_bits`"]
 pub const DIRECTORY_GUARD_BITS: u32 = 64 - ROOT_BITS - DIRECTORY_BITS - LEAF_BITS;
+
+/// The directory has a slot for each 64 KiB of RAM.
+pub fn directory_bits(ram_bytes: u64) -> u32 {
+    (ram_bytes >> 16).next_power_of_two().ilog2().clamp(DIRECTORY_BITS + 1, MAX_DIRECTORY_BITS)
+}
+
+/// Into how many chunks of up to 2 MiB the personality may cut its RAM, of which it uses at most 2 GiB.
+pub fn chunk_count(ram_bytes: u64) -> u32 {
+    (ram_bytes >> 21).min(1024) as u32 + 32
+}
+
+/// How many of boot's leaves, the last, are empty. They have two slots for each chunk.
+pub fn empty_leaves(ram_bytes: u64) -> u32 {
+    (2 * chunk_count(ram_bytes)).div_ceil(1 << LEAF_BITS)
+}
 
 /// The personality's address of slot `index`, counted through the leaves in order.
 pub const fn cptr(index: u32) -> u64 {

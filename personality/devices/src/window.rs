@@ -46,7 +46,9 @@ struct Reservation(usize);
 
 impl Drop for Reservation {
     fn drop(&mut self) {
-        SLOTS.lock()[self.0] = None;
+        let mut slots = SLOTS.lock();
+        slots[self.0] = None;
+        task::set_screen_in_use(slots.iter().any(Option::is_some));
     }
 }
 
@@ -92,6 +94,7 @@ fn reserve(thread: &Current, role: Role) -> Result<Reservation> {
     let mut slots = SLOTS.lock();
     let slot = slots.iter().position(Option::is_none).ok_or(err!(ENOSPC, "windows are used up"))?;
     slots[slot] = Some(Weak::new());
+    task::set_screen_in_use(true);
     Ok(Reservation(slot))
 }
 
@@ -106,7 +109,7 @@ impl Window {
         let area = Rect::from_word(call(window::AREA, [role as u64])?);
         let shape = Screen { height: area.height.into(), ..sys::board().screen };
         let frames = (0..window::size_bytes(&shape)).step_by(PAGE_BYTES as usize).map(|offset| {
-            let frame = Frame::zeroed()?;
+            let frame = mm::reclaim::with_room(Frame::zeroed)?;
             Ok((map_in_server(&frame, (window::slot_address(slot) + offset) as u64)?, frame))
         });
         let frames = frames.collect::<Result<Vec<_>>>()?;

@@ -33,7 +33,7 @@ fn now_s() -> u64 {
 fn read_text(thread: &Current, from: UserAddr, bytes: usize) -> Result<Vec<u8>> {
     let mut text = Vec::new();
     text.try_reserve_exact(bytes).map_err(|_| abi::error::NO_MEMORY)?;
-    sys::ensure_heap_room()?;
+    sys::ensure_ipc_room().map_err(|_| abi::error::NO_MEMORY)?;
     text.resize(bytes, 0);
     thread.space().read_bytes(from, &mut text).map(|()| text)
 }

@@ -81,7 +81,7 @@ fn create(queues: &mut Queues, thread: &Current, name: &[u8], mode: u32, capacit
     let (most, Capacity { messages, message_bytes }) = (if is_privileged { LARGEST } else { PLAIN }, capacity);
     let is_valid = (1..=most.messages).contains(&messages) && (1..=most.message_bytes).contains(&message_bytes);
     ensure!(is_valid, EINVAL, "the queue's capacity is out of range");
-    sys::ensure_heap_room()?;
+    sys::ensure_ipc_room()?;
     let (user, limit) = (thread.credentials().user.real, thread.process.limit(linux::RLIMIT_MSGQUEUE));
     let reserved = RESERVED_BYTES.add_within(user, (messages * (message_bytes + MESSAGE_OVERHEAD_BYTES)) as u64, limit);
     let mode = linux::S_IFREG | mode & 0o7777 & !thread.directories().umask.get();

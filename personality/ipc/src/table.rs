@@ -86,7 +86,7 @@ impl<T: Kind> Table<T> {
                 break object.clone();
             }
             ensure!(key == PRIVATE || flags & IPC_CREAT != 0, ENOENT, "no object has that key");
-            sys::ensure_heap_room()?;
+            sys::ensure_ipc_room()?;
             let body = make()?;
             let mut entries = self.0.lock();
             // Another thread may have made one with this key meanwhile.

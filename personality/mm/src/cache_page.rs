@@ -62,6 +62,7 @@ impl CachePage {
 
     /// For the page at `offset` in `pages`.
     pub fn clean(frame: Frame, pages: &Arc<Pages>, offset: u64) -> Arc<Self> {
+        frame.uncharge();
         let page = Self::new(frame, false);
         RECLAIMABLE_PAGES.add(1);
         page.join_clock(pages, offset);

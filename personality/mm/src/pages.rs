@@ -199,7 +199,7 @@ impl Pages {
         ensure!(may_grow || page_start(offset) < self.size(), ENXIO, "the page is beyond the end");
         let entry = contents.frames.entry(page_start(offset));
         if !matches!(&entry, alloc::collections::btree_map::Entry::Occupied(known) if known.get().is_stored()) {
-            self.quota.as_ref().map_or(Ok(()), |quota| quota.take_page(true))?;
+            self.quota.as_ref().map_or(Ok(()), |quota| quota.take_page())?;
             contents.stored += 1;
         }
         Ok(entry.and_modify(|page| page.store()).or_insert_with(|| CachePage::stored(new)).clone())

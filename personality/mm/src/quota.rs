@@ -1,12 +1,8 @@
 //! A limit on how much of something a file system may hold.
 
+use sys::STORED_PAGES;
+
 use crate::prelude::*;
-
-/// Files may not take the last part of RAM, so that programs can still run and delete them.
-const RAM_KEPT_FROM_FILES: u64 = 16;
-
-/// The pages of all files that have them nowhere else.
-static STORED_PAGES: Atomic<u64> = Atomic::zero();
 
 pub struct Quota {
     limit: Atomic<u64>,
@@ -41,13 +37,10 @@ impl Quota {
         self.used.sub(count);
     }
 
-    /// While files have less than half of RAM, it is programs that must give way. A page that is not new is a copy of
-    /// one of the root archive's, which a program needs to run.
+    /// For a page that memory alone holds.
     #[inline]
-    pub fn take_page(&self, is_new: bool) -> Result {
-        let is_modest = STORED_PAGES.get() * PAGE_BYTES + sys::heap_bytes() < sys::ram_bytes() / 2;
-        let has_room = is_modest || sys::is_below(sys::ram_bytes() / RAM_KEPT_FROM_FILES, sys::available_bytes());
-        ensure!(has_room || !is_new, ENOSPC, "memory is used up");
+    pub fn take_page(&self) -> Result {
+        ensure!(sys::may_store(), ENOSPC, "memory is used up");
         self.take_one().inspect(|()| _ = STORED_PAGES.add(1))
     }
 

@@ -39,5 +39,9 @@ pub fn with_room<T>(mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
 /// For a thread that has found no memory, and holds no lock of an address space's or the page cache's.
 #[cold]
 pub fn make_room() -> Result {
-    if shrink() { Ok(()) } else { KILLER.get().map_or(Err(abi::error::NO_MEMORY), |killer| killer()) }
+    if !sys::is_over_limit() && shrink() {
+        Ok(())
+    } else {
+        KILLER.get().map_or(Err(abi::error::NO_MEMORY), |killer| killer())
+    }
 }

@@ -32,16 +32,10 @@ mod prelude {
 static PROC: Kind = Kind {
     name: "proc",
     magic: linux::PROC_SUPER_MAGIC,
+    caching: vfs::Caching::Never,
     refusal: err!(ENOENT, "the directory is generated"),
     refuses_writers: false,
 };
-static WAITS_IN_GATE: Late<fn(&Thread) -> bool> = Late::new();
-
-/// `waits_in_gate` tells whether a thread that is in no call is asleep all the same.
-pub fn init(waits_in_gate: fn(&Thread) -> bool) {
-    WAITS_IN_GATE.init(waits_in_gate);
-}
-
 pub fn tree() -> Arc<Tree> {
     PROC.tree(Root)
 }

@@ -9,6 +9,7 @@ use super::{files, maps, mounts, number, numbered, status};
 
 const ENTRIES: &[&str] = &[
     "auxv",
+    "cgroup",
     "cmdline",
     "comm",
     "cwd",
@@ -126,6 +127,9 @@ impl View for Task {
     fn find(&self, _: &dyn Caller, name: &[u8]) -> Option<Node> {
         self.own(match name {
             b"auxv" => self.text(0o400, |task, reader| memory(task.open_to(reader), |at| at.auxiliary_vector), None),
+            b"cgroup" => {
+                self.text(0o444, |task, _| Ok([b"0::", &task.process()?.cgroup().path()[..], b"\n"].concat()), None)
+            }
             b"cmdline" => self.text(0o444, |task, _| memory(task.resources(), |at| at.arguments), None),
             b"comm" => self.text(0o644, |task, _| Ok(format!("{}\n", status::name(task)?).into()), Some(rename)),
             b"cwd" => self.link(|_, own| Some(own.directories.current.get())),

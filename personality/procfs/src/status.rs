@@ -18,7 +18,7 @@ pub fn state(thread: &Thread) -> char {
         _ if thread.process.is_stopped() => 'T',
         Some(Sleep::Interruptible) => 'S',
         Some(Sleep::Killable) => 'D',
-        None if !thread.is_in_call() && (crate::WAITS_IN_GATE)(thread) => 'S',
+        None if !thread.is_in_call() && thread.waits_in_gate() => 'S',
         None => 'R',
     }
 }

@@ -1,8 +1,8 @@
 //! The parts of `/sys` that programs read.
 
-use vfs::Tree;
 use vfs::generated::Fixed::{self, Directory, Text};
 use vfs::generated::{Kind, Table};
+use vfs::{Dentry, Tree};
 
 use crate::prelude::*;
 
@@ -27,20 +27,29 @@ const CPU: Fixed = Directory(&[
 const LARGE_PAGES: Fixed =
     Directory(&[("enabled", Text("[always] madvise never\n")), ("hpage_pmd_size", Text("2097152\n"))]);
 
+const FILE_SYSTEMS: &[(&str, Fixed)] = &[("cgroup", Directory(&[]))];
+
 const ROOT: &[(&str, Fixed)] = &[
     ("class", Directory(&[])),
     ("devices", Directory(&[("system", Directory(&[("cpu", CPU)]))])),
-    ("fs", Directory(&[])),
+    ("fs", Directory(FILE_SYSTEMS)),
     ("kernel", Directory(&[("mm", Directory(&[("transparent_hugepage", LARGE_PAGES)]))])),
 ];
 
 static SYSFS: Kind = Kind {
     name: "sysfs",
     magic: linux::SYSFS_MAGIC,
+    caching: vfs::Caching::Cached,
     refusal: err!(EPERM, "the directory is generated"),
     refuses_writers: true,
 };
 
 pub fn tree() -> Arc<Tree> {
     SYSFS.tree(Table(ROOT))
+}
+
+/// Where control groups are mounted, below the `root` of a new tree.
+pub fn cgroup_mount_point(root: &Arc<Dentry>) -> Arc<Dentry> {
+    let above = SYSFS.cache(root, b"fs", Node::directory(0o555, Table(FILE_SYSTEMS)));
+    SYSFS.cache(&above, b"cgroup", Node::directory(0o555, Table(&[])))
 }

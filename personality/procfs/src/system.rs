@@ -68,7 +68,7 @@ fn boot_id() -> String {
 
 fn memory() -> String {
     let (total, free) = (sys::ram_bytes(), sys::free_bytes());
-    let rows = [("MemTotal:", total), ("MemFree:", free), ("MemAvailable:", free)];
+    let rows = [("MemTotal:", total), ("MemFree:", free), ("MemAvailable:", sys::usable_bytes())];
     let absent = ["Buffers:", "Cached:", "SwapCached:", "SwapTotal:", "SwapFree:", "Shmem:", "SReclaimable:"]
         .map(|name| (name, 0));
     rows.into_iter().chain(absent).map(|(name, bytes)| format!("{name:<16}{:>8} kB\n", bytes / 1024)).collect()

@@ -57,7 +57,7 @@ fn abort(thread: &Current, pc: u64, address: u64, instruction: bool, syndrome: u
             gate::give_up_argument(thread, pc);
             return;
         }
-        Err(Refusal::NoMemory) => return task::free_memory_for(thread),
+        Err(Refusal::NoMemory) => return task::kill(&thread.process, Signal::KILL),
         Err(Refusal::Unmapped) => (Signal::SEGV, linux::SEGV_MAPERR),
         Err(Refusal::Forbidden) => (Signal::SEGV, linux::SEGV_ACCERR),
         Err(Refusal::BeyondEnd) => (Signal::BUS, linux::BUS_ADRERR),

@@ -21,6 +21,7 @@ fn priority(value: u32) -> Result<u8> {
 }
 
 pub fn sched_yield(thread: &Current) -> Result {
+    thread.give_way();
     thread.action.set(Some(Action::Yield));
     Ok(())
 }

@@ -23,11 +23,17 @@ impl Deferred {
     }
 }
 
+impl Waiter {
+    /// Has it do `work` before its call returns. That does not end its sleep.
+    pub fn defer(&self, work: impl FnOnce() + Send + 'static) {
+        self.deferred.list.lock().push_back(Box::new(work));
+        self.post(Pending::WORK);
+    }
+}
+
 /// Has the current thread do `work` before its call returns.
 pub fn defer(work: impl FnOnce() + Send + 'static) {
-    let current = Waiter::current();
-    current.deferred.list.lock().push_back(Box::new(work));
-    current.post(Pending::WORK);
+    Waiter::current().defer(work);
 }
 
 /// The same for the allocators, which have one such function. It runs once, however often it has been put off.

@@ -45,6 +45,11 @@ impl Priority {
         }
     }
 
+    pub fn forget(&self) {
+        self.own.store(0, Relaxed);
+        self.is_raised.store(false, Relaxed);
+    }
+
     fn effective(&self) -> u8 {
         (self.own.load(Relaxed) + u8::from(self.is_raised.load(Relaxed))).max(self.inherited.load(Relaxed))
     }

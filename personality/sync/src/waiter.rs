@@ -79,6 +79,8 @@ pub struct Waiter {
     /// The real-time priority of the thread that it serves, or 0.
     realtime_priority: AtomicU8,
     is_privileged: AtomicBool,
+    /// What the memory that it takes counts against. Only the allocators know its meaning.
+    accounts: AtomicU32,
     pub(crate) handle: Handle,
     pub(crate) priority: Priority,
     pub(crate) links: Links,
@@ -102,6 +104,7 @@ impl Waiter {
                 slept_ticks: AtomicU64::new(0),
                 realtime_priority: AtomicU8::new(0),
                 is_privileged: AtomicBool::new(true),
+                accounts: AtomicU32::new(0),
                 handle,
                 priority: Priority::new(priority),
                 links: Links::new(),
@@ -151,6 +154,19 @@ impl Waiter {
     /// Makes a thread that serves nobody ready for its next client.
     pub fn reset(&self) {
         self.take(Pending::KILLED.or(Pending::INTERRUPTED));
+        self.set_accounts(0);
+    }
+
+    pub fn handle(&self) -> &Handle {
+        &self.handle
+    }
+
+    /// Makes one whose thread has been destroyed ready for another, which the kernel has at priority 0.
+    pub fn renew(&self) {
+        self.reset();
+        self.set_realtime_priority(0);
+        self.set_privileged(true);
+        self.priority.forget();
     }
 
     /// Sleeps until any of `awaited` is pending. Only the thread itself calls it.
@@ -220,6 +236,15 @@ impl Waiter {
 
     pub fn set_privileged(&self, is_privileged: bool) {
         self.is_privileged.store(is_privileged, Relaxed);
+    }
+
+    #[inline(always)]
+    pub fn accounts(&self) -> u32 {
+        self.accounts.load(Relaxed)
+    }
+
+    pub fn set_accounts(&self, accounts: u32) {
+        self.accounts.store(accounts, Relaxed);
     }
 }
 

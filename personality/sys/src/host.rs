@@ -21,6 +21,8 @@ impl Frame {
         Self::zeroed().inspect(|frame| _ = frame.bytes().copy_from(page))
     }
 
+    pub fn uncharge(&self) {}
+
     pub fn bytes(&self) -> Bytes {
         // SAFETY: atomics may be written through a shared reference.
         unsafe { Bytes::new(self.0.as_ptr().expose_provenance() as u64, PAGE_BYTES) }
@@ -37,6 +39,14 @@ pub fn free_frame_bytes() -> u64 {
 
 pub fn heap_bytes() -> u64 {
     0
+}
+
+pub fn ensure_heap_can_grow() -> Result {
+    Ok(())
+}
+
+pub fn is_over_limit() -> bool {
+    false
 }
 
 pub fn ensure_heap_room() -> Result {

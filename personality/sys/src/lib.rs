@@ -45,6 +45,27 @@ pub fn available_bytes() -> u64 {
     free_frame_bytes() + RECLAIMABLE_PAGES.get() * abi::PAGE_BYTES
 }
 
+/// The pages of all files that have them nowhere else.
+pub static STORED_PAGES: sync::Atomic<u64> = sync::Atomic::zero();
+
+/// Roughly what the names, inodes and extended attributes of those files take of the heap.
+pub static NAME_BYTES: sync::Atomic<u64> = sync::Atomic::zero();
+
+/// Whatever adds to those asks this first. They may have a quarter of RAM.
+#[inline]
+pub fn ensure_name_room() -> abi::error::Result {
+    abi::ensure!(is_below(NAME_BYTES.get(), ram_bytes() / 4) && may_store(), ENOSPC, "memory is used up");
+    ensure_heap_can_grow()
+}
+
+/// Whether files and names may take more memory. Once they have half of RAM, they leave the last 16th, so that programs
+/// can still run and remove them. Until then it is programs that must give way.
+#[inline]
+pub fn may_store() -> bool {
+    STORED_PAGES.get() * abi::PAGE_BYTES + heap_bytes() < ram_bytes() / 2
+        || is_below(ram_bytes() / 16, available_bytes())
+}
+
 /// Whether the caller may go on towards a limit. All but root stop a 64th of RAM short of it, so that whatever they have
 /// taken, root can start a program and clean up.
 #[inline]

@@ -9,7 +9,7 @@
 use core::cell::{Cell, RefCell};
 
 use crate::prelude::*;
-use crate::schedule::NICE_0_TIMESLICE_US;
+use crate::schedule::ORDINARY_TIMESLICE_US;
 
 static UNSTARTED: Atomic<u64> = Atomic::zero();
 
@@ -58,7 +58,9 @@ impl Current {
         let now_ns = time::monotonic_ns();
         // Later children wait for the first, and their parent pays for them with its own timeslice.
         let is_first = self.birth.youngest_child.borrow().is_none();
-        if is_first && now_ns - self.birth.line_ns.get() > 1000 * NICE_0_TIMESLICE_US && child.schedule.priority() == 0
+        if is_first
+            && now_ns - self.birth.line_ns.get() > 1000 * ORDINARY_TIMESLICE_US
+            && child.schedule.priority() == 0
         {
             self.birth.line_ns.set(now_ns);
             child.birth.gives_way.set(true);

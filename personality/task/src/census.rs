@@ -2,6 +2,7 @@
 
 use alloc::collections::BTreeMap;
 
+use super::cgroup::ThreadCount;
 use crate::prelude::*;
 
 /// By real uid. Root has no limit, and is left out.
@@ -35,6 +36,16 @@ impl Process {
     /// Call it when the process's threads or user have changed, and only until it is reaped.
     pub(crate) fn recount(&self, threads: &mut super::process::Threads) {
         let user = self.credentials.lock().user.real;
-        threads.census.set(user, threads.all.len().max(1));
+        let count = threads.all.len().max(1);
+        threads.census.set(user, count);
+        threads.counted = ThreadCount::new(&self.cgroup.lock(), count as u64);
+    }
+}
+
+impl super::process::Threads {
+    /// For a process that is reaped.
+    pub(crate) fn uncount(&mut self) {
+        self.census.set(0, 0);
+        self.counted = ThreadCount::default();
     }
 }

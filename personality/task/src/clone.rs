@@ -1,10 +1,11 @@
 //! Making threads and processes.
 
 use mm::AddressSpace;
-use sys::Context;
+use sys::{Account, Context};
 use vfs::{Descriptors, Directories, Path};
 
 use super::birth::Unstarted;
+use super::cgroup::ThreadCount;
 use super::schedule::Schedule;
 use super::shared::Shared;
 use super::signal::{Fork, ThreadSignals};
@@ -13,10 +14,12 @@ use super::usage::ThreadUsage;
 use super::{Group, INIT, Policy, Session, table};
 use crate::prelude::*;
 
-/// No new thread may take the last part of RAM, so that a fork bomb leaves the others room to go on.
-const RAM_KEPT_FROM_THREADS: u64 = 32;
+/// Once there is a thread for each so many bytes of RAM, no new one may take the last part of RAM, so that a fork bomb
+/// leaves the others room to go on. Until then it is a large process that must give way.
+const RAM_FOR_EACH_OF_A_CROWD: u64 = 512 << 10;
+const RAM_KEPT_FROM_THREADS: u64 = 16;
 /// A process takes its pages only as it runs. So a user's fork leaves this much more for each thread of that user, and
-/// for each thread that has yet to make a call. A quarter of that may become the personality's heap.
+/// for each thread that has yet to make a call.
 const KEPT_FOR_EACH_THREAD_BYTES: u64 = 16 << 10;
 const KEPT_FOR_EACH_UNSTARTED_BYTES: u64 = 128 << 10;
 const THREADS_KEPT_FOR_ROOT: usize = 32;
@@ -70,7 +73,7 @@ impl Thread {
             this: this.clone(),
             id: id.into(),
             process,
-            usage: ThreadUsage::new(&context.server().waiter),
+            usage: ThreadUsage::new(context.waiter()),
             signals: ThreadSignals::new(&context, mask),
             context,
             resources: Mutex::default(),
@@ -88,6 +91,12 @@ impl Thread {
     fn publish(self: &Arc<Self>, id: NewId, policy: Policy) -> Result {
         let mut threads = self.process.threads.lock();
         ensure!(!threads.is_closed, EINTR, "the process is ending");
+        if threads.account.is_none() {
+            let cgroup = self.process.cgroup();
+            threads.account = Some(Account::new(cgroup.memory.as_ref())?);
+            cgroup.list(&self.process)?;
+        }
+        self.take_account(&threads);
         self.set_first_policy(policy);
         threads.all.insert(id.0, self.clone());
         self.process.recount(&mut threads);
@@ -104,6 +113,7 @@ impl Process {
             actions => Arc::new(actions.duplicate()),
         };
         let child = Self::new(id, self.group(), credentials, actions, self.limits.clone());
+        child.cgroup.set(self.cgroup());
         child.executable.set(self.executable.get());
         child.shuns_terminal.set(self.shuns_terminal.get());
         child.dumpable.set(self.dumpable.get());
@@ -132,8 +142,9 @@ fn ensure_room_for_thread(parent: &Current, is_fork: bool) -> Result {
     let promised_bytes = counted
         .filter(|_| is_fork)
         .map_or(0, |count| count * KEPT_FOR_EACH_THREAD_BYTES + Unstarted::count() * KEPT_FOR_EACH_UNSTARTED_BYTES);
-    let has_memory = sys::is_below(sys::ram_bytes() / RAM_KEPT_FROM_THREADS + promised_bytes, sys::free_frame_bytes());
-    ensure!(has_memory && sys::has_heap_room(promised_bytes / 4), EAGAIN, "memory is too low for another thread");
+    let has_memory = table::thread_count() as u64 * RAM_FOR_EACH_OF_A_CROWD < sys::ram_bytes()
+        || sys::is_below(sys::ram_bytes() / RAM_KEPT_FROM_THREADS + promised_bytes, sys::available_bytes());
+    ensure!(has_memory, EAGAIN, "memory is too low for another thread");
     let is_within_limit = counted.is_none_or(|count| count < parent.process.limit(linux::RLIMIT_NPROC));
     ensure!(is_within_limit, EAGAIN, "RLIMIT_NPROC is reached");
     Ok(())
@@ -142,9 +153,13 @@ fn ensure_room_for_thread(parent: &Current, is_fork: bool) -> Result {
 /// A copy of `parent` that has yet to be started.
 pub fn clone(parent: &Current, request: &CloneRequest) -> Result<Box<Current>> {
     request.check()?;
+    mm::reclaim::with_room(|| try_clone(parent, request))
+}
+
+fn try_clone(parent: &Current, request: &CloneRequest) -> Result<Box<Current>> {
     let fork = (!request.has(linux::CLONE_THREAD)).then(|| Fork::begin(parent)).transpose()?;
     ensure_room_for_thread(parent, !request.has(linux::CLONE_VM))?;
-    let unstarted = Unstarted::new();
+    let (unstarted, reserved) = (Unstarted::new(), ThreadCount::reserve(&parent.process.cgroup.lock())?);
     let (shares, id) = (|flag| request.has(flag), NewId::take()?);
     let space =
         if shares(linux::CLONE_VM) { parent.space.borrow().clone() } else { Shared::new(parent.space().fork()?) };
@@ -180,7 +195,9 @@ pub fn clone(parent: &Current, request: &CloneRequest) -> Result<Box<Current>> {
     if shares(linux::CLONE_CHILD_CLEARTID) {
         child.clear_on_exit.set(request.child_tid);
     }
+    child.take_share_from(parent);
     child.thread.publish(id, parent.schedule.policy().for_child())?;
+    drop(reserved);
     if let Some(fork) = fork {
         let sibling_of = parent.process.parent().filter(|_| shares(linux::CLONE_PARENT));
         let its_parent = sibling_of.unwrap_or_else(|| parent.process.clone());

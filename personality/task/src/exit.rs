@@ -56,7 +56,7 @@ impl Current {
         drop(self);
         sync::run_deferred();
         thread.leave_schedule();
-        thread.cpu();
+        thread.leave_share();
 
         table::remove_thread(thread.id());
         let mut threads = process.threads.lock();
@@ -84,7 +84,8 @@ impl Process {
         self.pending.clear();
         self.executable.take();
         sync::run_deferred();
-        sys::trim_heap();
+        self.cgroup().unlist(self);
+        self.threads.lock().account = None;
         if let Some(terminal) = self.session().terminal().filter(|_| self.leads_session()) {
             terminal.leave_session();
         }

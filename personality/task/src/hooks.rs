@@ -9,6 +9,8 @@ pub struct Hooks {
     pub process_ended: fn(&Arc<Process>, Status),
     /// Writes a line to the console, without keeping real-time threads waiting for that.
     pub log: fn(core::fmt::Arguments<'_>),
+    /// Whether it sleeps, or waits for a Binder call or its reply, without its server.
+    pub waits_in_gate: fn(&Thread) -> bool,
     /// Called only while calls are traced.
     pub signal_taken: fn(&Current, &Info),
 }
@@ -24,6 +26,12 @@ pub fn is_traced() -> bool {
 
 pub fn set_traced(is_traced: bool) {
     IS_TRACED.set(is_traced);
+}
+
+impl Thread {
+    pub fn waits_in_gate(&self) -> bool {
+        (HOOKS.waits_in_gate)(self)
+    }
 }
 
 /// What Binder keeps for a thread. Each method is called with no lock held.

@@ -1,17 +1,18 @@
 //! A process: what its threads have in common, and its place among the others.
 //!
-//! Its locks are taken in this order: `broadcasts`, `job_control`, `parent`, its parent's `children`, `threads`.
+//! Its locks are taken in this order: `broadcasts`, `job_control`, `parent`, its parent's `children`, `threads`, `cgroup`.
 
 use alloc::collections::BTreeMap;
 use core::ops::Bound;
 
 use vfs::Executable;
 
+use super::cgroup::ThreadCount;
 use super::limits::Limits;
 use super::signal::timers::Timers;
 use super::signal::{Actions, PendingSignals};
 use super::usage::Usage;
-use super::{Group, Session, Status, census};
+use super::{Cgroup, Group, Session, Status, census};
 use crate::prelude::*;
 
 /// The parent of orphans. It has no threads, and reaps them at once.
@@ -36,6 +37,9 @@ pub(crate) struct Threads {
     /// Set if all have.
     pub ending: Option<Status>,
     pub census: census::Entry,
+    pub counted: ThreadCount,
+    /// What the personality keeps for it. Absent before its first thread and after its last.
+    pub account: Option<sys::Account>,
 }
 
 #[derive(Default)]
@@ -58,6 +62,8 @@ pub struct Process {
     pub(crate) child_changes: WaitQueue,
     pub(crate) threads: Mutex<Threads>,
     pub(crate) group: Mutex<Arc<Group>>,
+    /// It changes only under the lock of `threads`.
+    pub(crate) cgroup: Mutex<Arc<Cgroup>>,
     /// Those of the thread that last changed its own.
     pub(crate) credentials: Mutex<Arc<Credentials>>,
     /// The name of its first thread.
@@ -95,6 +101,8 @@ pub struct Process {
     pub oom_score_adj: Atomic<i16>,
     /// What a privileged writer last gave it.
     pub least_oom_score_adj: Atomic<i16>,
+    /// Until when it is waited for, if it has been killed for its memory.
+    pub(crate) oom_deadline_ns: Atomic<u64>,
 }
 
 /// The values of a map in the order of their ids, as `first_from` finds them. So its lock is held for one at a time.
@@ -121,6 +129,7 @@ impl Process {
             id,
             started_ns: time::monotonic_ns(),
             group: group.into(),
+            cgroup: Cgroup::root().clone().into(),
             credentials: credentials.into(),
             actions: actions.into(),
             limits,
@@ -152,6 +161,7 @@ impl Process {
             adopts_orphans: Default::default(),
             oom_score_adj: Default::default(),
             least_oom_score_adj: Default::default(),
+            oom_deadline_ns: Default::default(),
         })
     }
 

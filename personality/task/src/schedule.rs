@@ -1,17 +1,17 @@
 //! Linux's scheduling policies as seL4's priorities and timeslices.
 //!
-//! Ordinary threads share one priority, and take turns whose lengths follow their nice values. Real-time priorities map
-//! one to one onto a band below the drivers.
+//! Ordinary threads have [fair shares](super::fair), by the weights of their nice values. Real-time priorities map one to
+//! one onto a band below the drivers.
 
 use quoll_protocol::gate::{IS_REALTIME, SLEEPS_DIRECTLY};
-use sys::realtime;
+use sys::realtime::{self, Rank};
 
-use super::{futex, is_traced, throttle};
+use super::{fair, futex, is_traced, throttle};
 use crate::prelude::*;
 
 /// How many threads a change of priority is passed on through.
 const MAX_PROPAGATION: usize = 256;
-pub(crate) const NICE_0_TIMESLICE_US: u64 = 6_000;
+pub(crate) const ORDINARY_TIMESLICE_US: u64 = 3_000;
 const ROUND_ROBIN_TIMESLICE_US: u64 = 100_000;
 const FIFO_TIMESLICE_US: u64 = 1_000_000_000;
 const DEFAULT_SLACK_NS: u64 = 50_000;
@@ -36,14 +36,26 @@ impl Policy {
     }
 
     pub fn timeslice_us(self) -> u64 {
-        // As on Linux, each step of nice is a factor of 1.25.
-        let step = |us: u64, _| if self.nice < 0 { us * 5 / 4 } else { us * 4 / 5 };
         match self.kind {
             linux::SCHED_FIFO => FIFO_TIMESLICE_US,
             linux::SCHED_RR => ROUND_ROBIN_TIMESLICE_US,
-            linux::SCHED_IDLE => 1_000,
-            _ => (0..self.nice.abs()).fold(NICE_0_TIMESLICE_US, step).clamp(1_000, 100_000),
+            _ => ORDINARY_TIMESLICE_US,
         }
+    }
+
+    /// Linux's: each step of nice is a factor of about 1.25.
+    pub(crate) fn weight(self) -> u32 {
+        const IDLE_WEIGHT: u32 = 3;
+        const WEIGHTS: [u32; 40] = {
+            let (mut weights, mut step, mut above, mut below) = ([0; 40], 0, 1024.0f64, 1024.0f64);
+            while step < 20 {
+                (weights[20 + step], below, above) = ((below + 0.5) as u32, below / 1.25, above * 1.25);
+                weights[19 - step] = above as u32;
+                step += 1;
+            }
+            weights
+        };
+        if self.kind == linux::SCHED_IDLE { IDLE_WEIGHT } else { WEIGHTS[(self.nice + 20) as usize] }
     }
 
     pub(super) fn for_child(self) -> Self {
@@ -71,6 +83,7 @@ pub struct Schedule {
     policy: Atomic<Policy>,
     /// It is held while the policy changes, and says whether the thread has ended.
     has_ended: Mutex<bool>,
+    pub(crate) share: fair::Share,
     boosts: [Atomic<u8>; 2],
     sleeps_directly: Atomic<bool>,
     pub(crate) throttling: throttle::Entry,
@@ -81,6 +94,10 @@ pub struct Schedule {
 impl Schedule {
     pub fn policy(&self) -> Policy {
         self.policy.get()
+    }
+
+    pub(crate) fn has_ended(&self) -> bool {
+        self.has_ended.get()
     }
 
     /// The real-time priority at which it is to run, or 0.
@@ -125,11 +142,11 @@ pub fn propagate_priorities(mut changed: Vec<Arc<Thread>>) {
 }
 
 impl Thread {
-    fn publish_priority(&self) -> u8 {
+    fn publish_priority(&self) -> (u8, Rank) {
         let priority = self.schedule.priority();
         let flags = IS_REALTIME | if self.schedule.sleeps_directly.get() { SLEEPS_DIRECTLY } else { 0 };
         self.page().urgent.set(if priority > 0 { flags } else { 0 });
-        priority
+        (priority, self.schedule.share.rank.get())
     }
 
     pub(crate) fn reschedule(&self) {
@@ -200,6 +217,7 @@ impl Thread {
             self.process.timers.raise_to(new.priority);
         }
         self.watch_realtime_limit();
+        self.join_watch();
         // A new thread may be waiting for its turn, which a real-time one does not.
         self.waiter().wake();
         propagate_priorities(self.this.upgrade().into_iter().collect());

@@ -24,6 +24,9 @@ static LAST_ID: Atomic<Pid> = Atomic::zero();
 pub fn init(hooks: Hooks) {
     super::hooks::HOOKS.init(hooks);
     super::throttle::init();
+    super::cgroup::init();
+    super::fair::init();
+    super::oom::init();
     let group = Group::new(INIT, Session::new(INIT));
     let init = Process::new(INIT, group, Arc::new(Credentials::root()), Arc::default(), Limits::default());
     init.name.set(*b"init\0\0\0\0\0\0\0\0\0\0\0\0");
@@ -69,7 +72,7 @@ pub(crate) fn add_process(process: &Arc<Process>) {
 
 pub(crate) fn remove_process(process: &Process) {
     process.group.lock().remove(process);
-    process.threads.lock().census.set(0, 0);
+    process.threads.lock().uncount();
     let _process = PROCESSES.lock().remove(&process.id);
 }
 

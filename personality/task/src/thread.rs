@@ -60,7 +60,7 @@ impl Thread {
     /// That of its server.
     #[inline(always)]
     pub fn waiter(&self) -> &'static Waiter {
-        &self.context.server().waiter
+        self.context.waiter()
     }
 
     pub fn resources(&self) -> Result<Resources> {
@@ -90,6 +90,7 @@ impl Thread {
             self.context.resume();
         }
         drop(can_be_kicked);
+        self.join_watch();
         if self.waiter().pending().has(Pending::KILLED.or(Pending::INTERRUPTED)) {
             self.kick();
         }
@@ -124,7 +125,7 @@ impl Thread {
 
     /// A server in a call looks at what is pending before it replies. Any other is woken, above its program so that it
     /// can stop that. Only a thread's own server ever changes its registers.
-    fn kick(&self) {
+    pub(crate) fn kick(&self) {
         if self.is_in_call() {
             return;
         }

@@ -3,6 +3,8 @@
 //! A check just above ordinary threads adds up what real-time threads, their servers and their timers have used. While
 //! they leave a tenth, it keeps putting off a deadline above them all. If that comes, because they leave less or the
 //! check cannot even run, they are moved below ordinary threads for a while.
+//!
+//! All this happens ten times as fast while a program has a window, so that the screen does not stand still.
 
 use alloc::collections::BTreeMap;
 use core::ops::Bound;
@@ -18,6 +20,7 @@ const CHECK_NS: u64 = 100_000_000;
 /// As on Linux, real-time threads give way for a twentieth of each second.
 const RUN_NS: u64 = 950_000_000;
 const REST_NS: u64 = 50_000_000;
+const SCREEN_SPEED_UP: u64 = 10;
 /// `RLIMIT_RTTIME` is looked at no more often than this.
 const LIMIT_CHECK_NS: u64 = 1_000_000;
 
@@ -25,6 +28,15 @@ const LIMIT_CHECK_NS: u64 = 1_000_000;
 static THREADS: Mutex<BTreeMap<usize, Weak<Thread>>> = Mutex::new(BTreeMap::new());
 static CHECK: Late<Arc<Check>> = Late::new();
 static THROTTLE: Late<Arc<Throttle>> = Late::new();
+static IS_SCREEN_IN_USE: Atomic<bool> = Atomic::zero();
+
+pub fn set_screen_in_use(is_in_use: bool) {
+    IS_SCREEN_IN_USE.set(is_in_use);
+}
+
+fn after(ns: u64) -> Deadline {
+    Deadline::after(if IS_SCREEN_IN_USE.get() { ns / SCREEN_SPEED_UP } else { ns })
+}
 
 #[derive(Default)]
 pub(crate) struct Entry {
@@ -70,9 +82,8 @@ pub(crate) fn include(thread: &Thread) {
 }
 
 fn threads() -> impl Iterator<Item = Arc<Thread>> {
-    let after =
-        |last| THREADS.lock().range((last, Bound::Unbounded)).next().map(|(&key, thread)| (key, thread.clone()));
-    core::iter::successors(after(Bound::Unbounded), move |&(last, _)| after(Bound::Excluded(last)))
+    let next = |last| THREADS.lock().range((last, Bound::Unbounded)).next().map(|(&key, thread)| (key, thread.clone()));
+    core::iter::successors(next(Bound::Unbounded), move |&(last, _)| next(Bound::Excluded(last)))
         .filter_map(|(_, thread)| thread.upgrade())
 }
 
@@ -85,7 +96,7 @@ pub(crate) fn review() {
         CHECK.dispatcher.set_priority(|| if is_needed { CEILING } else { realtime::SYSTEM_PRIORITY });
         if is_needed {
             time::take_realtime_us();
-            CHECK.alarm.set(Arc::<Check>::downgrade(&CHECK), Deadline::after(CHECK_NS), 0);
+            CHECK.alarm.set(Arc::<Check>::downgrade(&CHECK), after(CHECK_NS), 0);
             THROTTLE.come_after(RUN_NS + CHECK_NS / 2);
         }
     }
@@ -106,13 +117,13 @@ impl Listener for Check {
         if used_ns < elapsed_ns / 10 * 9 && !realtime::is_throttled() {
             THROTTLE.come_after(RUN_NS + CHECK_NS / 2);
         }
-        self.alarm.set(Arc::<Self>::downgrade(&self), Deadline::after(CHECK_NS), 0);
+        self.alarm.set(Arc::<Self>::downgrade(&self), after(CHECK_NS), 0);
     }
 }
 
 impl Throttle {
     fn come_after(&self, ns: u64) {
-        self.0.set(Arc::<Self>::downgrade(&THROTTLE), Deadline::after(ns), ABOVE_ALL);
+        self.0.set(Arc::<Self>::downgrade(&THROTTLE), after(ns), ABOVE_ALL);
     }
 }
 

@@ -51,7 +51,7 @@ fn kernel_priority(level: u8) -> u8 {
     match level {
         0 => realtime::SYSTEM_PRIORITY,
         ABOVE_ALL => CEILING,
-        _ => realtime::kernel_priority(level) + 1,
+        _ => realtime::kernel_priority(level, realtime::Rank::Waking) + 1,
     }
 }
 

@@ -22,7 +22,7 @@ pub(super) fn init() -> Result {
             _ = ticket.sleep(Sleep::Killable);
         }
     })?;
-    WORKER.init(&worker.waiter);
+    WORKER.init(worker.waiter);
     Ok(())
 }
 

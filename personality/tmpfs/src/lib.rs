@@ -41,7 +41,7 @@ impl FileSystem for Tmpfs {
     }
 
     fn usage(&self) -> Usage {
-        let memory = (sys::ram_bytes() / PAGE_BYTES, sys::free_frame_bytes() / PAGE_BYTES);
+        let memory = (sys::ram_bytes() / PAGE_BYTES, sys::available_bytes() / PAGE_BYTES);
         let options = self.options.get();
         let of = |quota: &Quota, option: Option<u64>| match quota.limit() {
             NO_LIMIT if self.magic == linux::TMPFS_MAGIC && option.is_none() => memory,

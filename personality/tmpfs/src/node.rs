@@ -12,6 +12,11 @@ use crate::Tmpfs;
 /// The most that the names and values of one file's attributes take together.
 const MAX_ATTRIBUTE_BYTES: usize = 256 << 10;
 
+/// What a name takes of the heap on average, with an inode.
+const NAME_BYTES: u64 = 900;
+/// What an attribute takes besides its name and its value.
+const ATTRIBUTE_BYTES: u64 = 128;
+
 enum Content {
     Pages(Arc<Pages>),
     Target(Box<[u8]>),
@@ -32,6 +37,23 @@ pub struct Node {
     counted_links: Atomic<u64>,
 }
 
+impl Stored {
+    fn heap_bytes(&self) -> u64 {
+        self.bytes as u64 + self.values.len() as u64 * ATTRIBUTE_BYTES
+    }
+}
+
+impl Tmpfs {
+    fn take_name(&self) -> Result {
+        self.inodes.take_one().inspect(|()| _ = sys::NAME_BYTES.add(NAME_BYTES))
+    }
+
+    fn give_back_names(&self, count: u64) {
+        self.inodes.give_back(count);
+        sys::NAME_BYTES.sub(count * NAME_BYTES);
+    }
+}
+
 impl Node {
     pub(crate) fn make(
         system: &Arc<Tmpfs>,
@@ -39,10 +61,13 @@ impl Node {
         new: NewInode<'_>,
         pages: Option<Pages>,
     ) -> Result<Arc<Inode>> {
-        system.inodes.take_one()?;
+        system.take_name()?;
         let content = match new.mode & linux::S_IFMT {
             linux::S_IFREG => Content::Pages(Arc::new(pages.unwrap_or_default().counted_by(system.pages.clone()))),
-            linux::S_IFLNK => Content::Target(new.target.into()),
+            linux::S_IFLNK => {
+                sys::NAME_BYTES.add(new.target.len() as u64);
+                Content::Target(new.target.into())
+            }
             _ => Content::Nothing,
         };
         let node = Self { system: system.clone(), content, attributes: OnceBox::new(), counted_links: Atomic::zero() };
@@ -52,7 +77,9 @@ impl Node {
 
 impl Drop for Node {
     fn drop(&mut self) {
-        self.system.inodes.give_back(1 + self.counted_links.get());
+        self.system.give_back_names(1 + self.counted_links.get());
+        let target_bytes = if let Content::Target(target) = &self.content { target.len() as u64 } else { 0 };
+        sys::NAME_BYTES.sub(target_bytes + self.attributes.get().map_or(0, |stored| stored.lock().heap_bytes()));
     }
 }
 
@@ -64,7 +91,7 @@ impl InodeOps for Node {
 
     fn link(&self, _: &[u8], inode: &Inode) -> Result {
         if let Some(node) = inode.of_kind::<Self>().filter(|_| inode.links.get() > 0) {
-            self.system.inodes.take_one()?;
+            self.system.take_name()?;
             node.counted_links.add(1);
         }
         Ok(())
@@ -75,7 +102,7 @@ impl InodeOps for Node {
             .of_kind::<Self>()
             .is_some_and(|node| node.counted_links.try_update(|links| links.checked_sub(1)).is_ok())
         {
-            self.system.inodes.give_back(1);
+            self.system.give_back_names(1);
         }
         Ok(())
     }
@@ -112,7 +139,7 @@ impl Attributes for Node {
     }
 
     fn set(&self, name: &[u8], value: Option<Vec<u8>>, flags: u32) -> Result {
-        let has_room = value.is_none() || sys::ensure_heap_room().is_ok();
+        let has_room = value.is_none() || sys::ensure_name_room().is_ok();
         let mut stored = self.attributes.get_or_init(Box::default).lock();
         let cost = |value: Option<&Vec<u8>>| value.map_or(0, |value| name.len() + value.len());
         let old = stored.values.get(name);
@@ -122,11 +149,13 @@ impl Attributes for Node {
         }
         let bytes = stored.bytes - cost(old) + cost(value.as_ref());
         ensure!(has_room && bytes <= MAX_ATTRIBUTE_BYTES, ENOSPC, "there is no room for the attribute");
+        sys::NAME_BYTES.sub(stored.heap_bytes());
         stored.bytes = bytes;
         match value {
             Some(value) => stored.values.insert(name.into(), value),
             None => stored.values.remove(name),
         };
+        sys::NAME_BYTES.add(stored.heap_bytes());
         Ok(())
     }
 

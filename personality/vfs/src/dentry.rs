@@ -130,6 +130,11 @@ impl Dentry {
     pub fn attach(self: &Arc<Self>, name: &[u8], inode: Arc<Inode>) -> Arc<Self> {
         self.count_entry(&inode, 1);
         inode.links.add(1);
+        self.put_found(name, inode)
+    }
+
+    /// The same for an entry that its file system has already.
+    pub(crate) fn put_found(self: &Arc<Self>, name: &[u8], inode: Arc<Inode>) -> Arc<Self> {
         let name = Name::from(name);
         let child = Self::new(inode, Some(self.clone()), name.clone());
         self.children.as_ref().inspect(|children| children.lock().insert(name, child.clone()));

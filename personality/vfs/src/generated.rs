@@ -5,7 +5,8 @@ use alloc::string::String;
 use crate::children::FIRST_POSITION;
 use crate::prelude::*;
 use crate::{
-    Caching, Entry, File, FileOps, FileSystem, Inode, InodeOps, NewInode, Seeking, Superblock, Target, Transfer, Tree,
+    Caching, Dentry, Entry, File, FileOps, FileSystem, Inode, InodeOps, NewInode, Seeking, Superblock, Target,
+    Transfer, Tree,
 };
 
 /// A directory.
@@ -84,6 +85,8 @@ impl Node {
 pub struct Kind {
     pub name: &'static str,
     pub magic: u32,
+    /// Only names that never come or go may be cached, and only those can be mounted on.
+    pub caching: Caching,
     /// What making a file in it fails with.
     pub refusal: Error,
     /// Whether a file that cannot be written cannot be opened for writing either.
@@ -93,6 +96,11 @@ pub struct Kind {
 impl Kind {
     pub fn tree(&'static self, root: impl View) -> Arc<Tree> {
         Tree::new(Node::directory(0o555, root).into_inode(&Superblock::new(Arc::new(self)), 1, self))
+    }
+
+    /// Puts an entry of `parent` in the cache, as looking it up would.
+    pub fn cache(&'static self, parent: &Arc<Dentry>, name: &[u8], node: Node) -> Arc<Dentry> {
+        parent.put_found(name, node.into_inode(&parent.inode.superblock, number_of(&parent.inode, name), self))
     }
 }
 
@@ -106,7 +114,7 @@ impl FileSystem for &'static Kind {
     }
 
     fn caching(&self) -> Caching {
-        Caching::Never
+        self.caching
     }
 }
 
@@ -192,6 +200,15 @@ impl View for Table {
             }
         })
     }
+}
+
+/// Opens such a file for a file system that has inodes of its own.
+pub fn open_text(
+    read: impl Fn(&dyn Caller) -> Result<Vec<u8>> + Send + Sync + 'static,
+    write: Writer,
+) -> Box<dyn FileOps> {
+    let text = Arc::new(Text { read: Box::new(read), write: Some(write) });
+    Box::new(TextFile { text, contents: Mutex::default() })
 }
 
 struct TextFile {

@@ -19,7 +19,7 @@ fn check_addition(who: &Credentials, directory: &Path) -> Result {
     ensure!(directory.inode().links.get() > 0, ENOENT, "the directory has been removed");
     directory.mount.ensure_writable()?;
     directory.inode().check(who, May::WRITE | May::EXECUTE)?;
-    sys::ensure_heap_room().map_err(|_| err!(ENOSPC, "memory is used up"))
+    sys::ensure_name_room()
 }
 
 fn check_free(walk: &Walk<'_>, last: &Last<'_>, for_directory: bool) -> Result {

@@ -8,12 +8,18 @@ use std::path::Path;
 
 use quoll_manifest::Manifest;
 
-/// By name. One that cannot be read is reported and left out. So, silently, is one that needs what the board lacks.
+/// By name, each with its control group made. One that cannot be read or limited is reported and left out. So, silently,
+/// is one that needs what the board lacks.
 pub fn manifests() -> Vec<Manifest> {
     let read = |path: &Path| {
         let name = quoll_manifest::app_name(path)?;
         let bytes = fs::read(path).inspect_err(|error| eprintln!("activity: {}: {error}", path.display())).ok()?;
-        Manifest::parse(name, &bytes).inspect_err(|error| eprintln!("activity: {}:{error}", path.display())).ok()
+        let parsed = Manifest::parse_with_limits(name, &bytes);
+        let (manifest, limits) = parsed.inspect_err(|error| eprintln!("activity: {}:{error}", path.display())).ok()?;
+        crate::limits::prepare(name, &limits)
+            .inspect_err(|error| eprintln!("activity: cannot limit {name}: {error}"))
+            .ok()?;
+        Some(manifest)
     };
     let files = fs::read_dir(quoll_manifest::DIRECTORY).into_iter().flatten().flatten();
     let mut manifests: Vec<_> = files.filter_map(|file| read(&file.path())).collect();

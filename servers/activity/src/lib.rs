@@ -5,6 +5,7 @@
 mod bars;
 pub mod command;
 mod files;
+pub mod limits;
 mod remote;
 mod service;
 pub mod stack;

@@ -73,6 +73,7 @@ pub struct Row {
     unit: Option<String>,
     pub share: Option<f64>,
     pub at_most: Option<u64>,
+    pub within: Option<u64>,
     pub quotient: Option<[(String, String); 2]>,
     #[serde(skip)]
     pub quoll_only: bool,

@@ -68,7 +68,9 @@ impl RowResult<'_> {
     pub fn meets_target(&self) -> Option<bool> {
         let by_share = self.row.share.map(|share| Some(self.ratio(System::Bundled)? <= share));
         let by_figure = self.row.at_most.map(|limit| Some(self.value(System::Bundled)? <= limit));
-        by_share.into_iter().chain(by_figure).reduce(|one, other| match (one, other) {
+        let distance = || Some(self.value(System::Bundled)?.abs_diff(self.value(System::Linux)?));
+        let by_distance = self.row.within.map(|most| Some(distance()? <= most));
+        by_share.into_iter().chain(by_figure).chain(by_distance).reduce(|one, other| match (one, other) {
             (Some(false), _) | (_, Some(false)) => Some(false),
             _ => one.and(other),
         })?

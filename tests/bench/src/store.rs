@@ -83,7 +83,7 @@ fn line(result: &RowResult<'_>) -> String {
         "title": row.title,
         "unit": row.unit(),
         "systems": systems.collect::<Value>(),
-        "target": {"share": row.share, "at_most": row.at_most, "met": result.meets_target()},
+        "target": {"share": row.share, "at_most": row.at_most, "within": row.within, "met": result.meets_target()},
     });
     line.to_string()
 }

@@ -53,7 +53,8 @@ pub fn ratio(result: &RowResult<'_>, system: System) -> String {
 }
 
 pub fn target(result: &RowResult<'_>) -> String {
-    let limits = [result.row.share.map(|share| format!("{share}x")), result.row.at_most.map(grouped)];
+    let Row { share, at_most, within, .. } = result.row;
+    let limits = [share.map(|share| format!("{share}x")), at_most.map(grouped), within.map(|most| format!("±{most}"))];
     let verdict = result.meets_target().map_or("", |met| if met { ": met" } else { ": MISSED" });
     limits.into_iter().flatten().collect::<Vec<_>>().join(", ") + verdict
 }

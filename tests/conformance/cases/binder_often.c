@@ -261,6 +261,22 @@ CASE(service_may_turn_to_poll) {
     EXITS(client, 0);
 }
 
+/* The client, which waits for its second answer by then, outranks a service that has kept running. */
+CASE(busy_service_may_turn_to_poll) {
+    become_manager(0);
+    pid_t client = FREQUENT_CLIENT(ASK(); ASK());
+    serve_echoes();
+    ANSWER();
+    await_sleep(client);
+    pid_t rival = CHILD(for (;;));
+    for (long end = now_ns(CLOCK_THREAD_CPUTIME_ID) + 50 * MS; now_ns(CLOCK_THREAD_CPUTIME_ID) < end;) continue;
+    EQ(poll(&(struct pollfd){binder, POLLIN, 0}, 1, -1), 1);
+    serve_echoes();
+    ANSWER();
+    EXITS(client, 0);
+    end_child(rival);
+}
+
 CASE(pool_grows_for_calls_that_wait_for_each_other) {
     pid_t clients[4];
     struct ends ready = make_pipe(0), go = make_pipe(0);

@@ -3,6 +3,7 @@
 #![allow(unsafe_code)]
 
 use core::arch::asm;
+use core::sync::atomic::Ordering::Relaxed;
 pub(crate) use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, fence};
 
 use quoll_sel4::kind::{Notification, Tcb};
@@ -18,17 +19,26 @@ macro_rules! constant {
 pub(crate) use constant;
 
 /// A thread's kernel objects.
-#[derive(Clone, Copy)]
 pub struct Handle {
-    pub tcb: Cap<Tcb>,
-    pub wake: Cap<Notification>,
+    tcb: AtomicU64,
+    wake: AtomicU64,
     /// The same notification, where the thread itself finds it soonest.
-    pub own_wake: Cap<Notification>,
+    own_wake: Cap<Notification>,
     /// A TCB that may give any priority.
-    pub authority: Cap<Tcb>,
+    authority: Cap<Tcb>,
 }
 
 impl Handle {
+    pub const fn new(own_wake: Cap<Notification>, authority: Cap<Tcb>) -> Self {
+        Self { tcb: AtomicU64::new(0), wake: AtomicU64::new(0), own_wake, authority }
+    }
+
+    /// Makes it that of a thread which has yet to run.
+    pub fn bind(&self, tcb: Cap<Tcb>, wake: Cap<Notification>) {
+        self.tcb.store(tcb.bits(), Relaxed);
+        self.wake.store(wake.bits(), Relaxed);
+    }
+
     #[inline(always)]
     pub(crate) fn sleep(&self) {
         self.own_wake.wait();
@@ -36,12 +46,13 @@ impl Handle {
 
     #[inline(always)]
     pub(crate) fn signal(&self) {
-        self.wake.signal();
+        Cap::<Notification>::from_bits(self.wake.load(Relaxed)).signal();
     }
 
     pub(crate) fn set_priority(&self, priority: u8) {
         let scheduler = Scheduler { authority: self.authority, control: Cap::NULL };
-        scheduler.set_priority(self.tcb, priority).expect("boot gave the right to set priorities");
+        let tcb = Cap::from_bits(self.tcb.load(Relaxed));
+        scheduler.set_priority(tcb, priority).expect("boot gave the right to set priorities");
     }
 }
 

@@ -1,19 +1,22 @@
 //! RAM in chunks the size of a large page, from which everything else is cut. It never uses the heap, which calls it.
 
+use quoll_protocol::handover;
 use quoll_sel4::kind::{Frame, Untyped};
-use quoll_sel4::{Blueprint, Destination, LARGE_PAGE_BITS};
+use quoll_sel4::{Blueprint, LARGE_PAGE_BITS};
 
-use super::chunk_set::ChunkSet;
-use super::slots::Place;
-use super::{LARGE_PAGE_BYTES, LARGE_WINDOW, WINDOW_BYTES, clearing, frames, handover, realtime, vspace};
+use super::bit_set::BitSet;
+use super::slots::{LEAF_SLOTS, Place};
+use super::{LARGE_PAGE_BYTES, LARGE_WINDOW, WINDOW_BYTES, clearing, handover, pages, realtime, vspace};
 use crate::prelude::*;
 
 pub const MAX_CHUNKS: usize = (WINDOW_BYTES / LARGE_PAGE_BYTES) as usize;
-/// Only the heap may take the last chunks, so that the personality can always go on to free some.
-pub const HEAP_RESERVE: u64 = 2;
+/// The last chunks are not cleared ahead, so that the heap never finds them all in the hands of a lower thread.
+const NEVER_CLEARED_AHEAD: u64 = 2;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Chunk(pub u16);
+pub struct Chunk(pub u32);
+
+pub type ChunkSet = BitSet<{ MAX_CHUNKS / 64 }>;
 
 /// The free chunks.
 struct Pool {
@@ -24,7 +27,7 @@ struct Pool {
     /// Large frames, mapped in the window.
     large: ChunkSet,
     /// How many have yet to be cut from the hand-over's untypeds.
-    uncut: u16,
+    uncut: u32,
 }
 
 /// What a chunk is as it leaves the pool.
@@ -47,28 +50,45 @@ static POOL: Mutex<Pool> =
 static SOURCE: Mutex<Source> = Mutex::new(Source { index: 0, cut: 0 });
 /// Each chunk has two slots from here on: its untyped, and the large frame that may be made of it.
 static FIRST_SLOT: Atomic<u32> = Atomic::zero();
-static TOTAL: Atomic<u16> = Atomic::zero();
+static WHOLE: Atomic<u32> = Atomic::zero();
 static FREE: Atomic<u64> = Atomic::zero();
 static CLEAN: Atomic<u64> = Atomic::zero();
 
-fn chunks_in(source: usize) -> u64 {
-    (1 << handover().untypeds[source].size_bits) / LARGE_PAGE_BYTES
+fn untypeds() -> &'static [handover::Untyped] {
+    &handover().untypeds[..handover().untyped_count as usize]
+}
+
+fn chunks_in(untyped: &handover::Untyped) -> u64 {
+    (1 << untyped.size_bits) / LARGE_PAGE_BYTES
+}
+
+/// No chunk has this number or a higher one.
+pub fn limit() -> u32 {
+    handover::chunk_count(handover().ram_bytes).min(MAX_CHUNKS as u32)
 }
 
 pub fn init() {
-    let all: u64 = (0..handover().untyped_count as usize).map(chunks_in).sum();
-    // One has gone to the spare memory.
-    let total = (all - 1).min(MAX_CHUNKS as u64);
-    FIRST_SLOT.set(Place::take_run(2 * total as u32).expect("there are slots at start-up").index());
-    TOTAL.set(total as u16);
-    POOL.lock().uncut = total as u16;
-    FREE.set(total);
+    let whole = untypeds().iter().map(chunks_in).sum::<u64>().min(limit().into());
+    FIRST_SLOT.set((handover().leaves - handover::empty_leaves(handover().ram_bytes)) * LEAF_SLOTS);
+    WHOLE.set(whole as u32);
+    POOL.lock().uncut = whole as u32;
+    FREE.set(whole);
 }
 
-pub fn total() -> usize {
-    TOTAL.get().into()
+/// Makes short chunks of the untypeds that are smaller than a whole one but have `least_pages`, the largest first.
+/// Each comes with its length in pages, and must never be given back.
+pub fn make_short(least_pages: u32) -> impl Iterator<Item = (Chunk, u32)> {
+    let sized = untypeds().iter().rev().filter(|untyped| chunks_in(untyped) == 0);
+    let sized = sized.map(|untyped| (Place::at(untyped.cap), (1 << untyped.size_bits) / PAGE_BYTES as u32));
+    (WHOLE.get()..limit()).map(Chunk).zip(sized.filter(move |&(_, pages)| pages >= least_pages)).map(
+        |(chunk, (source, pages))| {
+            chunk.untyped().path().move_from(source.path()).expect("the slot is empty");
+            (chunk, pages)
+        },
+    )
 }
 
+/// How many are in the pool.
 #[inline]
 pub fn free_count() -> u64 {
     FREE.get()
@@ -79,38 +99,36 @@ pub fn clean_count() -> u64 {
     CLEAN.get()
 }
 
-/// Frees chunks that hold no frame until `count` are free, if it can.
-#[inline]
-fn has_free(count: u64) -> bool {
-    while free_count() < count && frames::release_empty_chunk() {}
-    free_count() >= count
+/// Frees chunks whose pages are all free until `count` are in the pool, if it can.
+fn gather(count: u64) {
+    while free_count() < count && pages::release_empty_chunk() {}
 }
 
-#[inline]
-pub fn has_reserve() -> bool {
-    has_free(HEAP_RESERVE)
-}
-
-/// Puts the next chunk of the hand-over's untypeds at `to`.
-pub fn cut(to: Destination) {
+/// Makes `chunk` of the next part of the hand-over's untypeds.
+fn cut(chunk: Chunk) {
     let mut source = SOURCE.lock();
-    while source.cut == chunks_in(source.index) {
+    while source.cut == chunks_in(&untypeds()[source.index]) {
         *source = Source { index: source.index + 1, cut: 0 };
     }
     source.cut += 1;
-    let untyped = Place::at(handover().untypeds[source.index].cap).cap::<Untyped>();
-    untyped.retype(Blueprint::Untyped { size_bits: LARGE_PAGE_BITS }, to, 1).expect("boot gave childless untypeds");
+    let untyped = Place::at(untypeds()[source.index].cap).cap::<Untyped>();
+    let blueprint = Blueprint::Untyped { size_bits: LARGE_PAGE_BITS };
+    untyped.retype(blueprint, chunk.untyped().destination(), 1).expect("boot gave childless untypeds");
 }
 
 impl Pool {
     fn pop_clean(&mut self) -> Option<Taken> {
-        self.clean.pop().inspect(|_| _ = CLEAN.sub(1)).map(Taken::Clean)
+        self.clean.pop().inspect(|_| _ = CLEAN.sub(1)).map(Chunk).map(Taken::Clean)
+    }
+
+    fn pop_large(&mut self) -> Option<Taken> {
+        self.large.pop().map(Chunk).map(Taken::Large)
     }
 
     fn pop_other(&mut self) -> Option<Taken> {
-        self.dirty.pop().map(Taken::Dirty).or_else(|| self.large.pop().map(Taken::Large)).or_else(|| {
+        self.dirty.pop().map(Chunk).map(Taken::Dirty).or_else(|| self.pop_large()).or_else(|| {
             self.uncut = self.uncut.checked_sub(1)?;
-            Some(Taken::Uncut(Chunk(TOTAL.get() - 1 - self.uncut)))
+            Some(Taken::Uncut(Chunk(WHOLE.get() - 1 - self.uncut)))
         })
     }
 }
@@ -122,7 +140,7 @@ impl Taken {
             Self::Clean(chunk) | Self::Dirty(chunk) => chunk,
             Self::Large(chunk) => chunk.revoked(),
             Self::Uncut(chunk) => {
-                cut(chunk.untyped().destination());
+                cut(chunk);
                 chunk
             }
         }
@@ -132,57 +150,59 @@ impl Taken {
         let needs_clearing = matches!(self, Self::Dirty(_) | Self::Large(_));
         let chunk = self.into_untyped();
         if needs_clearing {
-            super::spare::clear(chunk.untyped(), chunk.large_frame());
+            // The kernel does it when the smallest object is made of it for a moment.
+            let (untyped, scratch) = (chunk.untyped().cap::<Untyped>(), chunk.large_frame());
+            untyped.retype(Blueprint::Endpoint, scratch.destination(), 1).expect("the chunk has no children");
+            scratch.path().delete().expect("an owned slot can be emptied");
         }
         chunk
     }
 }
 
-fn take_above(reserve: u64, choose: impl FnOnce(&mut Pool) -> Option<Taken>) -> Option<Taken> {
-    has_free(reserve + 1);
+fn take_above(left: u64, choose: impl FnOnce(&mut Pool) -> Option<Taken>) -> Option<Taken> {
+    gather(left + 1);
     let mut pool = POOL.lock();
-    let taken = (free_count() > reserve).then(|| choose(&mut pool)).flatten()?;
+    let taken = (free_count() > left).then(|| choose(&mut pool)).flatten()?;
     FREE.sub(1);
     Some(taken)
 }
 
 /// Has the kernel clear one more of the free chunks. Returns whether there was one.
 pub fn clear_one() -> bool {
-    // Once all RAM has been used, the only ones are those whose frames are free.
-    has_free(clean_count() + 1);
-    // It is not counted as free meanwhile, so the heap's reserve must do without it.
-    let Some(taken) = take_above(HEAP_RESERVE, Pool::pop_other) else { return false };
+    // Once all RAM has been used, the only ones are those whose pages are free.
+    gather(clean_count() + 1);
+    let Some(taken) = take_above(NEVER_CLEARED_AHEAD, Pool::pop_other) else { return false };
     let chunk = taken.into_clean();
     let mut pool = POOL.lock();
-    pool.clean.insert(chunk);
+    pool.clean.insert(chunk.0);
     CLEAN.add(1);
     FREE.add(1);
     true
 }
 
-/// A cleared chunk, unless that would leave fewer than `free_left` free. The caller has the kernel clear it, unless more
-/// than `clean_left` are ready or there is no other.
-pub fn take_clean(free_left: u64, clean_left: u64) -> Option<Chunk> {
-    if clean_count() <= clean_left {
-        has_free(clean_count() + 1);
-    }
+/// A cleared chunk. The caller has the kernel clear it, unless more than `clean_left` are ready or there is no other.
+pub fn take_clean(clean_left: u64) -> Option<Chunk> {
     let choose = |pool: &mut Pool| {
         let ready = (clean_count() > clean_left).then(|| pool.pop_clean()).flatten();
         ready.or_else(|| pool.pop_other()).or_else(|| pool.pop_clean())
     };
-    take_above(free_left, choose).map(Taken::into_clean)
+    take_above(0, choose).map(Taken::into_clean)
 }
 
 /// A chunk that is a large frame, mapped in the window, and whether it is known to hold only zeros.
 pub fn take_large() -> Option<(Chunk, bool)> {
     // Making one would keep real-time threads waiting for some 130,000 instructions.
     let may_make = !quoll_sel4::abi::CLEANS_NEW_FRAMES || realtime::highest() == 0;
-    let choose = |pool: &mut Pool| pool.large.pop().map(Taken::Large).or_else(|| may_make.then(|| pool.pop_other())?);
-    match take_above(HEAP_RESERVE + realtime::kept_chunks(), choose)? {
+    let ready = |pool: &mut Pool| (clean_count() > clearing::kept_above(0)).then(|| pool.pop_clean())?;
+    let make = |pool: &mut Pool| pool.pop_other().or_else(|| ready(pool));
+    gather(clean_count() + 1);
+    match take_above(0, |pool| pool.pop_large().or_else(|| may_make.then(|| make(pool))?))? {
         Taken::Large(chunk) => Some((chunk, false)),
         other => {
             let chunk = other.into_untyped();
-            chunk.map_large(chunk.large_address());
+            let (untyped, frame) = (chunk.untyped().cap::<Untyped>(), chunk.large_frame());
+            untyped.retype(Blueprint::LargePage, frame.destination(), 1).expect("the chunk has no children");
+            vspace::map_in_window(frame.cap::<Frame>(), chunk.large_address());
             Some((chunk, true))
         }
     }
@@ -190,22 +210,16 @@ pub fn take_large() -> Option<(Chunk, bool)> {
 
 impl Chunk {
     pub fn untyped(self) -> Place {
-        Place::at(FIRST_SLOT.get() + 2 * u32::from(self.0))
+        Place::at(FIRST_SLOT.get() + 2 * self.0)
     }
 
+    /// The slot is free for other uses while the chunk is no large frame.
     pub fn large_frame(self) -> Place {
         Place::at(self.untyped().index() + 1)
     }
 
     pub fn large_address(self) -> u64 {
         LARGE_WINDOW + u64::from(self.0) * LARGE_PAGE_BYTES
-    }
-
-    /// Makes it a large frame at `address`, until it is given back as an untyped.
-    pub fn map_large(self, address: u64) {
-        let untyped = self.untyped().cap::<Untyped>();
-        untyped.retype(Blueprint::LargePage, self.large_frame().destination(), 1).expect("the chunk has no children");
-        vspace::map_in_window(self.large_frame().cap::<Frame>(), address);
     }
 
     fn revoked(self) -> Self {
@@ -215,7 +229,7 @@ impl Chunk {
 
     fn give_back(self, set: impl FnOnce(&mut Pool) -> &mut ChunkSet) {
         let mut pool = POOL.lock();
-        set(&mut pool).insert(self);
+        set(&mut pool).insert(self.0);
         FREE.add(1);
         drop(pool);
         clearing::review();

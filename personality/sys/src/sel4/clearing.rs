@@ -4,21 +4,21 @@
 //! its own share and from those below it, and a thread of low priority fills them up again. One that holds a lock may
 //! borrow from the shares above, so that nobody waits for the clearing, and makes that good before its call returns.
 
-use super::chunks::{self, Chunk, HEAP_RESERVE};
-use super::{Server, realtime};
+use super::chunks::{self, Chunk};
+use super::{Server, pressure, realtime};
 use crate::prelude::*;
 
-/// One for each of frames, page tables, spare memory and the heap, which may all run out in one call.
+/// In chunks.
 const SHARE: u64 = 4;
 /// Lower priorities than so many have none.
 const MAX_SHARES: u64 = 8;
-/// How many the heap may borrow. A call that needs more is a long one, and clears the rest as it goes.
+/// How many may be borrowed. A call that needs more is a long one, and clears the rest as it goes.
 const MAX_LOAN: u64 = 2;
 
 static CLEARER: OnceBox<&'static Waiter> = OnceBox::new();
 
 /// How many cleared chunks are kept for the real-time priorities above this one.
-fn kept_above(priority: u8) -> u64 {
+pub fn kept_above(priority: u8) -> u64 {
     SHARE * realtime::levels_above(priority).min(MAX_SHARES)
 }
 
@@ -31,7 +31,7 @@ fn fill_to(count: impl Fn() -> u64) {
 }
 
 /// Fills the shares of higher threads, for which this one may be keeping the clearer from running.
-fn repay() {
+pub fn repay() {
     fill_to(kept_from_current);
 }
 
@@ -54,40 +54,48 @@ pub fn start() -> Result {
                 _ = ticket.sleep(Sleep::Killable);
             }
         })?;
-        CLEARER.get_or_init(|| Box::new(&clearer.waiter));
+        CLEARER.get_or_init(|| Box::new(clearer.waiter));
     }
     drop(starting);
     fill_to(|| kept_above(0));
     Ok(())
 }
 
-/// A chunk that is cleared, if more than `clean_left` are, and otherwise one that the caller clears.
-fn take(free_left: u64, clean_left: u64) -> Option<Chunk> {
-    let chunk = chunks::take_clean(free_left, clean_left)?;
+/// Whether a thread that takes memory may hold a lock which an unrelated thread needs.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Taker {
+    Unlocked,
+    Locked,
+}
+
+/// Clearing a chunk outlasts a timeslice, so threads of one kind and share take turns. Otherwise a crowd would hold one each.
+static TURNS: [[Mutex<()>; MAX_SHARES as usize + 2]; 2] = [const { [const { Mutex::new(()) }; _] }; _];
+
+/// Gives a cleared chunk to `use_it`, if one `is_needed` still when the caller's turn has come. Returns false if it is,
+/// and there is none.
+pub fn take(taker: Taker, is_needed: impl Fn() -> bool, use_it: impl FnOnce(Chunk)) -> bool {
+    if taker == Taker::Unlocked {
+        repay();
+    }
+    let share = match realtime::effective_priority() {
+        0 => 0,
+        priority => 1 + realtime::levels_above(priority).min(MAX_SHARES),
+    };
+    let turn = TURNS[taker as usize][share as usize].lock();
+    if !is_needed() {
+        return true;
+    }
+    let loan = if taker == Taker::Locked { MAX_LOAN } else { 0 };
+    let Some(chunk) = chunks::take_clean(kept_from_current().saturating_sub(loan)) else {
+        drop(turn);
+        // Another thread may be at work on the last.
+        TURNS.iter().flatten().for_each(|turn| drop(turn.lock()));
+        return !is_needed();
+    };
+    use_it(chunk);
     if chunks::clean_count() < kept_from_current() {
-        sync::defer_without_heap(repay);
+        pressure::settle_later();
     }
     review();
-    Some(chunk)
-}
-
-/// For a caller that holds no lock which an unrelated thread may need.
-pub fn take_for_frames() -> Option<Chunk> {
-    repay();
-    take(HEAP_RESERVE + realtime::kept_chunks(), kept_from_current())
-}
-
-/// For a caller that holds an allocator's lock.
-pub fn take_for_objects() -> Option<Chunk> {
-    take(HEAP_RESERVE + realtime::kept_chunks(), 0)
-}
-
-/// For a caller that may hold any lock but the heap's.
-pub fn take_for_heap() -> Option<Chunk> {
-    take(HEAP_RESERVE, kept_from_current().saturating_sub(MAX_LOAN))
-}
-
-/// For a caller that holds the heap's lock, so that no other finds the last chunk gone and the heap not yet grown.
-pub fn take_from_reserve() -> Option<Chunk> {
-    take(0, 0)
+    true
 }

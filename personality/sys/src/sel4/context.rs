@@ -9,7 +9,9 @@ use quoll_protocol::gate::{ENDPOINT_SLOT, THREAD_PAGES, TIMER_SLOT, ThreadPage};
 use quoll_sel4::kind::{CNode, Notification, Tcb};
 use quoll_sel4::{Cap, ThreadSpace, UserContext};
 
+use super::account::Charge;
 use super::pool::{Cache, Parts, Remains};
+use super::realtime::Rank;
 use super::server::scheduler;
 use super::timer::{Sleeper, commit_own_time};
 use super::{Frame, Mapping, Server, VSpace, realtime};
@@ -50,8 +52,8 @@ impl PageWord for AtomicU64 {
 
 /// It is dropped only if its thread has never run, or has been stopped for good.
 pub struct Context {
-    pub(super) parts: &'static Parts,
-    server: &'static Server,
+    pub(super) parts: Arc<Parts>,
+    waiter: &'static Waiter,
     page: &'static ThreadPage,
     /// The mapping of its page, and where that space keeps remains.
     home: Mutex<(Option<Mapping>, Weak<Cache>)>,
@@ -59,6 +61,7 @@ pub struct Context {
     /// Whether its server has been given a job.
     is_assigned: Atomic<bool>,
     frame: Frame,
+    _charge: Charge,
 }
 
 impl Context {
@@ -72,7 +75,8 @@ impl Context {
         // all atomics, so the thread may write it.
         let page = unsafe { &*frame.bytes().address().cast() };
         let (sleeper, is_assigned) = Default::default();
-        Self { parts, server: parts.server, page, home: (mapping, cache).into(), sleeper, is_assigned, frame }
+        let (waiter, _charge) = (parts.server.waiter, Charge::for_process(parts.server.page_count() as u32));
+        Self { parts, waiter, page, home: (mapping, cache).into(), sleeper, is_assigned, frame, _charge }
     }
 
     /// One that is in `vspace` already, if a thread has ended there.
@@ -85,12 +89,18 @@ impl Context {
 
     /// No two contexts have the same at once. Those in use are few and small.
     pub fn index(&self) -> usize {
-        self.server.index as usize
+        self.server().index.0
     }
 
     #[inline(always)]
-    pub fn server(&self) -> &'static Server {
-        self.server
+    pub fn server(&self) -> &Server {
+        &self.parts.server
+    }
+
+    /// That of its server.
+    #[inline(always)]
+    pub fn waiter(&self) -> &'static Waiter {
+        self.waiter
     }
 
     #[inline(always)]
@@ -129,33 +139,33 @@ impl Context {
     /// Has its server run `job`, from the thread's first call or fault on.
     pub fn assign(&self, job: impl FnOnce(super::Event) + Send + 'static) {
         self.is_assigned.set(true);
-        self.server.assign(job);
+        self.server().assign(job);
     }
 
     pub fn set_timeslice(&self, timeslice_us: u64) {
         if self.parts.timeslice_us.replace(timeslice_us) != timeslice_us {
             scheduler().set_timeslice(self.tcb(), self.parts.time.cap(), timeslice_us).expect("the timeslice is valid");
-            self.server.set_timeslice(timeslice_us);
+            self.server().set_timeslice(timeslice_us);
         }
     }
 
-    /// Gives the thread and its server the real-time priority that `choose` returns, or that of ordinary threads for 0.
+    /// Gives the thread and its server the real-time priority that `choose` returns, or for 0 that of its rank.
     /// `choose` runs under the scheduler's spin lock, so the last of several callers leaves the latest value.
-    pub fn set_priority(&self, choose: impl FnOnce() -> u8) {
-        self.server.waiter.set_priority(|| {
-            let priority = choose();
-            self.server.waiter.set_realtime_priority(priority);
-            let priority = realtime::kernel_priority(priority);
+    pub fn set_priority(&self, choose: impl FnOnce() -> (u8, Rank)) {
+        self.waiter.set_priority(|| {
+            let (priority, rank) = choose();
+            self.waiter.set_realtime_priority(priority);
+            let priority = realtime::kernel_priority(priority, rank);
             scheduler().set_priority(self.tcb(), priority).expect("boot gave the right to set priorities");
             priority
         });
     }
 
     /// The same for a context that no other thread knows yet, which mostly has the right priority already.
-    pub fn set_first_priority(&self, priority: u8) {
-        let waiter = &self.server.waiter;
-        if waiter.realtime_priority() != priority || !waiter.is_at(realtime::kernel_priority(priority)) {
-            self.set_priority(|| priority);
+    pub fn set_first_priority(&self, (priority, rank): (u8, Rank)) {
+        let waiter = self.waiter;
+        if waiter.realtime_priority() != priority || !waiter.is_at(realtime::kernel_priority(priority, rank)) {
+            self.set_priority(|| (priority, rank));
         }
         if waiter.is_raised() {
             waiter.set_raised(false);
@@ -173,16 +183,16 @@ impl Context {
 
     /// The time that it and its server have used since this was last asked.
     pub fn take_consumed_us(&self) -> u64 {
-        if self.server.waiter.is_current() {
+        if self.waiter.is_current() {
             commit_own_time();
         }
         let own_us = scheduler().take_consumed_us(self.tcb(), self.parts.time.cap());
-        own_us.expect("the thread has a timeslice") + self.server.take_consumed_us()
+        own_us.expect("the thread has a timeslice") + self.server().take_consumed_us()
     }
 
     /// Lets a server run that is not in a call. A thread that goes around the gate can send to it and lend it no time.
     pub fn unstall_server(&self) {
-        self.server.give_time();
+        self.server().give_time();
     }
 
     /// Ends the wait in the gate.
@@ -224,9 +234,9 @@ impl Drop for Context {
     fn drop(&mut self) {
         drop(self.sleeper.get_mut().take());
         if !self.is_assigned.get() {
-            self.server.is_idle.set(true);
+            self.server().is_idle.set(true);
         }
         let (mapping, cache) = core::mem::take(self.home.get_mut());
-        Cache::keep(&cache, Remains { parts: self.parts, mapping, frame: self.frame.clone() });
+        Cache::keep(&cache, Remains { parts: self.parts.clone(), mapping, frame: self.frame.clone() });
     }
 }

@@ -1,92 +1,76 @@
-//! The personality's heap, which grows and shrinks by chunks.
+//! The personality's heap. Small blocks share pages, each of which is given back with its last block. A block of
+//! over half a page has a page to itself, and a larger one [an area](super::large_blocks).
 
 use core::alloc::{GlobalAlloc, Layout};
-use core::ptr::NonNull;
+use core::ptr::{NonNull, null_mut, with_exposed_provenance_mut};
 use core::sync::atomic::Ordering::Relaxed;
-use core::sync::atomic::{AtomicU16, AtomicU64};
 
-use sync::{Mutex, MutexGuard};
 use talc::TalcCell;
 use talc::source::Manual;
 
-use super::chunks::{Chunk, MAX_CHUNKS};
+use super::account::{self, Charge};
+use super::clearing::Taker;
+use super::cutting::PageNumber;
 use super::spare_blocks::{Size, SpareBlocks};
-use super::{HEAP_WINDOW, LARGE_PAGE_BYTES, chunks, clearing, realtime};
+use super::{frames, large_blocks, pages, pressure, ram_bytes, realtime};
+use crate::prelude::*;
 
 /// Threads are in so many classes by priority, so that a real-time loop meets no lower thread at a lock.
 const CLASSES: usize = 5;
+/// With its alignment.
+const MAX_SMALL_BYTES: usize = PAGE_BYTES as usize / 2 + 16;
+/// Once the heap, less what names take, is this part of RAM, a process that has taken much of it gets no more.
+const SHARE_OF_PROCESSES: u64 = 3;
+const SHARE_OF_ONE_PROCESS: u64 = 64;
+/// Once it is this part, there are no more IPC objects. It is the smaller share, so that whoever has made them can
+/// still run a program that removes them.
+const SHARE_OF_IPC_OBJECTS: u64 = 4;
 
-/// They count as used.
 static SPARE: [Mutex<SpareBlocks>; CLASSES] = [const { Mutex::new(SpareBlocks::new()) }; _];
-/// Clearing a chunk outlasts a timeslice, so a class's threads take turns. Otherwise a crowd would add one each.
-static GROWING: [Mutex<()>; CLASSES] = [const { Mutex::new(()) }; _];
 static TALC: Mutex<TalcCell<Manual>> = Mutex::new(TalcCell::new(Manual));
-
-// These change only under that lock.
-static USED_BYTES: AtomicU64 = AtomicU64::new(0);
-static MAPPED_BYTES: AtomicU64 = AtomicU64::new(0);
-/// As the allocator gave it, or 0.
-static END: AtomicU64 = AtomicU64::new(0);
-/// In the order of their addresses.
-static CHUNKS: [AtomicU16; MAX_CHUNKS] = [const { AtomicU16::new(0) }; MAX_CHUNKS];
-
-/// What the allocator spends on an allocation besides its bytes, on average.
-const OVERHEAD_BYTES: u64 = 16;
-/// No call takes more than this between two checks.
-const MARGIN_BYTES: u64 = 1 << 20;
+pub(super) static PAGES: Atomic<u64> = Atomic::zero();
 
 #[inline]
 pub fn used_bytes() -> u64 {
-    USED_BYTES.load(Relaxed)
-}
-
-pub fn free_bytes() -> u64 {
-    MAPPED_BYTES.load(Relaxed).saturating_sub(USED_BYTES.load(Relaxed))
+    PAGES.get() * PAGE_BYTES
 }
 
 #[inline]
-pub fn can_grow() -> bool {
-    free_bytes() >= MARGIN_BYTES + MAPPED_BYTES.load(Relaxed) / 2 || chunks::has_reserve()
+fn bytes_without_names() -> u64 {
+    used_bytes().saturating_sub(crate::NAME_BYTES.get())
 }
 
-/// The heap shrinks only at its end, so programs may fill only a quarter of RAM with it.
+/// Whatever lets a program make the heap grow asks this first.
 #[inline]
-pub fn has_room(promised_bytes: u64) -> bool {
-    crate::is_below(USED_BYTES.load(Relaxed) + promised_bytes, super::ram_bytes() / 4) && can_grow()
+pub fn ensure_room() -> Result {
+    #[cold]
+    fn is_modest() -> bool {
+        account::own_bytes() < ram_bytes() / SHARE_OF_ONE_PROCESS
+    }
+    let has_room = bytes_without_names() < ram_bytes() / SHARE_OF_PROCESSES || is_modest();
+    ensure!(has_room, ENOMEM, "the process has its share of the personality's heap");
+    pressure::ensure_heap_can_grow()
 }
 
-fn end() -> Option<NonNull<u8>> {
-    NonNull::new(END.load(Relaxed) as *mut u8)
+/// The same for IPC objects and their messages, which no process's end would free.
+pub fn ensure_ipc_room() -> Result {
+    let has_room = crate::is_below(bytes_without_names(), ram_bytes() / SHARE_OF_IPC_OBJECTS);
+    ensure!(has_room && crate::may_store(), ENOSPC, "memory is used up");
+    pressure::ensure_heap_can_grow()
 }
 
-fn set_end(end: Option<NonNull<u8>>, mapped_bytes: u64) {
-    END.store(end.map_or(0, |end| end.as_ptr() as u64), Relaxed);
-    MAPPED_BYTES.store(mapped_bytes, Relaxed);
-}
-
-/// Gives back the chunks at the heap's end that are free, but for one.
-pub fn trim() {
-    while free_bytes() > 2 * LARGE_PAGE_BYTES {
-        while let Some((block, size)) = { SPARE[0].lock().take_any() } {
-            // SAFETY: it was allocated with this layout, and nobody has it.
-            unsafe { free(block.as_ptr(), size.layout()) }
-        }
-        let talc = TALC.lock();
-        let (Some(end), kept_bytes) = (end(), MAPPED_BYTES.load(Relaxed) - LARGE_PAGE_BYTES) else { return };
-        // SAFETY: that is the heap's end.
-        if unsafe { talc.reserved(end) }.up_to.as_ptr() as u64 + LARGE_PAGE_BYTES > HEAP_WINDOW + kept_bytes {
-            return;
-        }
-        // SAFETY: that is the heap's end, and nothing beyond the new one is allocated.
-        set_end(unsafe { talc.truncate(end, (HEAP_WINDOW + kept_bytes) as *mut u8) }, kept_bytes);
-        Chunk(CHUNKS[(kept_bytes / LARGE_PAGE_BYTES) as usize].load(Relaxed)).give_back_untyped();
+/// Frees the spare blocks of ordinary threads, each of which may be all that holds a page.
+pub fn free_spare_blocks() {
+    while let Some((block, size)) = { SPARE[0].lock().take_any() } {
+        // SAFETY: it was allocated with this layout, and nobody has it.
+        unsafe { free(block.as_ptr(), size.layout()) }
     }
 }
 
-struct Counted;
+struct Heap;
 
 #[global_allocator]
-static HEAP: Counted = Counted;
+static HEAP: Heap = Heap;
 
 /// Ordinary threads are in the first. Real-time priorities have the others, from the highest down.
 #[inline(always)]
@@ -96,64 +80,90 @@ fn class_of(priority: u8) -> usize {
 
 #[inline(always)]
 fn own_spare() -> &'static Mutex<SpareBlocks> {
-    &SPARE[class_of(sync::Waiter::current().realtime_priority())]
+    &SPARE[class_of(Waiter::current().realtime_priority())]
+}
+
+/// It counts against the process that needs it first.
+#[cold]
+fn take_page() -> Option<PageNumber> {
+    let (page, _) = pages::take_frame(Taker::Locked).ok()?;
+    page.word().store(0, Relaxed);
+    Charge::for_process(1).store(page.account());
+    PAGES.add(1);
+    _ = pressure::ensure_heap_can_grow();
+    Some(page)
+}
+
+fn give_back_page(page: PageNumber) {
+    PAGES.sub(1);
+    frames::give_back(page);
+}
+
+fn pointer_to(address: u64) -> *mut u8 {
+    with_exposed_provenance_mut(address as usize)
+}
+
+/// The first page holds the allocator's own lists, so it is never given back.
+pub fn init() {
+    let page = take_page().expect("there is memory at start-up");
+    page.word().store(1, Relaxed);
+    // SAFETY: the page is used for nothing else.
+    unsafe { TALC.lock().claim(pointer_to(page.address()), PAGE_BYTES as usize) };
 }
 
 #[inline(never)]
 unsafe fn allocate(layout: Layout) -> *mut u8 {
+    if layout.size() + layout.align() > MAX_SMALL_BYTES {
+        return match layout.size() as u64 {
+            _ if layout.align() as u64 > PAGE_BYTES => None,
+            ..=PAGE_BYTES => take_page().map(PageNumber::address),
+            bytes => large_blocks::allocate(bytes),
+        }
+        .map_or(null_mut(), pointer_to);
+    }
     let mut talc = TALC.lock();
     loop {
         // SAFETY: the caller's promise.
         let pointer = unsafe { talc.alloc(layout) };
         if !pointer.is_null() {
-            USED_BYTES.store(USED_BYTES.load(Relaxed) + layout.size() as u64 + OVERHEAD_BYTES, Relaxed);
+            let blocks = PageNumber::at(pointer.addr() as u64).word();
+            blocks.store(blocks.load(Relaxed) + 1, Relaxed);
             return pointer;
         }
-        let Some(grown) = grow(talc) else { return pointer };
-        talc = grown;
+        // The lock is free meanwhile, since every thread needs it.
+        drop(talc);
+        let Some(page) = take_page() else { return pointer };
+        talc = TALC.lock();
+        // SAFETY: the page is used for nothing else.
+        unsafe { talc.claim(pointer_to(page.address()), PAGE_BYTES as usize) };
     }
-}
-
-type Locked = MutexGuard<'static, TalcCell<Manual>>;
-
-/// Adds a chunk, unless another thread does so first. The lock is free meanwhile, since every thread needs it.
-#[cold]
-fn grow(talc: Locked) -> Option<Locked> {
-    let full_bytes = MAPPED_BYTES.load(Relaxed);
-    drop(talc);
-    let _turn = GROWING[class_of(realtime::effective_priority())].lock();
-    if MAPPED_BYTES.load(Relaxed) > full_bytes {
-        return Some(TALC.lock());
-    }
-    let chunk = clearing::take_for_heap();
-    let talc = TALC.lock();
-    let chunk = chunk.or_else(clearing::take_from_reserve)?;
-    let mapped_bytes = MAPPED_BYTES.load(Relaxed);
-    let address = HEAP_WINDOW + mapped_bytes;
-    chunk.map_large(address);
-    CHUNKS[(mapped_bytes / LARGE_PAGE_BYTES) as usize].store(chunk.0, Relaxed);
-    // SAFETY: the new chunk follows the heap's end, and is used for nothing else.
-    let end = unsafe {
-        match end() {
-            Some(end) => Some(talc.extend(end, (address + LARGE_PAGE_BYTES) as *mut u8)),
-            None => talc.claim(address as *mut u8, LARGE_PAGE_BYTES as usize),
-        }
-    };
-    set_end(end, mapped_bytes + LARGE_PAGE_BYTES);
-    Some(talc)
 }
 
 #[inline(never)]
 unsafe fn free(pointer: *mut u8, layout: Layout) {
-    let talc = TALC.lock();
-    USED_BYTES.store(USED_BYTES.load(Relaxed) - layout.size() as u64 - OVERHEAD_BYTES, Relaxed);
-    // SAFETY: the caller's promise.
-    unsafe { talc.dealloc(pointer, layout) }
+    let address = pointer.addr() as u64;
+    if layout.size() as u64 > PAGE_BYTES {
+        return large_blocks::free(address);
+    }
+    let page = PageNumber::at(address);
+    if layout.size() + layout.align() <= MAX_SMALL_BYTES {
+        let (talc, blocks) = (TALC.lock(), page.word());
+        // SAFETY: the caller's promise.
+        unsafe { talc.dealloc(pointer, layout) };
+        blocks.store(blocks.load(Relaxed) - 1, Relaxed);
+        let Some(end) = NonNull::new(pointer_to(page.address() + PAGE_BYTES)).filter(|_| blocks.load(Relaxed) == 0)
+        else {
+            return;
+        };
+        // SAFETY: that is the end of a heap that was claimed, and in which nothing is allocated.
+        unsafe { talc.truncate(end, null_mut()) };
+    }
+    give_back_page(page);
 }
 
 // SAFETY: a layout is rounded up in the same way by both, and a spare block is given out once. `realloc` is the default
 // one, which copies outside the locks.
-unsafe impl GlobalAlloc for Counted {
+unsafe impl GlobalAlloc for Heap {
     #[inline(never)]
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         let size = Size::of(layout);

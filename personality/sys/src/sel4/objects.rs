@@ -1,123 +1,137 @@
-//! Page tables and other short-lived kernel objects. Each has an untyped of its own, which is kept for the next.
+//! Kernel objects, each kind of which is destroyed when its owner is dropped, whoever else holds a capability to it.
 
-use abi::error::NO_MEMORY;
 use quoll_sel4::kind::Untyped;
-use quoll_sel4::{Blueprint, Cap, PAGE_BITS};
+use quoll_sel4::{Blueprint, Cap, Destination};
 
-use super::chunk_set::ChunkSet;
-use super::chunks::{self, Chunk};
+use super::account::{self, Charge};
+use super::cutting::{HAS_PAIRS, PageNumber};
+use super::pages::{self, Kind};
+use super::pressure;
 use super::slots::{Place, Slot};
-use super::{LARGE_PAGE_BYTES, clearing};
 use crate::prelude::*;
 
-#[derive(Clone, Copy)]
-struct Piece {
-    untyped: Place,
-    object: Place,
-    chunk: Chunk,
-}
+/// A page to make objects of.
+pub(super) struct Page(pub PageNumber);
 
-/// Pieces of one size, and the chunks that they are cut from.
-struct Pool {
-    size_bits: u32,
-    /// By chunk.
-    free: Vec<Vec<Piece>>,
-    with_free: ChunkSet,
-    free_count: u64,
-    /// The chunk that is being cut, and how much of it is left.
-    newest: Option<(Chunk, u64)>,
-}
-
-/// Root tables may be larger than a page.
-static POOLS: [Mutex<Pool>; 2] = [Pool::new(PAGE_BITS), Pool::new(PAGE_BITS + 1)];
-
-pub fn init() {
-    POOLS.iter().for_each(|pool| pool.lock().free = vec![Vec::new(); chunks::total()]);
-}
-
-pub fn free_bytes() -> u64 {
-    POOLS.iter().map(|pool| pool.lock().free_bytes()).sum()
-}
-
-/// The slots that go with pieces which wait to be used again.
-pub fn idle_slots() -> usize {
-    POOLS.iter().map(|pool| 2 * pool.lock().free_count as usize).sum()
-}
-
-impl Pool {
-    const fn new(size_bits: u32) -> Mutex<Self> {
-        Mutex::new(Self { size_bits, free: Vec::new(), with_free: ChunkSet::new(), free_count: 0, newest: None })
+impl Page {
+    /// For what the heap needs, which may take the last.
+    pub fn from_reserve() -> Result<Self> {
+        pages::take_empty().map(Self)
     }
 
-    fn free_bytes(&self) -> u64 {
-        (self.free_count << self.size_bits) + self.newest.map_or(0, |(_, left_bytes)| left_bytes)
+    pub fn new() -> Result<Self> {
+        pressure::ensure_page().and_then(|()| Self::from_reserve())
     }
 
-    fn take(&mut self) -> Result<Piece> {
-        let Some(chunk) = self.with_free.first() else { return self.cut() };
-        let free = &mut self.free[usize::from(chunk.0)];
-        if free.len() == 1 {
-            self.with_free.remove(chunk);
-        }
-        self.free_count -= 1;
-        free.pop().ok_or(NO_MEMORY)
+    /// The page must have room.
+    pub fn make(&self, blueprint: Blueprint, to: Destination) {
+        self.0.untyped().cap::<Untyped>().retype(blueprint, to, 1).expect("the page has room");
     }
 
-    fn cut(&mut self) -> Result<Piece> {
-        let (untyped, object) = (Slot::new()?, Slot::new()?);
-        let (chunk, left_bytes) = match self.newest {
-            Some(newest @ (_, 1..)) => newest,
-            _ => (clearing::take_for_objects().ok_or(NO_MEMORY)?, LARGE_PAGE_BYTES),
-        };
-        let blueprint = Blueprint::Untyped { size_bits: self.size_bits };
-        chunk.untyped().cap::<Untyped>().retype(blueprint, untyped.0.destination(), 1).expect("the chunk has room");
-        self.newest = Some((chunk, left_bytes - (1 << self.size_bits)));
-        Ok(Piece { untyped: untyped.keep(), object: object.keep(), chunk })
-    }
-
-    /// Returns all the pieces of its chunk, once none of them is used, unless that is the newest.
-    fn give_back(&mut self, piece: Piece) -> Option<Vec<Piece>> {
-        let free = &mut self.free[usize::from(piece.chunk.0)];
-        free.push(piece);
-        self.free_count += 1;
-        self.with_free.insert(piece.chunk);
-        let is_unused = (free.len() as u64) << self.size_bits == LARGE_PAGE_BYTES;
-        (is_unused && self.newest.is_some_and(|(newest, _)| newest != piece.chunk)).then(|| {
-            self.free_count -= free.len() as u64;
-            self.with_free.remove(piece.chunk);
-            core::mem::take(free)
-        })
+    /// Makes an object in the page's own slot.
+    pub fn make_one(&self, blueprint: Blueprint) -> Place {
+        self.make(blueprint, self.0.object().destination());
+        self.0.object()
     }
 }
 
-/// Dropping it destroys the object, whoever else holds a capability to it.
+impl Drop for Page {
+    fn drop(&mut self) {
+        pages::revoke(self.0.untyped());
+        pages::give_back(self.0, Kind::Empty);
+    }
+}
+
+/// Two neighbours, by the first.
+struct Pair(PageNumber);
+
+impl Drop for Pair {
+    fn drop(&mut self) {
+        pages::revoke(self.0.pair_untyped());
+        self.0.split_pair();
+        (self.0.0..self.0.0 + 2).for_each(|number| pages::give_back(PageNumber(number), Kind::Empty));
+    }
+}
+
+enum Memory {
+    Page { _page: Page },
+    Pair { _pair: Pair },
+}
+
+/// A page table, or another object that comes and goes by itself.
 pub struct Object {
-    piece: Piece,
-    class: usize,
+    place: Place,
+    _memory: Memory,
+    _charge: Charge,
 }
 
 impl Object {
     pub fn new(blueprint: Blueprint) -> Result<Self> {
-        let class = usize::from(blueprint.size_bytes() as u64 > PAGE_BYTES);
-        let piece = POOLS[class].lock().take()?;
-        piece.untyped.cap::<Untyped>().retype(blueprint, piece.object.destination(), 1).expect("the piece is empty");
-        Ok(Self { piece, class })
+        account::ensure_within_limits().and_then(|()| pressure::ensure_page())?;
+        if HAS_PAIRS && blueprint.size_bytes() as u64 > PAGE_BYTES {
+            let pair = Pair(pages::take_pair()?);
+            let (untyped, place) = (pair.0.pair_untyped().cap::<Untyped>(), pair.0.object());
+            untyped.retype(blueprint, place.destination(), 1).expect("the pair is empty");
+            return Ok(Self { place, _memory: Memory::Pair { _pair: pair }, _charge: Charge::for_process(2) });
+        }
+        let page = Page::from_reserve()?;
+        Ok(Self {
+            place: page.make_one(blueprint),
+            _memory: Memory::Page { _page: page },
+            _charge: Charge::for_process(1),
+        })
     }
 
     pub(super) fn path(&self) -> quoll_sel4::Slot {
-        self.piece.object.path()
+        self.place.path()
     }
 
     pub fn cap<T>(&self) -> Cap<T> {
-        self.piece.object.cap()
+        self.place.cap()
     }
 }
 
-impl Drop for Object {
-    fn drop(&mut self) {
-        self.piece.untyped.path().revoke().expect("an untyped can be revoked");
-        let Some(pieces) = POOLS[self.class].lock().give_back(self.piece) else { return };
-        self.piece.chunk.give_back_untyped();
-        pieces.into_iter().flat_map(|piece| [piece.untyped, piece.object]).for_each(Place::give_back);
+/// Objects that end together, and so can share pages.
+#[derive(Default)]
+pub(super) struct Bundle {
+    /// Dropped first, which empties the slots.
+    pages: Vec<Page>,
+    slots: Vec<Slot>,
+    /// Of the last page.
+    left_bytes: u64,
+}
+
+impl Bundle {
+    pub fn page_count(&self) -> usize {
+        self.pages.len()
+    }
+
+    pub fn slot_count(&self) -> usize {
+        self.slots.len()
+    }
+
+    pub fn empty_slot(&mut self) -> Result<Place> {
+        let slot = Slot::new()?;
+        let place = slot.0;
+        self.slots.push(slot);
+        Ok(place)
+    }
+
+    /// An object that this kernel does not have leaves the slot empty.
+    pub fn make_at(&mut self, blueprint: Blueprint, to: Destination) -> Result {
+        let bytes @ 1.. = blueprint.size_bytes() as u64 else { return Ok(()) };
+        if self.left_bytes < bytes {
+            self.pages.push(Page::new()?);
+            self.left_bytes = PAGE_BYTES;
+        }
+        // The kernel aligns an object to its size.
+        self.left_bytes = self.left_bytes / bytes * bytes - bytes;
+        self.pages.last().inspect(|page| page.make(blueprint, to));
+        Ok(())
+    }
+
+    pub fn make(&mut self, blueprint: Blueprint) -> Result<Place> {
+        let place = self.empty_slot()?;
+        self.make_at(blueprint, place.destination()).map(|()| place)
     }
 }

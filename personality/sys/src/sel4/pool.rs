@@ -1,27 +1,28 @@
-//! The kernel objects of Linux threads and their servers. They are made once, and kept for the next thread.
+//! The kernel objects of Linux threads and their servers. Some are kept for the next thread.
 
-use alloc::collections::{LinkedList, VecDeque};
+use alloc::collections::LinkedList;
 
 use quoll_protocol::gate::{ENDPOINT_SLOT, WAKE_SLOT};
 use quoll_sel4::kind::CNode;
 use quoll_sel4::{Blueprint, Rights};
 
 use super::context::CSPACE_BITS;
+use super::objects::Bundle;
 use super::server::scheduler;
-use super::slots::{Place, Slot};
-use super::{Frame, Mapping, Server, spare, stack};
+use super::slots::Place;
+use super::{Frame, Mapping, Server};
+use crate::RECLAIMABLE_PAGES;
 use crate::prelude::*;
 
-/// How many idle servers keep their stacks.
-const MAX_WITH_STACKS: usize = 32;
-/// What the objects of a thread and its server take, roughly, and how many slots.
-const PARTS_BYTES: u64 = 3 * Blueprint::Tcb.size_bytes() as u64;
-const PARTS_SLOTS: usize = 11;
+/// One thread's are kept for each so many bytes of RAM.
+const RAM_FOR_EACH_KEPT: u64 = 2 << 20;
+/// How many of them are looked at for one whose server has finished its job.
+const MAX_TRIES: usize = 32;
 /// That of a client's messages. A kick has none.
 const CLIENT_BADGE: u64 = 1;
 
 pub struct Parts {
-    pub server: &'static Server,
+    pub server: Server,
     pub tcb: Place,
     pub cspace: Place,
     pub time: Place,
@@ -32,36 +33,49 @@ pub struct Parts {
     pub timeslice_us: Atomic<u64>,
 }
 
-struct Pool {
-    /// The newest last.
-    with_stacks: VecDeque<&'static Parts>,
-    without: LinkedList<&'static Parts>,
+/// The newest last.
+static POOL: Mutex<LinkedList<Arc<Parts>>> = Mutex::new(LinkedList::new());
+static IDLE_SLOTS: Atomic<u64> = Atomic::zero();
+
+pub fn idle_slots() -> u64 {
+    IDLE_SLOTS.get()
 }
 
-static POOL: Mutex<Pool> = Mutex::new(Pool { with_stacks: VecDeque::new(), without: LinkedList::new() });
-
-pub fn free_bytes() -> u64 {
-    let pool = POOL.lock();
-    pool.with_stacks.len() as u64 * (PARTS_BYTES + stack::BYTES) + pool.without.len() as u64 * PARTS_BYTES
+/// Takes out parts whose server is idle: the newest, or else the oldest.
+fn take_idle(newest: bool) -> Option<Arc<Parts>> {
+    let mut pool = POOL.lock();
+    let is_idle = |parts: &Arc<Parts>| parts.server.is_idle.take();
+    let at = match newest {
+        true => pool.iter().rev().take(MAX_TRIES).position(is_idle).map(|age| pool.len() - 1 - age),
+        false => pool.iter().take(MAX_TRIES).position(is_idle),
+    }?;
+    let mut rest = pool.split_off(at);
+    let parts = rest.pop_front()?;
+    pool.append(&mut rest);
+    RECLAIMABLE_PAGES.sub(parts.server.page_count());
+    IDLE_SLOTS.sub(parts.server.slot_count());
+    Some(parts)
 }
 
-pub fn idle_slots() -> usize {
-    let pool = POOL.lock();
-    pool.with_stacks.len() * (PARTS_SLOTS + (stack::BYTES / PAGE_BYTES) as usize) + pool.without.len() * PARTS_SLOTS
+/// Destroys the oldest that are kept. Returns whether there were any.
+pub fn shrink() -> bool {
+    take_idle(false).is_some()
 }
 
 impl Parts {
-    fn new() -> Result<&'static Self> {
+    fn new() -> Result<Arc<Self>> {
         // The largest come first, so that few need padding.
-        let make = spare::make_kept;
+        let mut objects = Bundle::default();
+        let mut make = |blueprint| objects.make(blueprint);
         let (tcb, server_tcb) = (make(Blueprint::Tcb)?, make(Blueprint::Tcb)?);
         let cspace = make(Blueprint::CNode { slot_bits: CSPACE_BITS })?;
-        let server = Server::new(server_tcb)?;
         let (time, wake, endpoint) =
-            (make(Blueprint::SchedContext)?, make(Blueprint::Notification)?, Slot::new()?.keep());
-        let parts = Self { server, tcb, cspace, time, wake, endpoint, timeslice_us: Atomic::zero() };
+            (make(Blueprint::SchedContext)?, make(Blueprint::Notification)?, objects.empty_slot()?);
+        let server = Server::new(objects, server_tcb)?;
+        let parts = Arc::new(Self { server, tcb, cspace, time, wake, endpoint, timeslice_us: Atomic::zero() });
         parts.connect().expect("a thread can be made of fresh objects");
-        Ok(Box::leak(Box::new(parts)))
+        parts.server.start();
+        Ok(parts)
     }
 
     fn connect(&self) -> quoll_sel4::Result {
@@ -83,18 +97,9 @@ impl Parts {
     }
 
     /// Parts whose server waits for a job.
-    pub fn take() -> Result<&'static Self> {
+    pub fn take() -> Result<Arc<Self>> {
         loop {
-            let mut pool = POOL.lock();
-            let idle =
-                pool.with_stacks.iter().rev().take(MAX_WITH_STACKS).position(|parts| parts.server.is_idle.take());
-            let running = idle.map(|age| pool.with_stacks.len() - 1 - age).and_then(|at| pool.with_stacks.remove(at));
-            let reused = running.or_else(|| pool.without.pop_back());
-            drop(pool);
-            let parts = reused.map_or_else(Self::new, Ok)?;
-            if running.is_none() {
-                parts.server.start().inspect_err(|_| POOL.lock().without.push_back(parts))?;
-            }
+            let parts = take_idle(true).map_or_else(Self::new, Ok)?;
             if parts.restore() {
                 return Ok(parts);
             }
@@ -102,23 +107,18 @@ impl Parts {
     }
 
     /// Its server may have yet to finish its job.
-    pub fn give_back(&'static self) {
-        POOL.lock().with_stacks.push_back(self);
-        let surplus = || {
-            let with_stacks = &mut POOL.lock().with_stacks;
-            let is_surplus = with_stacks.len() > MAX_WITH_STACKS && with_stacks[0].server.is_idle.take();
-            is_surplus.then(|| with_stacks.pop_front()).flatten()
-        };
-        for parts in core::iter::from_fn(surplus).take(2) {
-            parts.server.stop();
-            POOL.lock().without.push_back(parts);
-        }
+    pub fn give_back(self: Arc<Self>) {
+        RECLAIMABLE_PAGES.add(self.server.page_count());
+        IDLE_SLOTS.add(self.server.slot_count());
+        POOL.lock().push_back(self);
+        let is_surplus = || POOL.lock().len() as u64 > super::ram_bytes() / RAM_FOR_EACH_KEPT;
+        (0..2).take_while(|_| is_surplus() && shrink()).for_each(drop);
     }
 }
 
 /// What is left of a thread that has ended, still set up for its address space.
 pub struct Remains {
-    pub parts: &'static Parts,
+    pub parts: Arc<Parts>,
     /// Dropped before the frame.
     pub mapping: Option<Mapping>,
     pub frame: Frame,

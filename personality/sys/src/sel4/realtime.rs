@@ -1,9 +1,9 @@
 //! The bands of seL4's priorities, and which real-time priorities are in use.
 
-use super::{clearing, spare};
+use super::clearing;
 use crate::prelude::*;
 
-/// That of ordinary threads, which take turns.
+/// The highest of ordinary threads.
 pub const ORDINARY_PRIORITY: u8 = 100;
 /// That of the personality's own threads when they work for ordinary ones.
 pub const SYSTEM_PRIORITY: u8 = 110;
@@ -11,6 +11,28 @@ pub const SYSTEM_PRIORITY: u8 = 110;
 const BASE_PRIORITY: u8 = 130;
 /// How many priorities Linux has, with 0 for ordinary threads.
 pub const LEVELS: usize = 100;
+
+/// How far an ordinary thread is below [`ORDINARY_PRIORITY`].
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd)]
+pub enum Rank {
+    /// It mostly sleeps, or has no rival.
+    Waking,
+    /// It has its turn.
+    First,
+    /// It runs when that one cannot.
+    Second,
+    Waiting,
+    /// It was made while others waited, and has yet to be given its place among them.
+    Newborn,
+}
+
+sync::word!(Rank: |rank| rank as u64, |word| match word {
+    0 => Self::Waking,
+    1 => Self::First,
+    2 => Self::Second,
+    3 => Self::Waiting,
+    _ => Self::Newborn,
+});
 
 /// How many threads have each as their policy's.
 static USERS: Mutex<[u16; LEVELS]> = Mutex::new([0; LEVELS]);
@@ -20,12 +42,12 @@ static IN_USE: [Atomic<u64>; 2] = [const { Atomic::zero() }; _];
 static IS_THROTTLED: Atomic<bool> = Atomic::zero();
 
 /// seL4's priority for one of Linux's. While they are throttled, real-time threads keep their order below the others,
-/// with room for the timers of the highest.
+/// with room for the timers of the highest. Four pairs of neighbours then have to share one.
 #[inline]
-pub fn kernel_priority(priority: u8) -> u8 {
+pub fn kernel_priority(priority: u8, rank: Rank) -> u8 {
     match priority {
-        0 => ORDINARY_PRIORITY,
-        _ if is_throttled() => priority - 1,
+        0 => ORDINARY_PRIORITY - rank as u8,
+        _ if is_throttled() => priority - 1 - (priority + 12) / 25,
         _ => BASE_PRIORITY + priority,
     }
 }
@@ -80,9 +102,10 @@ pub fn moved(from: u8, to: u8) {
 
 /// Does now the clearing of RAM that a real-time thread would otherwise have to wait for.
 pub fn prepare_memory() -> Result {
-    spare::clear_odd_untypeds()?;
     clearing::start()
 }
+
+pub(super) const MAX_KEPT_CHUNKS: u64 = 2;
 
 /// How many chunks' worth of RAM the current thread must leave for those above it.
 #[inline(always)]
@@ -90,6 +113,6 @@ pub(super) fn kept_chunks() -> u64 {
     match (highest(), Waiter::current().realtime_priority()) {
         (highest, own) if own >= highest => 0,
         (_, 1..) => 1,
-        (_, 0) => 2,
+        (_, 0) => MAX_KEPT_CHUNKS,
     }
 }

@@ -9,9 +9,11 @@ use quoll_sel4::kind::{CNode, Endpoint, Notification, Reply, Tcb};
 use quoll_sel4::{Blueprint, Cap, Rights, Scheduler, ThreadSpace, UserContext, ipc_buffer};
 use sync::platform::{self, Handle};
 
+use super::area::Area;
+use super::objects::Bundle;
 use super::slots::{self, Place};
-use super::stack::{self, Stack};
-use super::{handover, realtime, spare};
+use super::stable::StableTable;
+use super::{handover, pressure, realtime};
 use crate::prelude::*;
 
 pub const MAX_THREADS: usize = 16_384;
@@ -28,6 +30,13 @@ const FAULT_SLOT: u64 = 2;
 /// The highest priority that a thread may give, on a kernel that goes by the thread and not by a capability.
 const MAX_CONTROLLED_PRIORITY: u8 = 254;
 const SYSTEM_TIMESLICE_US: u64 = 6_000;
+const STACK_PAGES: u64 = 5;
+const GUARD_PAGES: u64 = 11;
+/// At the top of the stack.
+const IPC_BUFFER_BYTES: u64 = 1024;
+
+/// Others may still wake a thread that has ended.
+static WAITERS: StableTable<Waiter, { MAX_THREADS / 64 }> = StableTable::new();
 
 const fn in_root<T>(slot: u64) -> Cap<T> {
     Cap::from_bits(slot << (u64::BITS - ROOT_BITS))
@@ -42,18 +51,30 @@ pub enum Event {
 
 type Job = Box<dyn FnOnce(Event) + Send>;
 
+/// The number of a waiter, until this is dropped.
+pub(super) struct Index(pub usize);
+
+impl Drop for Index {
+    fn drop(&mut self) {
+        WAITERS.give_back(self.0);
+    }
+}
+
+/// It may be dropped only while it is idle.
 pub struct Server {
-    pub waiter: Waiter,
-    pub(super) index: u32,
+    pub waiter: &'static Waiter,
     pub(super) tcb: Place,
     pub(super) time: Place,
     pub(super) endpoint: Place,
     pub(super) kick: Place,
-    stack: Mutex<Option<Stack>>,
     job: Mutex<Option<Job>>,
     has_job: Atomic<bool>,
     /// Whether it holds nothing, and only waits for its next job.
     pub(super) is_idle: Atomic<bool>,
+    /// These end the thread, so they are dropped before its stack.
+    objects: Bundle,
+    stack: Area,
+    pub(super) index: Index,
 }
 
 pub(super) fn scheduler() -> Scheduler {
@@ -65,7 +86,8 @@ pub(super) fn adopt_first_thread() {
     static mut FIRST: Option<Waiter> = None;
     const WAKE: Cap<Notification> = Cap::from_bits(FIRST_WAKE_SLOT);
     let tcb = scheduler().authority;
-    let waiter = Waiter::new(Handle { tcb, wake: WAKE, own_wake: WAKE, authority: tcb }, realtime::SYSTEM_PRIORITY);
+    let waiter = Waiter::new(Handle::new(WAKE, tcb), realtime::SYSTEM_PRIORITY);
+    waiter.handle().bind(tcb, WAKE);
     // SAFETY: there is no other thread yet, and this is done once.
     platform::adopt(unsafe { (&raw mut FIRST).as_mut() }.expect("a static has an address").insert(waiter));
 }
@@ -78,22 +100,11 @@ pub fn wake_first_thread() {
 /// A slot of the PD's own CNode that Microkit leaves empty.
 const FIRST_WAKE_SLOT: u64 = 509;
 
-/// The first thread needs this only once there is another to wait for.
-fn add_first_notification() -> Result {
-    let to = quoll_sel4::Destination { node: slots::root().slot(0, ROOT_BITS), offset: FIRST_WAKE_SLOT };
-    spare::make(Blueprint::Notification, to)
-}
-
-fn new_index() -> Result<u32> {
-    static MADE: Mutex<u32> = Mutex::new(0);
-    let mut made = MADE.lock();
-    ensure!((*made as usize) < MAX_THREADS, EAGAIN, "threads are used up");
-    if *made == 0 {
-        add_first_notification()?;
-    }
-    stack::add_table(*made)?;
-    *made += 1;
-    Ok(*made - 1)
+pub(super) fn add_first_notification() {
+    let (mut objects, node) = (Bundle::default(), slots::root().slot(0, ROOT_BITS));
+    let to = quoll_sel4::Destination { node, offset: FIRST_WAKE_SLOT };
+    objects.make_at(Blueprint::Notification, to).expect("there is memory at start-up");
+    core::mem::forget(objects);
 }
 
 #[inline(always)]
@@ -101,8 +112,9 @@ fn event_of((badge, message): (u64, Message)) -> Event {
     if badge == 0 { Event::Kick } else { Event::Message(message) }
 }
 
-extern "C" fn enter(server: &'static Server) -> ! {
-    platform::adopt(&server.waiter);
+/// The thread is destroyed before the server that it is given.
+extern "C" fn enter(server: &Server) -> ! {
+    platform::adopt(server.waiter);
     loop {
         let event = Server::receive();
         // An idle server takes no lock, because it may be stopped anywhere.
@@ -114,10 +126,10 @@ extern "C" fn enter(server: &'static Server) -> ! {
 }
 
 impl Server {
-    /// Makes one that has no stack yet. Its TCB must be there already. It is kept for good.
-    pub(super) fn new(tcb: Place) -> Result<&'static Self> {
-        let root = spare::make_kept(Blueprint::CNode { slot_bits: OWN_ROOT_BITS })?;
-        let make = spare::make_kept;
+    /// Makes one that has yet to be started. Its TCB is among `objects` already, to which it adds the rest.
+    pub(super) fn new(mut objects: Bundle, tcb: Place) -> Result<Self> {
+        let mut make = |blueprint| objects.make(blueprint);
+        let root = make(Blueprint::CNode { slot_bits: OWN_ROOT_BITS })?;
         let (time, wake, kick) =
             (make(Blueprint::SchedContext)?, make(Blueprint::Notification)?, make(Blueprint::Notification)?);
         let endpoint = make(Blueprint::Endpoint)?;
@@ -125,14 +137,25 @@ impl Server {
             node: slots::root().slot(root.cap::<CNode>().bits(), u64::BITS),
             offset: REPLY_SLOT,
         };
-        spare::make(Blueprint::Reply, reply)?;
-        let handle =
-            Handle { tcb: tcb.cap(), wake: wake.cap(), own_wake: in_root(WAKE_SLOT), authority: scheduler().authority };
-        let (waiter, index) = (Waiter::new(handle, 0), new_index()?);
-        let (stack, job, has_job, is_idle) = Default::default();
-        let server = Self { waiter, index, tcb, time, endpoint, kick, stack, job, has_job, is_idle };
+        objects.make_at(Blueprint::Reply, reply)?;
+        let stack = pressure::ensure_page().and_then(|()| Area::new(STACK_PAGES, GUARD_PAGES))?;
+        let index = WAITERS.take(|| Waiter::new(Handle::new(in_root(WAKE_SLOT), scheduler().authority), 0));
+        let index = Index(index.ok_or(err!(EAGAIN, "threads are used up"))?);
+        let waiter = WAITERS.get(index.0);
+        waiter.handle().bind(tcb.cap(), wake.cap());
+        waiter.renew();
+        let (job, has_job, is_idle) = Default::default();
+        let server = Self { waiter, tcb, time, endpoint, kick, job, has_job, is_idle, objects, stack, index };
         server.configure(root.cap(), wake).expect("a thread can be made of fresh objects");
-        Ok(Box::leak(Box::new(server)))
+        Ok(server)
+    }
+
+    pub(super) fn page_count(&self) -> u64 {
+        self.objects.page_count() as u64 + STACK_PAGES
+    }
+
+    pub(super) fn slot_count(&self) -> u64 {
+        self.objects.slot_count() as u64 + STACK_PAGES
     }
 
     fn configure(&self, root: Cap<CNode>, wake: Place) -> quoll_sel4::Result {
@@ -161,11 +184,10 @@ impl Server {
         scheduler().bind_notification(self.kick.cap(), self.time.cap())
     }
 
-    /// Gives it a stack, and has it begin to wait for a job.
-    pub(super) fn start(&'static self) -> Result {
-        let (stack, top, tcb) = (Stack::new(self.index)?, stack::top(self.index), self.tcb.cap::<Tcb>());
-        tcb.set_ipc_buffer(top, stack.top_frame()).expect("the buffer is aligned");
-        self.stack.set(Some(stack));
+    /// Has it begin to wait for a job. It must not be moved from then on.
+    pub(super) fn start(&self) {
+        let (top, tcb) = (self.stack.end() - IPC_BUFFER_BYTES, self.tcb.cap::<Tcb>());
+        tcb.set_ipc_buffer(top, self.stack.last_frame()).expect("the buffer is aligned");
         let mut registers = UserContext {
             sp: top,
             pc: enter as *const () as u64,
@@ -175,13 +197,6 @@ impl Server {
         registers.x[0] = core::ptr::from_ref(self) as u64;
         self.give_time();
         tcb.write_registers(true, &registers).expect("a thread's registers can be written");
-        Ok(())
-    }
-
-    /// Stops one that is idle, and frees its stack.
-    pub(super) fn stop(&self) {
-        self.tcb.cap::<Tcb>().suspend().expect("a thread can be suspended");
-        self.stack.take();
     }
 
     pub(super) fn set_timeslice(&self, timeslice_us: u64) {
@@ -195,9 +210,11 @@ impl Server {
 
     /// Starts a thread that works for the system, at that priority of seL4's.
     pub fn spawn(priority: u8, work: impl FnOnce(&'static Self) + Send + 'static) -> Result<&'static Self> {
-        let server = Self::new(spare::make_kept(Blueprint::Tcb)?)?;
+        let mut objects = Bundle::default();
+        let tcb = objects.make(Blueprint::Tcb)?;
+        let server: &'static Self = Box::leak(Box::new(Self::new(objects, tcb)?));
         server.waiter.set_priority(|| priority);
-        server.start()?;
+        server.start();
         server.assign(move |_| work(server));
         server.kick();
         Ok(server)

@@ -1,66 +1,180 @@
-//! Capability slots. The lower half of the directory holds slots for any use; the upper half has a leaf for the small
-//! frames of each chunk.
+//! Capability slots. The directory has boot's leaves, then those of the chunks, and around them short leaves with slots
+//! for any use. A short leaf is one page, which is given back when all its slots are free.
 
-use alloc::collections::LinkedList;
 use core::num::NonZero;
 
-use quoll_protocol::handover::{DIRECTORY_BITS, LEAF_BITS, ROOT_BITS, ROOT_SLOT, cptr};
+use abi::error::NO_MEMORY;
+use quoll_protocol::handover::{self as layout, LEAF_BITS, ROOT_BITS, ROOT_SLOT, cptr};
 use quoll_sel4::kind::CNode;
-use quoll_sel4::{self as sel4, Blueprint, Cap, Destination, Rights};
+use quoll_sel4::{self as sel4, Blueprint, Cap, Destination, PAGE_BITS, Rights, SLOT_BITS};
 
-use super::{handover, spare};
+use super::bit_set::BitSet;
+use super::objects::Page;
+use super::{cutting, handover, pressure};
 use crate::prelude::*;
 
 pub const LEAF_SLOTS: u32 = 1 << LEAF_BITS;
-pub const FIRST_FRAME_LEAF: u32 = 1 << (DIRECTORY_BITS - 1);
+/// Boot's leaves are all below it.
+pub const FIRST_PAGE_LEAF: u32 = 1088;
+const SHORT_LEAF_BITS: u32 = PAGE_BITS - SLOT_BITS;
+const SHORT_LEAF_SLOTS: u64 = 1 << SHORT_LEAF_BITS;
+const GROUP_LEAVES: u32 = u64::BITS;
+const MAX_GROUPS: usize = (1 << layout::MAX_DIRECTORY_BITS) / GROUP_LEAVES as usize;
+/// Memory counts as short once fewer leaves can be added, so that the heap never finds no slot.
+const RESERVE_LEAVES: u32 = 32;
+/// A leaf with no slot in use is kept for each so many bytes of RAM.
+const RAM_FOR_EACH_IDLE_LEAF: u64 = 4 << 20;
 
 /// A copy of the directory's capability, in a slot of the PD's own CNode that Microkit leaves empty. Starting from it
 /// saves the kernel two steps for each slot that a call names.
 const DIRECTORY: Cap<CNode> = Cap::from_bits(510);
 
-/// Free slots are kept in batches of this many, so that the list is never copied.
-const BATCH: usize = 256;
+/// The short leaves in a run of the directory's entries. Each `u64` has a bit for each.
+struct Group {
+    taken: u64,
+    with_free: u64,
+    /// A bit for each free slot.
+    free: [u128; GROUP_LEAVES as usize],
+    pages: [Option<Page>; GROUP_LEAVES as usize],
+}
 
 struct Slots {
-    /// The first that has never been used.
-    next: u32,
-    free: Vec<Place>,
-    full_batches: LinkedList<Vec<Place>>,
+    groups: [Option<Box<Group>>; MAX_GROUPS],
+    with_free: BitSet<{ MAX_GROUPS / 64 }>,
+    with_empty_entry: BitSet<{ MAX_GROUPS / 64 }>,
+    idle_leaves: u64,
+    used: u64,
 }
 
-static SLOTS: Mutex<Slots> = Mutex::new(Slots { next: 0, free: Vec::new(), full_batches: LinkedList::new() });
+static SLOTS: Mutex<Slots> = Mutex::new(Slots {
+    groups: [const { None }; _],
+    with_free: BitSet::new(),
+    with_empty_entry: BitSet::new(),
+    idle_leaves: 0,
+    used: 0,
+});
+static EMPTY_ENTRIES: Atomic<u32> = Atomic::zero();
 
 pub fn init() {
-    SLOTS.lock().next = handover().leaves * LEAF_SLOTS;
+    const { assert!(SHORT_LEAF_SLOTS == u128::BITS as u64) };
+    assert!(handover().leaves <= FIRST_PAGE_LEAF, "boot has made too many leaves");
     let copy = root().slot(DIRECTORY.bits(), u64::BITS);
     copy.copy_from(root().slot(ROOT_SLOT, ROOT_BITS), Rights::all()).expect("the slot is empty");
+    let (mut slots, end) = (SLOTS.lock(), 1 << layout::directory_bits(handover().ram_bytes));
+    for entries in [handover().leaves..FIRST_PAGE_LEAF, cutting::leaves().end..end] {
+        for group in entries.start.div_ceil(GROUP_LEAVES)..entries.end / GROUP_LEAVES {
+            slots.with_empty_entry.insert(group);
+            EMPTY_ENTRIES.add(GROUP_LEAVES);
+        }
+    }
 }
 
-pub fn taken() -> usize {
-    let slots = SLOTS.lock();
-    slots.next as usize - slots.free.len() - BATCH * slots.full_batches.len()
+pub fn used() -> u64 {
+    SLOTS.lock().used
+}
+
+/// The pages of the leaves that are kept with no slot in use.
+pub fn idle_pages() -> u64 {
+    SLOTS.lock().idle_leaves
+}
+
+pub fn are_low() -> bool {
+    EMPTY_ENTRIES.get() < RESERVE_LEAVES
 }
 
 impl Slots {
-    fn take_new(&mut self) -> Result<Place> {
-        if self.next.is_multiple_of(LEAF_SLOTS) {
-            ensure!(self.next / LEAF_SLOTS < FIRST_FRAME_LEAF, ENOMEM, "capability slots are used up");
-            add_leaf(self.next / LEAF_SLOTS)?;
+    #[inline(always)]
+    fn pop(&mut self) -> Option<Place> {
+        let number = self.with_free.first()?;
+        let group = self.groups[number as usize % MAX_GROUPS].as_mut()?;
+        let leaf = group.with_free.trailing_zeros() % GROUP_LEAVES;
+        let free = &mut group.free[leaf as usize];
+        let slot = free.trailing_zeros();
+        self.idle_leaves -= u64::from(*free == u128::MAX);
+        *free &= free.wrapping_sub(1);
+        if *free == 0 {
+            group.with_free &= !(1 << leaf);
+            if group.with_free == 0 {
+                self.with_free.remove(number);
+            }
         }
-        self.next += 1;
-        Ok(Place::at(self.next - 1))
+        self.used += 1;
+        Some(Place::at((number * GROUP_LEAVES + leaf) * LEAF_SLOTS + slot))
     }
 
-    #[cold]
-    fn take_slowly(&mut self) -> Result<Place> {
-        self.full_batches.pop_back().into_iter().for_each(|batch| self.free = batch);
-        self.free.pop().map_or_else(|| self.take_new(), Ok)
+    /// Returns whether all the slots of its leaf are now free.
+    #[inline(always)]
+    fn push(&mut self, place: Place) -> bool {
+        let (number, leaf) = place.short_leaf();
+        let Some(group) = &mut self.groups[number as usize % MAX_GROUPS] else { return false };
+        if group.free[leaf] == 0 {
+            group.with_free |= 1 << leaf;
+            self.with_free.insert(number);
+        }
+        group.free[leaf] |= 1 << (place.index() % u128::BITS);
+        self.used -= 1;
+        group.free[leaf] == u128::MAX
     }
 
-    #[cold]
-    fn begin_batch(&mut self) {
-        self.full_batches.push_back(core::mem::replace(&mut self.free, Vec::with_capacity(BATCH)));
+    /// Reserves the lowest empty entry of the directory, and returns the first slot of its leaf.
+    fn take_entry(&mut self) -> Option<Place> {
+        let number = self.with_empty_entry.first()?;
+        let empty = || Box::new(Group { taken: 0, with_free: 0, free: [0; _], pages: [const { None }; _] });
+        let group = self.groups[number as usize].get_or_insert_with(empty);
+        let leaf = group.taken.trailing_ones();
+        group.taken |= 1 << leaf;
+        if group.taken == u64::MAX {
+            self.with_empty_entry.remove(number);
+        }
+        EMPTY_ENTRIES.sub(1);
+        Some(Place::at((number * GROUP_LEAVES + leaf) * LEAF_SLOTS))
     }
+
+    fn group(&mut self, number: u32) -> &mut Group {
+        self.groups[number as usize].as_mut().expect("the entry is taken")
+    }
+}
+
+/// The lock is free while the kernel makes the leaf.
+#[cold]
+fn take_from_new_leaf() -> Result<Place> {
+    if are_low() {
+        pressure::settle_later();
+    }
+    let page = Page::from_reserve()?;
+    let first = SLOTS.lock().take_entry().ok_or(NO_MEMORY)?;
+    add_short_leaf(first, page.make_one(Blueprint::CNode { slot_bits: SHORT_LEAF_BITS }), SHORT_LEAF_BITS);
+    let ((number, leaf), mut slots) = (first.short_leaf(), SLOTS.lock());
+    let group = slots.group(number);
+    (group.pages[leaf], group.free[leaf]) = (Some(page), !1);
+    group.with_free |= 1 << leaf;
+    slots.with_free.insert(number);
+    slots.used += 1;
+    Ok(first)
+}
+
+/// Keeps or destroys the leaf of `place`, whose slots are all free.
+#[cold]
+fn retire_leaf(mut slots: sync::MutexGuard<'_, Slots>, place: Place) {
+    if slots.idle_leaves < handover().ram_bytes / RAM_FOR_EACH_IDLE_LEAF && !are_low() {
+        slots.idle_leaves += 1;
+        return;
+    }
+    let (number, leaf) = place.short_leaf();
+    let group = slots.group(number);
+    let page = group.pages[leaf].take();
+    group.free[leaf] = 0;
+    group.with_free &= !(1 << leaf);
+    if group.with_free == 0 {
+        slots.with_free.remove(number);
+    }
+    drop(slots);
+    drop(page);
+    let mut slots = SLOTS.lock();
+    slots.with_empty_entry.insert(number);
+    EMPTY_ENTRIES.add(1);
+    slots.group(number).taken &= !(1 << leaf);
+    slots.groups[number as usize].take_if(|group| group.taken == 0);
 }
 
 #[inline(always)]
@@ -68,9 +182,15 @@ pub fn root() -> Cap<CNode> {
     Cap::from_bits(cptr(handover().root_cnode))
 }
 
-pub fn add_leaf(leaf: u32) -> Result {
-    let directory = root().slot(ROOT_SLOT, ROOT_BITS);
-    spare::make(Blueprint::CNode { slot_bits: LEAF_BITS }, Destination { node: directory, offset: leaf.into() })
+/// The directory's entry for the leaf of `place`.
+pub fn leaf_destination(place: Place) -> Destination {
+    Destination { node: root().slot(ROOT_SLOT, ROOT_BITS), offset: (place.index() / LEAF_SLOTS).into() }
+}
+
+/// Makes the CNode at `cnode` the leaf of `place`. It has only the first of a leaf's slots.
+pub fn add_short_leaf(place: Place, cnode: Place, slot_bits: u32) {
+    let entry = DIRECTORY.slot((place.index() / LEAF_SLOTS).into(), u64::BITS - ROOT_BITS - LEAF_BITS);
+    entry.mint_from(cnode.path(), Rights::all(), sel4::guard(LEAF_BITS - slot_bits)).expect("the entry is empty");
 }
 
 /// The address of a slot.
@@ -92,24 +212,23 @@ impl Place {
     /// An empty slot, which the caller keeps or gives back.
     #[inline]
     pub fn take() -> Result<Self> {
-        let mut slots = SLOTS.lock();
-        slots.free.pop().map_or_else(|| slots.take_slowly(), Ok)
-    }
-
-    /// The first of `count` successive slots.
-    pub fn take_run(count: u32) -> Result<Self> {
-        let mut slots = SLOTS.lock();
-        let first = slots.take_new()?;
-        (1..count).try_for_each(|_| slots.take_new().map(drop)).map(|()| first)
+        let ready = SLOTS.lock().pop();
+        ready.map_or_else(take_from_new_leaf, Ok)
     }
 
     /// The slot must be empty.
     pub fn give_back(self) {
         let mut slots = SLOTS.lock();
-        if slots.free.len() == BATCH {
-            slots.begin_batch();
+        if slots.push(self) {
+            retire_leaf(slots, self);
         }
-        slots.free.push(self);
+    }
+
+    /// The number of its group, and of its leaf there.
+    #[inline(always)]
+    fn short_leaf(self) -> (u32, usize) {
+        let entry = self.index() / LEAF_SLOTS;
+        (entry / GROUP_LEAVES, (entry % GROUP_LEAVES) as usize)
     }
 
     #[inline(always)]

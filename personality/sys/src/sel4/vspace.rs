@@ -1,11 +1,13 @@
 //! The hardware's address spaces: their tables and identifiers.
 
+use quoll_protocol::handover::WINDOWS;
 use quoll_sel4::kind::{self, AsidControl, AsidPool, PageTable};
-use quoll_sel4::{Blueprint, Cap, PAGE_BITS, TableLevel};
+use quoll_sel4::{Blueprint, Cap, TableLevel};
 
+use super::objects::Page;
 use super::pool::Cache;
-use super::slots::{Place, Slot};
-use super::{HEAP_WINDOW, Object, STACK_WINDOW, handover, spare};
+use super::slots::Place;
+use super::{Object, handover};
 use crate::Access;
 use crate::prelude::*;
 
@@ -15,22 +17,13 @@ fn own() -> Cap<kind::VSpace> {
     Place::at(handover().vspace).cap()
 }
 
-fn add_own_table(level: TableLevel, address: u64) -> Result {
-    let table = spare::make_kept(Blueprint::PageTable(level))?.cap::<PageTable>();
+/// The addresses at which the windows need a directory. They are an even number.
+pub(super) fn window_directories() -> impl Iterator<Item = u64> {
+    WINDOWS.step_by(1 << TableLevel::Directory.span_bits())
+}
+
+pub(super) fn add_window_table(table: Cap<PageTable>, level: TableLevel, address: u64) {
     table.map(level, own(), address).expect("the image maker keeps the windows free");
-    Ok(())
-}
-
-pub(super) fn init_windows() {
-    for address in
-        (HEAP_WINDOW..STACK_WINDOW + super::stack::WINDOW_BYTES).step_by(1 << TableLevel::Directory.span_bits())
-    {
-        add_own_table(TableLevel::Directory, address).expect("there is memory at start-up");
-    }
-}
-
-pub(super) fn add_window_table(address: u64) -> Result {
-    add_own_table(TableLevel::Table, address)
 }
 
 pub(super) fn map_in_window(frame: Cap<kind::Frame>, address: u64) {
@@ -43,10 +36,11 @@ fn assign_asid(vspace: Cap<kind::VSpace>) -> Result {
     if pools.iter().rev().any(|pool| pool.assign(vspace).is_ok()) {
         return Ok(());
     }
-    let (slot, memory) = (Slot::new()?, spare::make_kept(Blueprint::Untyped { size_bits: PAGE_BITS })?);
-    let control = Place::at(handover().asid_control).cap::<AsidControl>();
-    control.make_pool(memory.cap(), slot.0.path()).map_err(|_| err!(EAGAIN, "address spaces are used up"))?;
-    let pool = slot.keep().cap::<AsidPool>();
+    let (page, control) = (Page::new()?, Place::at(handover().asid_control).cap::<AsidControl>());
+    let made = control.make_pool(page.0.untyped().cap(), page.0.object().path());
+    made.map_err(|_| err!(EAGAIN, "address spaces are used up"))?;
+    // A pool is kept for good.
+    let pool = core::mem::ManuallyDrop::new(page).0.object().cap::<AsidPool>();
     pool.assign(vspace).expect("a new pool has room");
     pools.push(pool);
     Ok(())

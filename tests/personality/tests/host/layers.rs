@@ -6,8 +6,9 @@ use std::process::Command;
 use serde_json::Value;
 
 /// The personality's crates, each of which uses only earlier ones.
-const ORDER: [&str; 14] = [
-    "abi", "sync", "sys", "time", "mm", "vfs", "tmpfs", "delayfs", "net", "task", "ipc", "procfs", "devices", "binder",
+const ORDER: [&str; 15] = [
+    "abi", "sync", "sys", "time", "mm", "vfs", "tmpfs", "delayfs", "net", "task", "ipc", "procfs", "cgroupfs",
+    "devices", "binder",
 ];
 
 /// The directory of each crate of the workspace, with that of each other that it uses.

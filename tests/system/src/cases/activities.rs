@@ -14,6 +14,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_quoll(frames_come_no_faster_than_sixty_a_second);
     suite.on_quoll(the_service_comes_back_if_it_is_killed);
     suite.on_quoll(the_app_in_front_has_the_lowest_oom_score);
+    suite.on_quoll(an_app_is_held_to_the_limits_of_its_manifest);
     suite.on_quoll(only_boot_starts_the_services);
     suite.on_host(a_mistake_in_a_manifest_is_refused_before_boot);
 }
@@ -73,6 +74,23 @@ fn an_app_is_confined_to_its_window_its_files_and_its_turn(guest: &Guest) {
     let [app, home] = ["app.png", "home.png"].map(|name| Screenshot::open(&guest.path(name)));
     assert_eq!([top - 1, top, bottom - 1, bottom].map(|y| app.rgb(2, y) == WINDOW_RGB), [false, true, true, false]);
     assert!(![0, WINDOW_RGB].contains(&home.rgb(2, 240)), "the app came back by itself");
+}
+
+fn an_app_is_held_to_the_limits_of_its_manifest(guest: &Guest) {
+    guest.write("greedy.manifest", "memory.max = 6M\npids.max = 4\ncpu.weight = 7\n");
+    let script = "#!/bin/sh
+        echo said: $(cat /sys/fs/cgroup$(cut -d: -f3 /proc/self/cgroup)/cpu.weight)
+        dd if=/dev/zero of=/dev/null bs=4M count=1; echo said: $?
+        dd if=/dev/zero of=/dev/null bs=8M count=1; echo said: $?
+        echo 0 > /sys/fs/cgroup/cgroup.procs || echo said: stays
+        (for each in 1 2 3; do sleep 100 & echo said: $each; done); echo said: all";
+    guest.write_program("greedy", script);
+    guest.write("steps", "expect said: all\n");
+    let mut command = guest.quoll("boot");
+    command.args(["--board", "adp1", "--input", "steps", "--app", "greedy"]);
+    command.args(["--add", "greedy:/system/bin/", "--add", "greedy.manifest:/system/apps/"]);
+    let console = command.finish().text().replace('\r', "");
+    assert_eq!(lines_of(&console, "said: "), ["7", "0", "137", "stays", "1", "2", "all"], "{console}");
 }
 
 fn a_crashed_apps_window_goes_away_with_all_its_processes(guest: &Guest) {

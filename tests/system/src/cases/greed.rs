@@ -61,8 +61,9 @@ fn filling_the_large_board_ends_in_an_error_or_a_kill(guest: &Guest) {
     assert_ends(guest, &["--timeout", "1800"], FILLERS);
 }
 
+/// Root's shell has one thread's share of the processor until the bomb has made thousands.
 fn a_fork_bomb_can_be_killed(guest: &Guest) {
-    assert_ends(guest, &[], &[("bomb", "killed")]);
+    assert_ends(guest, &["--timeout", "600"], &[("bomb", "killed")]);
 }
 
 /// With `--icount` the processes meet at the same place in each run.

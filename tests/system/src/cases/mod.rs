@@ -16,6 +16,7 @@ mod fuzz;
 mod greed;
 mod help;
 mod inspection;
+mod long_life;
 #[path = "../../../boot/offers.rs"]
 mod offers;
 mod packages;
@@ -53,6 +54,7 @@ pub fn register(suite: &mut Suite) {
     greed::register(suite);
     help::register(suite);
     inspection::register(suite);
+    long_life::register(suite);
     offers::register(suite);
     packages::register(suite);
     page_cache::register(suite);

@@ -28,8 +28,9 @@ fn alarms_come_by_time_then_priority(guest: &Guest) {
     check(guest, &["--icount"], "alarm-order").assert_prints("[2, 3, 1, 4, 5, 7, 7, 7]\n");
 }
 
+/// Without `--icount`, on a slow host, the senders that try again leave no time to the thread that delivers.
 fn intents_of_random_priority_stay_in_order(guest: &Guest) {
-    check(guest, &[], "intent-order").assert_prints("10000 intents, 0 out of order\n");
+    check(guest, &["--icount"], "intent-order").assert_prints("10000 intents, 0 out of order\n");
 }
 
 /// With `--icount` the guest's clock does not depend on the host's load.
