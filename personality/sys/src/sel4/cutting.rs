@@ -28,7 +28,7 @@ use crate::prelude::*;
 pub const HAS_PAIRS: bool = Blueprint::VSpace.size_bytes() as u64 > PAGE_BYTES;
 const TABLE_INDEX: u32 = if HAS_PAIRS { 10 } else { 8 };
 const HEADER_INDEX: u32 = TABLE_INDEX + 1;
-pub const FIRST_INDEX: u32 = HEADER_INDEX + 1;
+const FIRST_INDEX: u32 = HEADER_INDEX + 1;
 pub const CHUNK_PAGES: u32 = LEAF_SLOTS;
 /// How many of a whole chunk's pages can be used.
 pub const USABLE_PAGES: u32 = CHUNK_PAGES - FIRST_INDEX;

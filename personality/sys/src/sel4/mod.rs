@@ -89,10 +89,10 @@ pub fn free_frame_bytes() -> u64 {
     pressure::free_pages() * PAGE_BYTES
 }
 
-/// RAM that is not in use, or only kept for reuse.
+/// RAM that is not in use, or only kept for reuse. Each free page counts with its part of what cutting a chunk takes.
 pub fn free_bytes() -> u64 {
-    let pages = chunks::free_count() * u64::from(cutting::FIRST_INDEX) + slots::idle_pages();
-    crate::available_bytes() + pages * PAGE_BYTES
+    let pages = crate::available_bytes() / PAGE_BYTES + slots::idle_pages();
+    pages * u64::from(cutting::CHUNK_PAGES) / u64::from(cutting::USABLE_PAGES) * PAGE_BYTES
 }
 
 /// How much the current thread's program could touch before a process had to be killed.
