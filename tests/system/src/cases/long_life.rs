@@ -9,6 +9,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_quoll(memory_comes_back);
     suite.on_quoll(a_shortage_ends_the_hog_and_not_the_needy);
     suite.everywhere(shares_follow_weights);
+    suite.on_quoll(the_screen_goes_on_beside_a_real_time_spinner);
     suite.on_quoll(a_short_soak_leaves_no_drift);
     suite.needing("the time that `make soak` gives", soak_s().is_some(), |suite| suite.on_each_board(soak));
 }
@@ -24,6 +25,10 @@ fn a_shortage_ends_the_hog_and_not_the_needy(guest: &Guest) {
 /// With `--icount` a share of the processor does not depend on the host.
 fn shares_follow_weights(guest: &Guest) {
     guest.assert_cases_pass("shares", &["--icount"]);
+}
+
+fn the_screen_goes_on_beside_a_real_time_spinner(guest: &Guest) {
+    guest.assert_cases_pass("throttled", &["--icount"]);
 }
 
 fn soak_s() -> Option<u64> {
