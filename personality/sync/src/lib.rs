@@ -10,6 +10,7 @@ extern crate alloc;
 extern crate std;
 
 mod atomic;
+mod claim;
 mod deferred;
 mod mutex;
 mod once;
@@ -22,6 +23,7 @@ mod wait_queue;
 mod waiter;
 
 pub use atomic::{Atomic, Word};
+pub use claim::Claim;
 pub use deferred::{defer, defer_without_heap, run_deferred};
 pub use mutex::{Mutex, MutexGuard};
 pub use once::{Late, OnceBox};

@@ -26,6 +26,9 @@ pub(crate) struct Priority {
     is_raised: AtomicBool,
     is_at_ceiling: AtomicBool,
     inherited: AtomicU8,
+    /// The highest of its [`Loan`]s, and how many it has. Only the thread itself changes them.
+    borrowed: AtomicU8,
+    loans: AtomicUsize,
     boosts: [Boost; MAX_LOCKS],
 }
 
@@ -40,6 +43,8 @@ impl Priority {
                 is_raised: AtomicBool::new(false),
                 is_at_ceiling: AtomicBool::new(false),
                 inherited: AtomicU8::new(0),
+                borrowed: AtomicU8::new(0),
+                loans: AtomicUsize::new(0),
                 boosts: boosts!(0 0 0 0 0 0 0 0),
             }
         }
@@ -51,12 +56,47 @@ impl Priority {
     }
 
     fn effective(&self) -> u8 {
-        (self.own.load(Relaxed) + u8::from(self.is_raised.load(Relaxed))).max(self.inherited.load(Relaxed))
+        let own = self.own.load(Relaxed) + u8::from(self.is_raised.load(Relaxed));
+        own.max(self.inherited.load(Relaxed)).max(self.borrowed.load(Relaxed))
     }
 
     fn for_kernel(&self) -> u8 {
         fence(SeqCst);
         if self.is_at_ceiling.load(Relaxed) { CEILING } else { self.effective() }
+    }
+}
+
+/// Keeps the current thread at the priority of one that it is about to wake.
+pub(crate) struct Loan(());
+
+impl Loan {
+    /// `None` if the current thread is as high by itself.
+    #[inline(never)]
+    pub fn of(lender: &Waiter) -> Option<Self> {
+        let (current, priority) = (Waiter::current(), lender.priority());
+        let Priority { own, borrowed, loans, .. } = &current.priority;
+        if priority <= own.load(Relaxed) {
+            return None;
+        }
+        loans.store(loans.load(Relaxed) + 1, Relaxed);
+        if priority > borrowed.load(Relaxed) {
+            borrowed.store(priority, Relaxed);
+            current.apply_priority();
+        }
+        Some(Self(()))
+    }
+}
+
+impl Drop for Loan {
+    #[inline(never)]
+    fn drop(&mut self) {
+        let current = Waiter::current();
+        let Priority { borrowed, loans, .. } = &current.priority;
+        loans.store(loans.load(Relaxed) - 1, Relaxed);
+        if loans.load(Relaxed) == 0 {
+            borrowed.store(0, Relaxed);
+            current.apply_priority();
+        }
     }
 }
 
@@ -103,9 +143,12 @@ impl Scheduler {
         if waiter.priority() != before && !waiter.is_current() {
             waiter.apply_priority();
         }
-        // It tries its lock again, and so passes the rise on to that lock's owner.
-        if waiter.priority() > before && waiter.links.is_queued() {
-            waiter.post(Pending::UNLOCKED);
+        if waiter.priority() > before {
+            waiter.wake_if_claimed();
+            // It tries its lock again, and so passes the rise on to that lock's owner.
+            if waiter.links.is_queued() {
+                waiter.post(Pending::UNLOCKED);
+            }
         }
     }
 }

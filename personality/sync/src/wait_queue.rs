@@ -11,8 +11,9 @@ use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 
 use abi::{Events, SmallMap};
 
+use crate::claim::Claim;
 use crate::mutex::{Mutex, MutexGuard};
-use crate::platform::{AtomicU32, constant};
+use crate::platform::{APPENDS_EQUALS, AtomicU32, constant};
 use crate::waiter::{Interrupted, Sleep, Ticket, Waiter};
 
 /// It is called on the waker's thread, and must not wait for a device.
@@ -146,8 +147,8 @@ pub struct Subscription<'a>(&'a WaitQueue, Place);
 /// Threads that are to be woken once a lock is free. One that was woken under it would only wait for it.
 #[derive(Default)]
 pub struct WakeList {
-    first: Option<&'static Waiter>,
-    others: Vec<&'static Waiter>,
+    first: Option<Claim<'static>>,
+    others: Vec<Claim<'static>>,
 }
 
 impl WakeList {
@@ -158,8 +159,8 @@ impl WakeList {
     #[inline]
     pub fn push(&mut self, waiter: &'static Waiter) {
         match self.first {
-            None => self.first = Some(waiter),
-            Some(_) => self.others.push(waiter),
+            None => self.first = Some(waiter.claim()),
+            Some(_) => self.others.push(waiter.claim()),
         }
     }
 
@@ -173,17 +174,17 @@ impl WakeList {
     }
 
     /// They run highest first, and then in the order in which they were pushed. One above the waker runs as it is
-    /// woken, and seL4 puts any other before its equals.
+    /// woken, and seL4 mostly puts any other before its equals.
     #[inline(never)]
-    fn wake_in_order(first: &'static Waiter, others: Vec<&'static Waiter>) {
+    fn wake_in_order(first: Claim<'static>, others: Vec<Claim<'static>>) {
         let own = Waiter::current().priority();
-        let rank = |(waiter, place): (&'static Waiter, isize)| match waiter.priority() {
-            priority if priority > own => (Reverse(priority), place, waiter),
-            priority => (Reverse(priority), -place, waiter),
+        let rank = |(claim, place): (Claim<'static>, isize)| match claim.waiter().priority() {
+            priority if priority > own || priority == own && APPENDS_EQUALS => (Reverse(priority), place, claim),
+            priority => (Reverse(priority), -place, claim),
         };
         let mut all: Vec<_> = core::iter::once(first).chain(others).zip(0..).map(rank).collect();
         abi::sort_by_key(&mut all, |&(priority, place, _)| (priority, place));
-        all.iter().for_each(|(_, _, waiter)| waiter.wake());
+        all.into_iter().for_each(|(_, _, claim)| claim.wake());
     }
 }
 
@@ -367,7 +368,7 @@ impl WaitQueue {
     /// Wakes the first of those who wait for that turn, and nobody else.
     #[inline(never)]
     pub fn wake_next(&self, turn: Turn) {
-        self.change(|subscribers| subscribers.take_next(turn)).inspect(|waiter| waiter.wake());
+        self.change(|subscribers| subscribers.take_next(turn).map(Waiter::claim)).into_iter().for_each(Claim::wake);
     }
 
     #[inline(never)]
@@ -377,6 +378,7 @@ impl WaitQueue {
         // Mostly there is one waiter and no observer.
         match subscribers.observers.is_none().then(|| subscribers.waiters.take_only(is_woken)).flatten() {
             Some((only, _)) => {
+                let only = only.claim();
                 self.count.store(0, SeqCst);
                 drop(subscribers);
                 only.wake();

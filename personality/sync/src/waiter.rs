@@ -5,7 +5,7 @@ use core::sync::atomic::Ordering::{Relaxed, SeqCst};
 use abi::error::{Error, INTERRUPTED};
 
 use crate::deferred::Deferred;
-use crate::platform::{self, AtomicBool, AtomicU8, AtomicU32, AtomicU64, Handle, constant};
+use crate::platform::{self, AtomicBool, AtomicU8, AtomicU32, AtomicU64, AtomicUsize, Handle, constant};
 use crate::priority::Priority;
 use crate::raw_mutex::Links;
 
@@ -81,6 +81,8 @@ pub struct Waiter {
     is_privileged: AtomicBool,
     /// What the memory that it takes counts against. Only the allocators know its meaning.
     accounts: AtomicU32,
+    /// The address of the thread that is about to wake it, or 0.
+    pub(crate) claimer: AtomicUsize,
     pub(crate) handle: Handle,
     pub(crate) priority: Priority,
     pub(crate) links: Links,
@@ -105,6 +107,7 @@ impl Waiter {
                 realtime_priority: AtomicU8::new(0),
                 is_privileged: AtomicBool::new(true),
                 accounts: AtomicU32::new(0),
+                claimer: AtomicUsize::new(0),
                 handle,
                 priority: Priority::new(priority),
                 links: Links::new(),
@@ -142,7 +145,14 @@ impl Waiter {
 
     #[inline]
     pub fn wake(&self) {
-        self.post(Pending::WOKEN);
+        self.claim().wake();
+    }
+
+    /// The same, even if another has marked it awake and has yet to signal it.
+    pub(crate) fn wake_again(&self) {
+        self.state.fetch_or(Pending::WOKEN.0, SeqCst);
+        self.state.fetch_and(PENDING_MASK, SeqCst);
+        self.handle.signal();
     }
 
     /// Takes `news` away, and returns whether any of it was pending.

@@ -8,6 +8,7 @@ extern crate alloc;
 #[allow(dead_code)]
 #[path = "../src"]
 mod source {
+    pub mod claim;
     pub mod deferred;
     pub mod mutex;
     pub mod priority;
@@ -24,7 +25,7 @@ use loom::cell::Cell;
 use loom::thread::JoinHandle;
 use mutex::Mutex;
 use platform::{AtomicU32, current, leak, spawn};
-use source::{deferred, mutex, priority, raw_mutex, wait_queue, waiter};
+use source::{claim, deferred, mutex, priority, raw_mutex, wait_queue, waiter};
 use wait_queue::WaitQueue;
 use waiter::{Interrupted, Pending, Sleep, Waiter};
 

@@ -99,21 +99,24 @@ impl Thread {
     /// Makes it look at its signals before it runs any more of its program.
     #[inline]
     pub fn interrupt(&self) {
-        if !self.waiter().post(Pending::INTERRUPTED).has(Pending::INTERRUPTED) {
-            self.kick();
-        }
+        self.tell(Pending::INTERRUPTED);
     }
 
     /// Has its server suspend it for a moment, which ends its wait for another program's thread.
     pub fn recall(&self) {
-        if !self.waiter().post(Pending::WORK).has(Pending::WORK) {
-            self.kick();
-        }
+        self.tell(Pending::WORK);
     }
 
     /// Has its server end it, wherever it is.
     pub fn kill(&self) {
-        if !self.waiter().post(Pending::KILLED).has(Pending::KILLED) {
+        self.tell(Pending::KILLED);
+    }
+
+    /// Only the first to post it kicks.
+    #[inline(always)]
+    fn tell(&self, news: Pending) {
+        let _claim = self.waiter().claim();
+        if !self.waiter().post(news).has(news) {
             self.kick();
         }
     }

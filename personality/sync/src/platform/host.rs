@@ -12,6 +12,8 @@ macro_rules! constant {
 }
 pub(crate) use constant;
 
+pub(crate) const APPENDS_EQUALS: bool = false;
+
 pub struct Handle(Thread);
 
 impl Handle {

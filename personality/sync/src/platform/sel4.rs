@@ -18,6 +18,9 @@ macro_rules! constant {
 }
 pub(crate) use constant;
 
+/// Whether the kernel puts a thread that an equal wakes last among its equals.
+pub(crate) const APPENDS_EQUALS: bool = quoll_sel4::abi::MCS;
+
 /// A thread's kernel objects.
 pub struct Handle {
     tcb: AtomicU64,

@@ -19,6 +19,8 @@ macro_rules! constant {
 }
 pub(crate) use constant;
 
+pub const APPENDS_EQUALS: bool = false;
+
 /// Loom keeps a `SeqCst` load from reading an outdated value only if that value was stored with `SeqCst` too. The wait
 /// queue relies on that for the first value as well.
 pub struct AtomicU32(loom::sync::atomic::AtomicU32);

@@ -130,9 +130,9 @@ impl<'a> Futex<'a> {
         let Some(only) = queue.take_only(self.key, |sleeper| count > 0 && sleeper.bits & bits != 0) else {
             return self.wake_several(queue, count, bits);
         };
-        let waiter = only.release();
+        let claim = only.release().claim();
         drop(queue);
-        waiter.wake();
+        claim.wake();
         Ok(1)
     }
 

@@ -13,6 +13,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_quoll(cyclictest_runs_under_hackbench);
     suite.everywhere(a_child_with_very_short_timers_can_be_killed);
     suite.everywhere(a_long_call_is_preempted);
+    suite.on_quoll(a_preempted_waker_holds_nobody_up);
     suite.everywhere(a_cpu_timer_of_many_threads_leaves_others_their_time);
 }
 
@@ -53,6 +54,11 @@ fn a_child_with_very_short_timers_can_be_killed(guest: &Guest) {
 /// With `--icount` the number of rounds that fit into a call does not depend on the host.
 fn a_long_call_is_preempted(guest: &Guest) {
     guest.assert_cases_pass("long_calls", &["--icount"]);
+}
+
+/// With `--icount` the preemptions fall on every part of the wake-up.
+fn a_preempted_waker_holds_nobody_up(guest: &Guest) {
+    guest.assert_cases_pass("wakers", &["--icount"]);
 }
 
 /// With `--icount` a share of the processor does not depend on the host.
