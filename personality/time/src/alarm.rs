@@ -5,8 +5,8 @@ use sync::prelude::*;
 use super::Deadline;
 use super::level::{Entry, Target};
 
-/// It is called on the thread of the alarm's level, and must not wait for a device. It may be called just after the
-/// alarm has been cancelled or set anew.
+/// It is called with no lock held, mostly on the thread of the alarm's level, and must not wait for a device. It may be
+/// called just after the alarm has been cancelled or set anew.
 pub trait Listener: Send + Sync {
     fn expired(self: Arc<Self>);
 }

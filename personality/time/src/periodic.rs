@@ -6,7 +6,10 @@
 use abi::time::{MAX_NS, SECOND_NS, Setting, Time};
 use sync::prelude::*;
 
-use super::{Alarm, Clock, Deadline, Listener};
+use super::{Alarm, Clock, Deadline, Listener, monotonic_ns};
+
+/// A deadline this near would pass while the timer driver was still being told of it.
+const IMMINENT_NS: u64 = 2_000;
 
 #[derive(Clone, Default)]
 struct State {
@@ -55,7 +58,7 @@ impl Periodic {
         let next = (value_ns > 0).then(|| if absolute { clock.at(value_ns) } else { clock.after(value_ns) });
         let mut state = self.state.lock();
         let old = core::mem::replace(&mut *state, State { next, interval_ns, priority }).setting();
-        self.schedule(&state);
+        self.schedule_before_return(&state);
         Ok(old)
     }
 
@@ -64,6 +67,21 @@ impl Periodic {
             Some(next) => self.alarm.set(self.listener.clone(), next.clone(), state.priority),
             None => self.alarm.cancel(),
         }
+    }
+
+    /// The same for a call that will not sleep again. Its own thread waits out a deadline that is imminent.
+    fn schedule_before_return(&self, state: &State) {
+        let is_high_enough = Waiter::current().realtime_priority() >= state.priority;
+        let is_imminent = |next: &&Deadline| matches!(next.clock, Clock::Monotonic) && next.left_ns() <= IMMINENT_NS;
+        let Some(next) = state.next.as_ref().filter(|next| is_high_enough && is_imminent(next)) else {
+            return self.schedule(state);
+        };
+        self.alarm.cancel();
+        let (at_ns, listener) = (next.at_ns, self.listener.clone());
+        sync::defer(move || {
+            while monotonic_ns() < at_ns {}
+            listener.upgrade().into_iter().for_each(Listener::expired);
+        });
     }
 
     /// Has it expire at `priority` at the least.
@@ -87,7 +105,7 @@ impl Periodic {
         let interval_ns = state.interval_ns;
         let count = late_ns.checked_div(interval_ns).unwrap_or(0) + 1;
         state.next = (interval_ns > 0).then(|| clock.at(at_ns.saturating_add(count * interval_ns).min(MAX_NS)));
-        self.schedule(&state);
+        self.schedule_before_return(&state);
         count
     }
 }
