@@ -141,8 +141,9 @@ pub fn detach(thread: &Current, start: u64) -> Result {
         let file = region.backing.filter(|backing| backing.base == start)?.file?;
         Some((range, file.downcast_ref::<File>()?.of_kind::<Attached>()?.0.clone()))
     };
-    let parts: Vec<_> = space.regions(start.min(USER_TOP)..USER_TOP).filter_map(attached_there).collect();
-    let (_, segment) = parts.first().ok_or(err!(EINVAL, "no segment is attached there"))?;
+    let parts_below = |end: u64| space.regions(start.min(USER_TOP)..end.min(USER_TOP)).filter_map(attached_there);
+    let (first, segment) = parts_below(USER_TOP).next().ok_or(err!(EINVAL, "no segment is attached there"))?;
+    let parts: Vec<_> = parts_below(first.end.max(start.saturating_add(segment.body.pages.size()))).collect();
     segment.body.detached_s.set(now_s());
     segment.body.last_user.set(thread.process.id);
     parts.iter().filter(|(_, other)| other.id == segment.id).try_for_each(|(range, _)| space.unmap(range.clone()))

@@ -5,8 +5,10 @@
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
 #include <sys/inotify.h>
+#include <sys/mman.h>
 #include <sys/mount.h>
 #include <sys/msg.h>
+#include <sys/shm.h>
 #include <sys/stat.h>
 
 enum { THINGS = 2000, CHILDREN = 300 };
@@ -204,8 +206,25 @@ static void bench_queues(void)
     measure_growth("queues", THINGS, add_queue, use_queue);
 }
 
+static void add_mapping(int index)
+{
+    CHECK(mmap(NULL, 4096, index % 2 ? PROT_READ : PROT_NONE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0) != MAP_FAILED);
+}
+
+/* Below all the mappings. */
+static void attach_segment(int)
+{
+    CHECK(shmdt(shmat(list, (void *)(1ul << 32), 0)) == 0);
+}
+
+static void bench_segments(void)
+{
+    CHECK((list = shmget(IPC_PRIVATE, 4096, 0600)) >= 0);
+    measure_growth("segments", THINGS, add_mapping, attach_segment);
+}
+
 void bench_tables(void)
 {
     run_apart((void (*[])(void)){ bench_signals, bench_listing, bench_epoll, bench_inotify, bench_locks, bench_timers,
-                                  bench_mounts, bench_queues, bench_children, NULL });
+                                  bench_mounts, bench_queues, bench_segments, bench_children, NULL });
 }
