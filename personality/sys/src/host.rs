@@ -45,8 +45,17 @@ pub fn ensure_heap_can_grow() -> Result {
     Ok(())
 }
 
-pub fn is_over_limit() -> bool {
-    false
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Shortage {
+    Machine,
+}
+
+pub fn shortage() -> Option<Shortage> {
+    None
+}
+
+pub fn nearest_shortage() -> Shortage {
+    Shortage::Machine
 }
 
 pub fn ensure_heap_room() -> Result {

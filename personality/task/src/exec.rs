@@ -66,7 +66,7 @@ pub fn exec(thread: &Current, mut invocation: Invocation) -> Result<Start> {
     let executable = find_program(thread, &mut invocation)?;
     let (set_user, set_group) = executable.ids_to_run_as();
     let credentials = thread.credentials().after_exec(set_user, set_group);
-    let (space, start) = load::load(thread, &executable, &invocation, &credentials)?;
+    let (space, start) = mm::reclaim::with_room(|| load::load(thread, &executable, &invocation, &credentials))?;
 
     let process = &thread.process;
     end_other_threads(thread)?;

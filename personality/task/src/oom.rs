@@ -1,6 +1,7 @@
 //! What is done when the machine or a control group is short of memory, and nothing can be spared.
 
 use abi::error::NO_MEMORY;
+use mm::reclaim::Demand;
 use quoll_protocol::gate::USER_TOP;
 use sync::MutexGuard;
 use sys::realtime::Rank;
@@ -25,7 +26,7 @@ static CHOOSING: Mutex<()> = Mutex::new(());
 pub(crate) fn init() {
     mm::reclaim::add_shrinker(sys::shrink);
     mm::reclaim::set_killer(kill_one);
-    sys::set_relief(|| while sys::shortage().is_some() && mm::reclaim::make_room().is_ok() {});
+    sys::set_relief(|| while sys::shortage().is_some() && Demand::default().make_room().is_ok() {});
 }
 
 impl Process {
@@ -99,12 +100,12 @@ fn wait(queue: &WaitQueue, deadline: &Deadline, is_over: impl Fn() -> bool) -> R
     queue.wait_until(Events::IN, Sleep::Killable, attempt).map_err(|_| NO_MEMORY)
 }
 
-fn kill_one() -> Result {
+fn kill_one(assumed: Option<Shortage>) -> Result {
     if Waiter::current().pending().has(Pending::KILLED) || !sys::works_for_program() {
         return Err(NO_MEMORY);
     }
     let choosing = CHOOSING.lock();
-    let account = match sys::shortage() {
+    let account = match sys::shortage().or(assumed) {
         Some(Shortage::Account(account)) => Some(account),
         Some(Shortage::Machine) => None,
         None => {

@@ -129,6 +129,16 @@ CASE(memory_max_counts_what_the_kernel_keeps) {
     DIES(SIGKILL, join("a"); for (;;) if (fill(make_pipe(O_NONBLOCK).out) == 0) touch(MIB));
 }
 
+/* The fork gives back what it has taken as it fails, and the group is then within its limit again. */
+CASE(memory_max_ends_a_fork_that_needs_more_than_is_left) {
+    enter_top();
+    DIES(SIGKILL,
+        join("a");
+        for (int i = 0; i < 20000; i++) CHECK(mmap(NULL, PAGE, i % 2 ? PROT_READ : PROT_NONE, ANON, -1, 0) != MAP_FAILED);
+        OK(put("a/memory.max", text("%ld", atol(file_text("a/memory.current")) + MIB / 2)));
+        IN_CHILD());
+}
+
 CASE(lowering_memory_max_kills) {
     enter_top();
     struct ends ready = make_pipe(0);

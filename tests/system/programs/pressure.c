@@ -41,6 +41,30 @@ CASE(names) { BESIDE_HOG(ADD(add_name, 10000); empty_directory()); }
 CASE(pipes) { BESIDE_HOG(ADD(add_pipe, 500)); }
 CASE(sockets) { BESIDE_HOG(ADD(add_socket, 500)); }
 
+/* Changing part of a large page first copies the rest of it into small ones. */
+#define SPLITTING(...) { \
+    enum { LARGE = 2 * MIB, COUNT = 4 }; \
+    char *all = mmap(NULL, COUNT * LARGE, RW, ANON, -1, 0); \
+    OK(madvise(all, COUNT * LARGE, MADV_HUGEPAGE)); \
+    memset(all, 1, COUNT * LARGE); \
+    BESIDE_HOG(for (char *at = all + PAGE; at < all + COUNT * LARGE; at += LARGE) { CHECK(__VA_ARGS__); EQ(at[PAGE], 1); }); \
+}
+
+CASE(unmapping_part_of_a_large_page) SPLITTING(munmap(at, PAGE) == 0)
+CASE(protecting_part_of_a_large_page) SPLITTING(mprotect(at, PAGE, PROT_READ) == 0)
+CASE(discarding_part_of_a_large_page) SPLITTING(madvise(at, PAGE, MADV_DONTNEED) == 0)
+CASE(replacing_part_of_a_large_page) SPLITTING(mmap(at, PAGE, PROT_READ, ANON | MAP_FIXED, -1, 0) == at)
+CASE(moving_part_of_a_large_page) SPLITTING(mremap(at, PAGE, 2 * PAGE, MREMAP_MAYMOVE) != MAP_FAILED)
+
+CASE(forking_with_many_mappings) {
+    struct ends ready = make_pipe(0), start = make_pipe(0);
+    pid_t needy = CHILD(ADD(add_mapping, 60000); PUT(ready.out, "x"); GET(start.in, "x"); IN_CHILD());
+    GET(ready.in, "x");
+    pid_t hog = start_hog();
+    PUT(start.out, "x");
+    EXITS(needy, 0), KILLED(hog, SIGKILL);
+}
+
 CASE(processes_and_programs) {
     OK(prctl(PR_SET_CHILD_SUBREAPER, 1));
     BESIDE_HOG(setpgid(0, 0); ADD(add_process, 100); signal(SIGTERM, SIG_IGN); kill(0, SIGTERM); while (wait(NULL) > 0));

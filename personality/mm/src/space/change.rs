@@ -11,6 +11,7 @@ use super::table::GROUP_BYTES;
 use super::{AddressSpace, Flags, MAX_REGIONS, Map, Placement, Region, around};
 use crate::Access;
 use crate::prelude::*;
+use crate::reclaim::with_room;
 use crate::views::Forget;
 
 /// The layout's lock. Faults in the ranges that it has claimed wait until it is dropped.
@@ -81,6 +82,15 @@ impl AddressSpace {
         Ok(Layout { space: self, has_claimed: false, _guard: self.layout.lock_or(Sleep::Killable)? })
     }
 
+    /// Locks the layout and claims `range`. If splitting a large page needs memory to be freed, that is done unlocked.
+    #[inline(always)]
+    fn claim(&self, range: &Range<u64>) -> Result<Layout<'_>> {
+        with_room(|| {
+            let mut layout = self.lock_layout()?;
+            layout.claim(0, range).map(|()| layout)
+        })
+    }
+
     pub fn fork(&self) -> Result<Arc<Self>> {
         let space = Self::new()?;
         space.landmarks.set(self.landmarks.get());
@@ -129,7 +139,12 @@ impl AddressSpace {
                 self.maps_device_files.set(true);
             }
         }
-        let mut layout = self.lock_layout()?;
+        let mut layout = match placement {
+            Placement::Replacing(start) => {
+                self.claim(&(start.min(USER_TOP)..start.saturating_add(bytes).min(USER_TOP)))?
+            }
+            _ => self.lock_layout()?,
+        };
         let mut map = self.map.lock();
         let suits_large_pages = region.backing.is_none() && bytes.is_multiple_of(LARGE_PAGE_BYTES);
         let start = map.place(placement, bytes, suits_large_pages.then_some(0))?;
@@ -138,7 +153,9 @@ impl AddressSpace {
         region.backing.iter_mut().for_each(|backing| backing.base = backing.base.wrapping_add(start));
         if is_code || matches!(placement, Placement::Replacing(_)) {
             drop(map);
-            layout.claim(0, &range)?;
+            if !layout.has_claimed {
+                layout.claim(0, &range)?;
+            }
             layout.replace(range.clone(), Some(region));
         } else {
             map.regions.insert(range.clone(), region);
@@ -153,12 +170,16 @@ impl AddressSpace {
     }
 
     pub fn unmap(&self, range: Range<u64>) -> Result {
-        let mut layout = self.lock_layout()?;
-        layout.claim(0, &range).map(|()| layout.replace(range, None))
+        self.claim(&range).map(|layout| layout.replace(range, None))
     }
 
     /// Changes the access and the flags of the regions in `range`. If part of it is unmapped, the rest is changed all the same.
     pub fn change(&self, range: Range<u64>, change: impl Fn(&mut Region)) -> Result {
+        with_room(|| self.try_change(range.clone(), &change))
+    }
+
+    #[inline(always)]
+    fn try_change(&self, range: Range<u64>, change: impl Fn(&mut Region)) -> Result {
         let mut layout = self.lock_layout()?;
         let (mut rest, mut is_mapped, mut has_code) = (range.clone(), true, false);
         while !rest.is_empty() {
@@ -207,8 +228,7 @@ impl AddressSpace {
 
     /// Drops the pages in `range`, which then read as zeros or as the mapped object.
     pub fn discard(&self, range: Range<u64>) -> Result {
-        let mut layout = self.lock_layout()?;
-        layout.claim(0, &range)?;
+        let _layout = self.claim(&range)?;
         self.in_steps(range, |tables, rest| tables.discard(rest, &|| self.map.is_contended(), Forget::WithCopies, true))
     }
 

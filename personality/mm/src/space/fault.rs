@@ -74,9 +74,10 @@ type Outcome = core::result::Result<Option<Need>, Refusal>;
 impl AddressSpace {
     /// Maps the page at `address` so that one of the three kinds of `access` succeeds.
     pub fn resolve(&self, address: u64, access: Access, sleep: Sleep) -> core::result::Result<(), Refusal> {
+        let mut demand = crate::reclaim::Demand::default();
         loop {
             match self.try_resolve(address, access, sleep) {
-                Err(Refusal::NoMemory) => crate::reclaim::make_room()?,
+                Err(Refusal::NoMemory) => demand.make_room()?,
                 result => return result,
             }
         }

@@ -18,6 +18,11 @@ impl AddressSpace {
     ///
     /// With `keep_old`, or if `old` is empty, the old addresses stay mapped.
     pub fn remap(&self, old: Range<u64>, bytes: u64, placement: Option<Placement>, keep_old: bool) -> Result<u64> {
+        crate::reclaim::with_room(|| self.try_remap(old.clone(), bytes, placement, keep_old))
+    }
+
+    /// It runs out of memory only before it has changed anything.
+    fn try_remap(&self, old: Range<u64>, bytes: u64, placement: Option<Placement>, keep_old: bool) -> Result<u64> {
         let mut layout = self.lock_layout()?;
         let (whole, mut region) = self.region_at(old.start).ok_or(err!(EFAULT, "nothing is mapped there"))?;
         let kept = old.start..old.end.min(old.start.saturating_add(bytes));

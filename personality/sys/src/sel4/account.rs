@@ -150,6 +150,12 @@ pub fn exceeded_by(overdraft_pages: u32) -> Option<AccountId> {
     AccountId::upwards(of_group()).find(|id| id.exceeds(0, overdraft_pages))
 }
 
+/// Of the current thread's accounts that have room for fewer than `pages`, the one with the least.
+pub fn fullest_within(pages: u64) -> Option<AccountId> {
+    let room = |id: &AccountId| id.record().limit_pages.load(Relaxed).saturating_sub(id.record().pages.load(Relaxed));
+    AccountId::upwards(of_group()).min_by_key(room).filter(|id| u64::from(room(id)) < pages)
+}
+
 pub fn has_room_for(pages: u32) -> bool {
     !AccountId::upwards(of_group()).any(|id| id.exceeds(pages, 0))
 }

@@ -36,7 +36,7 @@ pub use frames::{Frame, LargeFrame};
 pub use heap::{ensure_ipc_room, ensure_room as ensure_heap_room, used_bytes as heap_bytes};
 pub use mapping::{Mappable, Mapping, SpareMapping};
 pub use objects::Object;
-pub use pressure::{Shortage, ensure_heap_can_grow, is_over_limit, set_relief, shortage};
+pub use pressure::{Shortage, ensure_heap_can_grow, nearest_shortage, set_relief, shortage};
 pub use server::{Event, MAX_THREADS, Server, wake_first_thread};
 pub use timer::{TimerLine, boot_date_s, take_timer_driver_us};
 pub use vspace::VSpace;

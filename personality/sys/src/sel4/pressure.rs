@@ -57,9 +57,10 @@ pub fn shortage() -> Option<Shortage> {
     account::exceeded_by(0).map(Shortage::Account).or(is_low.then_some(Shortage::Machine))
 }
 
-/// Whether the current thread is short of memory because of a limit, which only its own group can help.
-pub fn is_over_limit() -> bool {
-    account::exceeded_by(0).is_some()
+/// The one that the current thread would meet first.
+pub fn nearest_shortage() -> Shortage {
+    let room_pages = free_pages().saturating_sub(reserved_pages());
+    account::fullest_within(room_pages).map_or(Shortage::Machine, Shortage::Account)
 }
 
 /// `relieve` is called for a program's thread that holds no lock, and ends its [`shortage`] if it can.
