@@ -5,8 +5,8 @@
 //! at the lowest rank, and at each tick the first two there are raised for a turn. So a thread that mostly sleeps
 //! preempts all of those as it wakes, and sleeping and waking cost nothing more.
 //!
-//! The tick stops when nothing runs, or only one thread. All but the list of newcomers is its own, so that no real-time
-//! thread waits for its work.
+//! The tick stops when nothing runs, or only one thread. All but the list of newcomers and its last decision is its own,
+//! so that no real-time thread waits for its work.
 
 use alloc::collections::LinkedList;
 
@@ -14,16 +14,13 @@ use sys::realtime::Rank;
 use time::{Alarm, Deadline, Listener};
 
 use crate::prelude::*;
-use crate::run_queue::{self, to_virtual_ns};
+use crate::run_queue::{self, PLAIN_WEIGHT, to_virtual_ns};
 
 /// Linux's, as Debian builds it.
 const TICK_NS: u64 = 4_000_000;
 /// Ticks take at most this part of the time. They come less often where they would take more.
 const MOST_COST_PART: u64 = 32;
 const LONGEST_TICK_NS: u64 = 10 * TICK_NS;
-/// While others compete, a new thread begins this far ahead of them, so that making threads gains nothing. One of little
-/// weight begins as if it had run for the second of these.
-const NEWBORN_DEBT_NS: i64 = 2_000_000;
 const LEAST_TURN_NS: u64 = 750_000;
 /// Those that compete share this by their weights, and no turn ends before its part is used.
 const PERIOD_NS: u64 = 6_000_000;
@@ -104,6 +101,7 @@ struct Tick {
     newcomers: Mutex<Newcomers>,
     watch: Mutex<Watch>,
     turns: Mutex<Turns>,
+    last_cost_ns: Atomic<u64>,
 }
 
 static TICK: Late<Arc<Tick>> = Late::new();
@@ -190,6 +188,13 @@ impl Thread {
     }
 }
 
+/// While others compete, a new thread begins as if it had just had a turn, so that making threads gains nothing. That is
+/// the turn which it would have beside its parent and one plain thread.
+fn newborn_debt_ns(weight: u32) -> i64 {
+    let turn_ns = PERIOD_NS * u64::from(weight) / u64::from(PLAIN_WEIGHT + 2 * weight);
+    to_virtual_ns(turn_ns.max(LEAST_TURN_NS), weight)
+}
+
 impl Seen {
     /// Charges it for at most `most_ns`. `None` if it has ended or become real-time.
     fn look_at(thread: &Weak<Thread>, most_ns: u64, round: u64) -> Option<Self> {
@@ -209,8 +214,7 @@ impl Seen {
         let mut virtual_ns =
             if share.group.replace(address) == address { share.virtual_ns.get() } else { group.floor_ns() };
         if share.is_newborn.take() {
-            let debt_ns = NEWBORN_DEBT_NS.max(to_virtual_ns(LEAST_TURN_NS, policy.weight()));
-            virtual_ns = virtual_ns.max(group.floor_ns() + debt_ns);
+            virtual_ns = virtual_ns.max(group.floor_ns() + newborn_debt_ns(policy.weight()));
         }
         share.turn_ns.add(used_ns);
         group.charge_groups(cgroup.ended_threads_ns.take(), round);
@@ -280,46 +284,55 @@ impl Watch {
         chosen
     }
 
+    /// Charges those that may have run.
+    fn look(&mut self, newcomers: LinkedList<Weak<Thread>>) -> LinkedList<Seen> {
+        // Nobody waited for the time that it had alone.
+        let most_ns = if self.was_alone { TICK_NS } else { u64::MAX };
+        let known = core::mem::take(&mut self.threads).into_iter().map(|thread| (thread, most_ns));
+        let all = known.chain(newcomers.into_iter().map(|thread| (thread, u64::MAX)));
+        all.filter_map(|(thread, most_ns)| Seen::look_at(&thread, most_ns, self.round)).collect()
+    }
+
+    /// Puts those in the queue that compete or are ahead of their share, and returns them.
+    fn enqueue(&mut self, all: LinkedList<Seen>, root: &Arc<Group>) -> LinkedList<Seen> {
+        let runnable = || all.iter().filter(|seen| seen.state == State::Runnable);
+        let differ = runnable().next().is_some_and(|first| runnable().any(|other| !other.is_equal_of(first)));
+        let is_crowded = runnable().nth(1).is_some() || !root.is_empty();
+        let competes = |seen: &Seen| match (seen.state, seen.is_busy) {
+            // Two threads that make direct Binder calls never sleep where it is seen, and are fastest at one priority.
+            (_, true) => is_crowded || !seen.thread.has_extension(),
+            (State::Runnable, _) => differ || is_crowded && seen.thread.share().rank.get() >= Rank::Waiting,
+            _ => false,
+        };
+        let (mut queued, others): (LinkedList<_>, LinkedList<_>) = all.into_iter().partition(competes);
+        for seen in others.iter().filter(|seen| seen.state == State::Runnable) {
+            seen.group.note_runnable(seen.virtual_ns(), self.round);
+        }
+        queued.iter().for_each(|seen| seen.push(self.round));
+        let is_contested = !root.is_empty();
+        for seen in others {
+            if is_contested && !seen.is_due(self.round) {
+                seen.push(self.round);
+                queued.push_back(seen);
+            } else {
+                self.keep(&seen, Rank::Waking);
+            }
+        }
+        queued
+    }
+
     /// Also returns whether another tick is needed.
     fn run(&mut self, newcomers: LinkedList<Weak<Thread>>) -> (Turns, bool) {
         self.round += 1;
-        let (round, root) = (self.round, &super::Cgroup::root().run_queue);
-        // Nobody waited for the time that it had alone.
-        let most_ns = if self.was_alone { TICK_NS } else { u64::MAX };
-        let looks_at_all = !self.was_running || self.in_gate.is_empty() || round.is_multiple_of(TICKS_BETWEEN_LOOKS);
+        let root = &super::Cgroup::root().run_queue;
+        let is_gates_turn = self.round.is_multiple_of(TICKS_BETWEEN_LOOKS);
+        let looks_at_all = !self.was_running || self.in_gate.is_empty() || is_gates_turn;
         if looks_at_all {
             self.threads.append(&mut self.in_gate);
         }
-        let known = core::mem::take(&mut self.threads).into_iter().map(|thread| (thread, most_ns));
-        let all = known.chain(newcomers.into_iter().map(|thread| (thread, u64::MAX)));
-        let all: LinkedList<_> = all.filter_map(|(thread, most_ns)| Seen::look_at(&thread, most_ns, round)).collect();
-
-        let runnable = || all.iter().filter(|seen| seen.state == State::Runnable);
-        let differ = runnable().next().is_some_and(|first| runnable().any(|other| !other.is_equal_of(first)));
-        // Two threads that make direct Binder calls never sleep where it is seen, and are fastest at one priority.
-        let is_crowded = runnable().nth(1).is_some() || !root.is_empty();
-        let must_queue = |seen: &Seen| match seen.is_busy {
-            true => is_crowded || !seen.thread.has_extension(),
-            false => {
-                seen.state == State::Runnable
-                    && (differ || is_crowded && seen.thread.share().rank.get() >= Rank::Waiting)
-            }
-        };
-        let competes = !root.is_empty() || all.iter().any(must_queue);
-        let all_weights: u64 = runnable().map(Seen::weight).sum();
-        runnable().filter(|seen| !must_queue(seen)).for_each(|seen| seen.group.note_runnable(seen.virtual_ns(), round));
-        all.iter().filter(|seen| must_queue(seen)).for_each(|seen| seen.push(round));
-        let mut queued = LinkedList::new();
-        for seen in all {
-            if must_queue(&seen) {
-                queued.push_back(seen);
-            } else if !competes || seen.is_due(round) {
-                self.keep(&seen, Rank::Waking);
-            } else {
-                seen.push(round);
-                queued.push_back(seen);
-            }
-        }
+        let all = self.look(newcomers);
+        let all_weights: u64 = all.iter().filter(|seen| seen.state == State::Runnable).map(Seen::weight).sum();
+        let queued = self.enqueue(all, root);
 
         // Each changes its priority once at most.
         queued.iter().for_each(|seen| seen.thread.share().is_queued.set(true));
@@ -358,7 +371,10 @@ impl Listener for Tick {
         newcomers.is_ticking = is_needed || !newcomers.threads.is_empty();
         if newcomers.is_ticking {
             drop(newcomers);
-            self.come_after(((time::monotonic_ns() - start_ns) * MOST_COST_PART).clamp(TICK_NS, LONGEST_TICK_NS));
+            // One tick alone may have been long because a real-time thread preempted it.
+            let cost_ns = time::monotonic_ns() - start_ns;
+            let cost_ns = cost_ns.min(self.last_cost_ns.replace(cost_ns));
+            self.come_after((cost_ns * MOST_COST_PART).clamp(TICK_NS, LONGEST_TICK_NS));
         }
     }
 }
