@@ -18,19 +18,25 @@ use crate::prelude::*;
 /// After this many faults in a group, the rest of it is taken to be wanted too.
 const DENSE_FAULTS: u8 = 3;
 
-/// Counts a fault that needed only a mapping, and says whether its group is to be mapped now.
+/// If the fault continues a sweep, which enters each group at the end that it has reached, its place in the next group.
 #[inline(always)]
-pub fn is_due(group: &mut Group, address: u64, last_around: u64) -> bool {
-    // A sweep enters each group at the end that it has reached.
+pub fn next_in_sweep(address: u64, last_around: u64) -> Option<u64> {
     let step = group_start(address).wrapping_sub(last_around);
     let is_sweep = (step, index_of(address)) == (GROUP_BYTES, 0)
         || (step.wrapping_neg(), index_of(address)) == (GROUP_BYTES, GROUP_PAGES - 1);
+    is_sweep.then(|| address.wrapping_add(step))
+}
+
+/// Counts a fault that needed only a mapping, and says whether its group is to be mapped now.
+#[inline(always)]
+pub fn is_due(group: &mut Group, address: u64, last_around: u64) -> bool {
+    let is_sweep = next_in_sweep(address, last_around).is_some();
     group.light_faults = group.light_faults.saturating_add(1);
     // A real-time thread is better served by a short fault than by few.
     (is_sweep || group.light_faults >= DENSE_FAULTS) && Waiter::current().realtime_priority() == 0
 }
 
-/// Maps the pages of `region` that share a group with the one whose fault has just been served.
+/// Maps the pages of `region` that share a group with the one at `address`.
 #[inline(never)]
 pub fn map_group(
     group: &mut Group,

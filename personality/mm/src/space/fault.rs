@@ -147,8 +147,12 @@ impl Map {
             (Ok(Work::Mapping), _) if around::is_due(group, address, last_around) => {
                 // What is being changed is left alone.
                 if self.changing.iter().all(|changing| changing.end <= range.start || range.end <= changing.start) {
-                    around::map_group(group, vspace, resident, (address, access), (&range, region), pause);
-                    self.tables.last_around = group_start(address);
+                    let is_near = |next: &u64| range.contains(next) && block_start(*next) == block_start(address);
+                    let next = around::next_in_sweep(address, last_around).filter(is_near);
+                    for at in core::iter::once(address).chain(next) {
+                        around::map_group(table.group(at), vspace, resident, (at, access), (&range, region), pause);
+                    }
+                    self.tables.last_around = group_start(next.unwrap_or(address));
                 }
             }
             (Err(error), Some(backing)) if error.errno() == MISSING.errno() => {

@@ -118,6 +118,16 @@ impl Page {
         !matches!(self.contents, Small::Zeros)
     }
 
+    /// Drops it, with no call for the work that every page needs.
+    #[inline(always)]
+    pub fn discard(mut self) {
+        self.contents.retire(&mut self.mapping);
+        self.mapping = None;
+        self.contents = Small::Zeros;
+        // It holds nothing now.
+        core::mem::forget(self);
+    }
+
     pub fn set_locked(&mut self, is_locked: bool) {
         self.contents = match &self.contents {
             Small::Cached(page) if is_locked => {

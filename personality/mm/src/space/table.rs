@@ -1,5 +1,6 @@
 //! The small pages of 2 MiB of addresses. They are kept in groups, each made when it gets its first page.
 
+use core::mem::ManuallyDrop;
 use core::ops::Range;
 
 use sys::{LARGE_PAGE_BYTES, Object, VSpace};
@@ -67,7 +68,7 @@ impl Resident {
 /// Each set has a bit for each page.
 #[derive(Default)]
 pub struct Group {
-    pages: [Option<Page>; GROUP_PAGES],
+    pages: ManuallyDrop<[Option<Page>; GROUP_PAGES]>,
     pub present: u16,
     /// Those that the hardware maps.
     pub live: u16,
@@ -75,6 +76,13 @@ pub struct Group {
     pub writable: u16,
     /// The faults that its pages have had for want of nothing but a mapping.
     pub light_faults: u8,
+}
+
+impl Drop for Group {
+    /// Most are empty by now, and then no place is looked at.
+    fn drop(&mut self) {
+        bits(self.present).for_each(|index| self.pages[index % GROUP_PAGES] = None);
+    }
 }
 
 impl Group {
@@ -237,6 +245,23 @@ impl Table {
         Some((first, group))
     }
 
+    /// Destroys the hardware's table if all its pages are in `range`. The kernel then has less to undo for each of them.
+    pub fn unmap_if_within(&mut self, start: u64, range: &Range<u64>) {
+        let is_within = |number: usize| {
+            let inside = pages_in(start + number as u64 * GROUP_BYTES, range);
+            self.groups[number].as_ref().is_none_or(|group| group.present & !inside == 0)
+        };
+        if !self.pinned && bits(self.made).all(is_within) {
+            self.unmap();
+        }
+    }
+
+    fn unmap(&mut self) {
+        if self.hardware.take().is_some() {
+            self.groups.iter_mut().flatten().for_each(|group| (group.live, group.writable) = (0, 0));
+        }
+    }
+
     /// Destroys the hardware's table, if that is cheaper than restricting the pages in `range` one by one to `access`.
     ///
     /// It costs a few kernel calls in place of one for each page. But then the pages that are still used have to be
@@ -250,8 +275,7 @@ impl Table {
             live += group.live.count_ones();
         }
         if !self.pinned && affected >= LEAST_PAGES && affected >= 2 * (live - affected) {
-            self.hardware = None;
-            self.groups.iter_mut().flatten().for_each(|group| (group.live, group.writable) = (0, 0));
+            self.unmap();
         }
     }
 }

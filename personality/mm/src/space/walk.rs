@@ -127,14 +127,18 @@ impl PageTable {
             let Block::Small(table) = block else {
                 return Ok(if which == Forget::WithCopies { Next::Drop } else { Next::Keep });
             };
+            if which == Forget::WithCopies && !will_refill && rest.end - rest.start > GROUP_BYTES {
+                table.unmap_if_within(start, rest);
+            }
             let paused = table.visit(start, rest, pause, |group, address| {
-                let goes = match group.page(address).contents {
-                    Small::Private(_) => which == Forget::WithCopies,
-                    Small::Locked(_) => which != Forget::Unlocked,
-                    Small::Zeros | Small::Cached(_) => true,
-                };
-                if goes {
-                    group.take(resident, address);
+                let goes = which == Forget::WithCopies
+                    || match group.page(address).contents {
+                        Small::Private(_) => false,
+                        Small::Locked(_) => which != Forget::Unlocked,
+                        Small::Zeros | Small::Cached(_) => true,
+                    };
+                if goes && let Some(page) = group.take(resident, address) {
+                    page.discard();
                 }
                 Ok(())
             })?;
