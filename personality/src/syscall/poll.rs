@@ -26,7 +26,7 @@ fn await_change(thread: &Current, files: &[(Arc<File>, Events)], deadline: Optio
     Ok(ticket.sleep(Sleep::Interruptible)?)
 }
 
-/// What `ppoll` and `pselect6` share. `scan` counts the ready files, and lists those to wait for.
+/// What `ppoll` and `pselect6` share. `scan` counts the ready files, and if there is none lists those to wait for.
 fn await_any(
     thread: &Current,
     timeout: UserAddr,
@@ -75,18 +75,22 @@ pub fn ppoll(
     await_any(thread, timeout, read_mask(thread, mask, mask_bytes)?, |files| {
         let mut requests: Few<_> = smallvec![Request { fd: Fd(0), wanted: 0, found: 0 }; count as usize];
         thread.space().read_bytes(at, requests.as_mut_bytes())?;
+        let mut ready = 0;
         for request in &mut requests {
             let wanted = Events::from_bits_retain(request.wanted) | Events::ALWAYS;
             request.found = match thread.file(request.fd) {
                 Err(_) => Events::INVALID.when(request.fd.0 >= 0).bits(),
                 Ok(file) => {
-                    files.push((file.clone(), wanted));
-                    (file.ops.poll(thread) & wanted).bits()
+                    let found = file.ops.poll(thread) & wanted;
+                    if ready == 0 && found.is_empty() {
+                        files.push((file.clone(), wanted));
+                    }
+                    found.bits()
                 }
             };
+            ready += usize::from(request.found != 0);
         }
-        thread.write(at, &requests[..])?;
-        Ok(requests.iter().filter(|request| request.found != 0).count())
+        thread.write(at, &requests[..]).map(|()| ready)
     })
 }
 

@@ -145,9 +145,14 @@ impl Thread {
 
     /// Has the tick watch an ordinary thread, unless it does.
     pub(crate) fn join_watch(&self) {
+        self.join_watch_as(|| LinkedList::from([self.weak()]));
+    }
+
+    /// `entry` gives a list of this thread alone.
+    fn join_watch_as(&self, entry: impl FnOnce() -> LinkedList<Weak<Self>>) {
         if self.schedule.policy().priority == 0 && !self.share().is_known.replace(true) {
             let mut newcomers = TICK.newcomers.lock();
-            newcomers.threads.push_back(self.weak());
+            newcomers.threads.append(&mut entry());
             if !core::mem::replace(&mut newcomers.is_ticking, true) {
                 drop(newcomers);
                 TICK.come_after(TICK_NS);
@@ -155,11 +160,13 @@ impl Thread {
         }
     }
 
-    /// For one that sleeps in a call. It joins again as that returns.
+    /// For one that sleeps in a call. It joins again as that returns, with an entry that is made now to keep that short.
     fn leave_watch(&self) {
         self.share().is_known.set(false);
-        let this = self.weak();
-        self.waiter().defer(move || _ = this.upgrade().inspect(|thread| thread.join_watch()));
+        let entry = LinkedList::from([self.weak()]);
+        self.waiter().defer(move || {
+            entry.front().and_then(Weak::upgrade).inspect(|thread| thread.join_watch_as(|| entry));
+        });
         self.kick();
     }
 
@@ -365,6 +372,8 @@ impl Tick {
 impl Listener for Tick {
     fn expired(self: Arc<Self>) {
         let (start_ns, newcomers) = (time::monotonic_ns(), core::mem::take(&mut self.newcomers.lock().threads));
+        // Or else the thread that starts the tick again would pay for that as it wakes.
+        self.alarm.cancel();
         let (turns, is_needed) = self.watch.lock().run(newcomers);
         self.turns.set(turns);
         let mut newcomers = self.newcomers.lock();
