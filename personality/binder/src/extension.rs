@@ -29,11 +29,11 @@ impl task::Extension for Extension {
         direct::disconnect(thread);
     }
 
-    fn pass_priority_on(&self, thread: &Thread, changed: &mut Vec<Arc<Thread>>) {
+    fn pass_priority_on(&self, thread: &Thread, changed: &mut task::Changed) {
         if thread.schedule.priority() > 0 {
             let _locked = lock::take();
             crate::priority::pass_on(thread);
-            changed.append(&mut lock::take_changed());
+            changed.extend(lock::take_changed());
         }
     }
 }

@@ -4,6 +4,7 @@
 //! mappings are used. The locks of single fields are taken under it, and given up before it is.
 
 use sync::{RawMutex, WakeList};
+use task::Changed;
 
 use crate::prelude::*;
 
@@ -11,14 +12,13 @@ use crate::prelude::*;
 #[derive(Default)]
 struct Afterwards {
     woken: WakeList,
-    /// Threads whose priorities have changed.
-    changed: Vec<Arc<Thread>>,
+    changed: Changed,
     polled: Vec<Arc<BinderProc>>,
 }
 
 static LOCK: RawMutex = RawMutex::new();
 static AFTERWARDS: Mutex<Afterwards> =
-    Mutex::new(Afterwards { woken: WakeList::new(), changed: Vec::new(), polled: Vec::new() });
+    Mutex::new(Afterwards { woken: WakeList::new(), changed: Changed::new_const(), polled: Vec::new() });
 static IS_ANY_PUT_OFF: Atomic<bool> = Atomic::zero();
 
 #[must_use]
@@ -50,7 +50,10 @@ fn unlock_and_wake() {
         return wake();
     }
     // Others are raised before they run, and this thread is lowered only once they can.
-    let own = changed.extract_if(.., |thread| thread.waiter().is_current()).collect();
+    let mut own = Changed::new();
+    while let Some(at) = changed.iter().position(|thread| thread.waiter().is_current()) {
+        own.push(changed.swap_remove(at));
+    }
     task::propagate_priorities(changed);
     wake();
     task::propagate_priorities(own);
@@ -95,6 +98,6 @@ pub fn reschedule_later(thread: Arc<Thread>) {
 }
 
 /// For a caller that will itself see to the threads whose priorities have changed.
-pub fn take_changed() -> Vec<Arc<Thread>> {
+pub fn take_changed() -> Changed {
     core::mem::take(&mut AFTERWARDS.lock().changed)
 }

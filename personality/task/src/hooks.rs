@@ -42,5 +42,5 @@ pub trait Extension: Any + Send + Sync {
     fn credentials_changed(&self, thread: &Thread);
 
     /// Passes its priority on to those that it waits for, and adds those whose own has thereby changed.
-    fn pass_priority_on(&self, thread: &Thread, changed: &mut Vec<Arc<Thread>>);
+    fn pass_priority_on(&self, thread: &Thread, changed: &mut crate::Changed);
 }

@@ -56,7 +56,7 @@ mod guest {
     pub use limits::{Limit, max_threads};
     pub use load::Start;
     pub use process::{INIT, Process, Report};
-    pub use schedule::{Boost, Policy, propagate_priorities};
+    pub use schedule::{Boost, Changed, Policy, propagate_priorities};
     pub use table::{all, find, find_group, find_thread, init, thread_count};
     pub use thread::{Resources, Thread};
     pub use throttle::set_screen_in_use;

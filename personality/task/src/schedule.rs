@@ -124,8 +124,18 @@ impl Schedule {
     }
 }
 
+/// Threads whose priorities have changed. The one or two of a call or a lock take no heap.
+pub type Changed = smallvec::SmallVec<[Arc<Thread>; 2]>;
+
 /// Gives threads the priorities that they are now due, and those that they wait for likewise.
-pub fn propagate_priorities(mut changed: Vec<Arc<Thread>>) {
+#[inline]
+pub fn propagate_priorities(changed: Changed) {
+    if !changed.is_empty() {
+        propagate(changed);
+    }
+}
+
+fn propagate(mut changed: Changed) {
     // The current thread goes last, because it may be preempted as soon as it has been lowered.
     let mut own = None;
     for _ in 0..MAX_PROPAGATION {
@@ -138,7 +148,7 @@ pub fn propagate_priorities(mut changed: Vec<Arc<Thread>>) {
         futex::pass_priority_on(&thread, &mut changed);
         thread.extension.get().inspect(|extension| extension.pass_priority_on(&thread, &mut changed));
     }
-    changed.into_iter().chain(own).for_each(|thread| thread.reschedule());
+    changed.iter().chain(&own).for_each(|thread| thread.reschedule());
 }
 
 impl Thread {

@@ -12,7 +12,7 @@ use time::Deadline;
 use super::{CHANGED, Futex, sleep, update};
 use crate::futex_queue::{Key, Place, Queue};
 use crate::prelude::*;
-use crate::{Boost, propagate_priorities, table};
+use crate::{Boost, Changed, propagate_priorities, table};
 
 /// How long a chain of owners that wait for other locks is followed in search of a deadlock.
 const MAX_CHAIN: usize = 64;
@@ -37,7 +37,7 @@ struct Table {
     owned: BTreeSet<(usize, Key)>,
     /// What is to be done once the lock is free.
     woken: WakeList,
-    changed: Vec<Arc<Thread>>,
+    changed: Changed,
 }
 
 static TABLE: Mutex<Table> = Mutex::new(Table {
@@ -46,7 +46,7 @@ static TABLE: Mutex<Table> = Mutex::new(Table {
     owners: BTreeMap::new(),
     owned: BTreeSet::new(),
     woken: WakeList::new(),
-    changed: Vec::new(),
+    changed: Changed::new_const(),
 });
 static SLEEPERS: Atomic<usize> = Atomic::zero();
 
@@ -113,7 +113,7 @@ impl Table {
     }
 }
 
-pub(crate) fn pass_priority_on(thread: &Thread, changed: &mut Vec<Arc<Thread>>) {
+pub(crate) fn pass_priority_on(thread: &Thread, changed: &mut Changed) {
     if thread.futexes.inherits.get() {
         let mut table = TABLE.lock();
         if let Some((key, sleeper)) = table.remove(thread) {
