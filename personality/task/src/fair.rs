@@ -93,6 +93,8 @@ struct Turns {
     threads: [Weak<Thread>; 2],
     /// Whether others wait behind them.
     has_queue: bool,
+    /// Whether the first is a whole turn behind the second.
+    is_first_owed: bool,
 }
 
 #[derive(Default)]
@@ -153,8 +155,8 @@ impl Thread {
         if self.schedule.policy().priority == 0 && !self.share().is_known.replace(true) {
             let mut newcomers = TICK.newcomers.lock();
             newcomers.threads.append(&mut entry());
+            // Under the lock, because the next to join relies on this, and may be above the current thread.
             if !core::mem::replace(&mut newcomers.is_ticking, true) {
-                drop(newcomers);
                 TICK.come_after(TICK_NS);
             }
         }
@@ -176,9 +178,10 @@ impl Thread {
         }
     }
 
-    /// Lets those who wait for a turn run too, until the next tick.
+    /// Lets those who wait for a turn run too, until the next tick. As on Linux, it does not if they are far ahead.
     pub fn give_way(&self) {
-        if self.has_rival() {
+        let is_owed = || self.share().rank.get() == Rank::First && TICK.turns.lock().is_first_owed;
+        if self.has_rival() && !is_owed() {
             self.set_rank(Rank::Waiting);
         }
     }
@@ -248,6 +251,11 @@ impl Seen {
 
     fn is_equal_of(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.group, &other.group) && self.weight() == other.weight()
+    }
+
+    fn is_a_turn_behind(&self, other: &Self) -> bool {
+        let own = (self.virtual_ns(), self.thread.schedule.policy().weight());
+        self.group.lag_ns(own, (&other.group, other.virtual_ns())) >= TICK_NS as i64
     }
 
     /// Whether it has begun a turn that `rival` may not end yet.
@@ -356,7 +364,8 @@ impl Watch {
 
         let running = |at: usize| chosen.get(at).filter(|seen| seen.state == State::Runnable);
         let threads = [0, 1].map(|at| running(at).map_or_else(Weak::new, |seen| seen.thread.weak()));
-        let turns = Turns { threads, has_queue: !root.is_empty() };
+        let is_first_owed = running(0).zip(running(1)).is_some_and(|(first, second)| first.is_a_turn_behind(second));
+        let turns = Turns { threads, has_queue: !root.is_empty(), is_first_owed };
         self.was_alone = running(0).is_some() && self.threads.len() == 1 && self.in_gate.is_empty() && root.is_empty();
         self.was_running = all_weights > 0 || !root.is_empty();
         (turns, !self.was_alone && (self.was_running || !self.threads.is_empty() || !looks_at_all))

@@ -144,6 +144,19 @@ impl<T> Group<T> {
         is_due
     }
 
+    /// How long a thread with that virtual runtime and weight could run before it is ahead of another. Where their groups
+    /// differ, that is decided between those of them that are siblings.
+    pub fn lag_ns(self: &Arc<Self>, own: (i64, u32), (others, other_ns): (&Arc<Self>, i64)) -> i64 {
+        let as_member =
+            |(group, parent): (&Arc<Self>, _)| (parent, (group.state.lock().virtual_ns, group.weight.get()));
+        let path = |group, thread| core::iter::once((group, thread)).chain(Self::upwards(group).map(as_member));
+        let lag_among = |(group, (own_ns, weight)): (&Arc<Self>, (i64, u32))| {
+            let (_, (other_ns, _)) = path(others, (other_ns, 0)).find(|(other, _)| Arc::ptr_eq(other, group))?;
+            Some(other_ns.saturating_sub(own_ns).saturating_mul(weight.into()) / i64::from(PLAIN_WEIGHT))
+        };
+        path(self, own).find_map(lag_among).unwrap_or(0)
+    }
+
     /// The thread must have been charged in this round.
     pub fn push(self: &Arc<Self>, virtual_ns: i64, thread: T, round: u64) {
         self.state.lock().insert(virtual_ns, Member::Thread(thread));

@@ -84,13 +84,14 @@ impl Thread {
 
     /// Lets a new thread run, once its server has its job and its registers are set.
     pub fn start(&self) {
+        // Once it runs, its parent may not until a tick has lowered it.
+        self.join_watch();
         let mut can_be_kicked = self.can_be_kicked.lock();
         *can_be_kicked = true;
         if !self.is_killed() {
             self.context.resume();
         }
         drop(can_be_kicked);
-        self.join_watch();
         if self.waiter().pending().has(Pending::KILLED.or(Pending::INTERRUPTED)) {
             self.kick();
         }

@@ -56,3 +56,15 @@ fn time_that_nobody_waited_for_is_not_held_against_a_thread() {
     root.pop(true, 11);
     assert_eq!(root.charge(0, PLAIN_WEIGHT, 1000 * TURN_NS, 20), root.floor_ns());
 }
+
+#[test]
+fn a_lag_is_in_real_time_and_between_siblings() {
+    let root = with_spinner(1);
+    assert_eq!(root.lag_ns((1000, 2 * PLAIN_WEIGHT), (&root, 4000)), 6000);
+
+    let [idle, busy] = [(); 2].map(|()| Group::new(Some(root.clone())));
+    idle.charge_groups(0, 2);
+    busy.charge_groups(TURN_NS, 2);
+    assert_eq!(idle.lag_ns((i64::MAX, 15), (&busy, 0)), TURN_NS as i64);
+    assert_eq!(busy.lag_ns((0, 15), (&idle, i64::MAX)), -(TURN_NS as i64));
+}

@@ -50,6 +50,12 @@ static void make_thread(void)
     CHECK(pthread_create(&thread, NULL, return_at_once, NULL) == 0 && pthread_join(thread, NULL) == 0);
 }
 
+static void spin_and_yield(void)
+{
+    for (;; sched_yield())
+        work(100);
+}
+
 static void nap_in_fours(void)
 {
     for (checked_fork(), checked_fork();; usleep(100))
@@ -128,6 +134,7 @@ SHARES(pipes, ping_pong)
 SHARES(forks, fork_and_wait)
 SHARES(threads, make_thread)
 SHARES(naps, nap_in_fours)
+SHARES(yields, spin_and_yield)
 SHARES(mappings, map_and_unmap)
 SHARES(shell, run_shell)
 
@@ -135,7 +142,8 @@ int main(int argc, char **argv)
 {
     static const struct benchmark ALL[] = {
         { "spinner", spinner }, { "calls", calls }, { "pipes", pipes }, { "forks", forks }, { "threads", threads },
-        { "naps", naps }, { "mappings", mappings }, { "shell", shell }, { "sleeper", sleeper }, { NULL, NULL },
+        { "naps", naps }, { "yields", yields }, { "mappings", mappings }, { "shell", shell }, { "sleeper", sleeper },
+        { NULL, NULL },
     };
     return run_benchmarks(ALL, argc, argv);
 }

@@ -52,6 +52,28 @@ CASE(no_load_gets_around_being_nice_or_idle) {
     }
 }
 
+CASE(yielding_costs_no_share) {
+    pid_t load = LOAD(for (;;) work(), sched_yield());
+    assert_share(45, 55);
+    end_load(load);
+}
+
+static atomic_long threads_made;
+
+static int await_parent(void *number) {
+    while (threads_made <= (long)number) continue;
+    return 0;
+}
+
+/* Ticks fall on every part of the making, and each thread spins from its first instruction. */
+CASE(a_new_thread_does_not_starve_its_parent) {
+    static char stack[PAGE] __attribute__((aligned(16)));
+    for (long number = 0; number < 20000; sched_yield()) {
+        OK(clone(await_parent, stack + PAGE, CLONE_VM | CLONE_SIGHAND | CLONE_THREAD, (void *)number));
+        threads_made = ++number;
+    }
+}
+
 CASE(a_sleeper_wakes_on_time_beside_a_crowd) {
     pid_t load = LOAD(for (int i = 0; i < 49; i++) CHILD(spin()); spin());
     nap_ms(300);

@@ -154,11 +154,11 @@ fn touch_display_and_windows_come_back(guest: &Guest) {
     terminal.press("sh script\r");
     terminal.assert_ends(0);
 
+    let console = without_reports(&console(guest), &["touch", "framebuffer", "system-server"]);
     let after = Screenshot::open(&guest.path("after.png"));
     [(200, INK_RGB), (250, PAPER_RGB), (300, INK_RGB)]
         .into_iter()
         .for_each(|(y, rgb)| after.assert_colour(130, y, rgb));
-    let console = without_reports(&console(guest), &["touch", "framebuffer", "system-server"]);
     let used = console.split_once("script: used ").unwrap().1.split(' ').map_while(|word| word.parse::<f64>().ok());
     let [pages, slots, later_pages, later_slots] = used.collect::<Vec<_>>()[..] else { panic!("{console}") };
     // Paint and the shell have touched a few more pages.
