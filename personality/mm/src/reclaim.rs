@@ -45,8 +45,10 @@ pub fn with_room<T>(mut attempt: impl FnMut() -> Result<T>) -> Result<T> {
 /// One thread's tries at one piece of work.
 #[derive(Default)]
 pub struct Demand {
-    /// How often in a row it has failed and then found no shortage.
+    /// How often in a row it has failed with no shortage to relieve.
     misses: u8,
+    /// The most that was free for one of its tries.
+    most_free_bytes: u64,
 }
 
 impl Demand {
@@ -57,15 +59,27 @@ impl Demand {
     #[cold]
     pub fn make_room(&mut self) -> Result {
         const MAX_MISSES: u8 = 2;
-        let seen = sys::shortage();
-        self.misses = if seen.is_some() { 0 } else { self.misses.saturating_add(1) };
-        let assumed = (self.misses > MAX_MISSES).then(sys::nearest_shortage);
-        if seen.or(assumed).is_none_or(|shortage| shortage == Shortage::Machine) && shrink() {
+        let assumed = (self.misses >= MAX_MISSES).then(sys::nearest_shortage);
+        let is_machines = sys::shortage().or(assumed).is_none_or(|shortage| shortage == Shortage::Machine);
+        let has_more = is_machines && self.shrink_further();
+        self.misses = if sys::shortage().is_some() { 0 } else { self.misses.saturating_add(1) };
+        if has_more {
             return Ok(());
         }
         if assumed.is_some() {
             self.misses = 0;
         }
         KILLER.get().map_or(Err(abi::error::NO_MEMORY), |killer| killer(assumed))
+    }
+
+    /// Returns whether more is free now than at any earlier try. Each may fill the caches again, so freeing those is not enough.
+    fn shrink_further(&mut self) -> bool {
+        while shrink() {
+            if sys::free_frame_bytes() > self.most_free_bytes {
+                self.most_free_bytes = sys::free_frame_bytes();
+                return true;
+            }
+        }
+        false
     }
 }
