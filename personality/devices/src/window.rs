@@ -53,7 +53,11 @@ impl Drop for Reservation {
 }
 
 pub(crate) fn call<const N: usize>(label: u64, words: [u64; N]) -> Result<u64> {
-    let answer = window_channel.channel().call(Message::new(label, words));
+    // A call that draws is long, so the runtime's few tries may all meet faults that have other causes.
+    const ROUNDS: usize = 3;
+    let call = || window_channel.channel().call(Message::new(label, words));
+    let answer = core::iter::repeat_with(call).take(ROUNDS).find(|answer| answer.label() != reply::RESTARTED);
+    let answer = answer.ok_or(err!(EIO, "the system server keeps crashing"))?;
     ensure!(answer.label() == reply::OK, EIO, "the system server refused");
     Ok(answer.words[0])
 }
