@@ -55,8 +55,8 @@ impl Current {
         thread.resources.take();
         drop(self);
         sync::run_deferred();
-        thread.leave_schedule();
         thread.leave_share();
+        thread.leave_schedule();
 
         table::remove_thread(thread.id());
         let mut threads = process.threads.lock();

@@ -34,7 +34,8 @@ pub(crate) type Group = run_queue::Group<Weak<Thread>>;
 /// A thread's part in all this.
 #[derive(Default)]
 pub(crate) struct Share {
-    pub rank: Atomic<Rank>,
+    rank: Atomic<Rank>,
+    has_left: Atomic<bool>,
     /// Whether the tick has it, or is about to.
     is_known: Atomic<bool>,
     is_newborn: Atomic<bool>,
@@ -49,6 +50,12 @@ pub(crate) struct Share {
     turn_ns: Atomic<u64>,
     /// How often it had slept at the last tick, if it could run then.
     sleeps_when_runnable: Atomic<Option<u32>>,
+}
+
+impl Share {
+    pub fn rank(&self) -> Rank {
+        if self.has_left.get() { Rank::Waking } else { self.rank.get() }
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -186,8 +193,10 @@ impl Thread {
         }
     }
 
-    /// For one that ends.
+    /// For one that ends. No tick will give it another turn, so its server does the little that is left at the highest rank.
     pub(crate) fn leave_share(&self) {
+        self.share().has_left.set(true);
+        self.set_rank(Rank::Waking);
         self.process.cgroup().for_scheduling().ended_threads_ns.add(self.take_uncharged_ns());
     }
 

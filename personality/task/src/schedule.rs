@@ -156,7 +156,7 @@ impl Thread {
         let priority = self.schedule.priority();
         let flags = IS_REALTIME | if self.schedule.sleeps_directly.get() { SLEEPS_DIRECTLY } else { 0 };
         self.page().urgent.set(if priority > 0 { flags } else { 0 });
-        (priority, self.schedule.share.rank.get())
+        (priority, self.schedule.share.rank())
     }
 
     pub(crate) fn reschedule(&self) {

@@ -1,6 +1,7 @@
 /* Shares of the processor. It needs a clock that counts instructions. */
 #include "../../conformance/guest/check.h"
 
+#include <sys/epoll.h>
 #include <sys/mount.h>
 
 static void work(void) { for (int i = 0; i < 1000; i++) asm volatile(".rept 98\nnop\n.endr"); }
@@ -72,6 +73,21 @@ CASE(a_new_thread_does_not_starve_its_parent) {
         OK(clone(await_parent, stack + PAGE, CLONE_VM | CLONE_SIGHAND | CLONE_THREAD, (void *)number));
         threads_made = ++number;
     }
+}
+
+/* The parent preempts the last as that tells of its end, and then leaves no idle time. */
+CASE(processes_end_wholly_beside_a_spinner) {
+    pid_t crowd[8];
+    int epoll = OK(epoll_create1(0));
+    struct epoll_event event = {.events = EPOLLIN | EPOLLONESHOT};
+    for (int i = 0; i < COUNT(crowd); i++) {
+        crowd[i] = CHILD(spin());
+        OK(epoll_ctl(epoll, EPOLL_CTL_ADD, OK(syscall(SYS_pidfd_open, crowd[i], 0)), &event));
+    }
+    nap_ms(100);
+    for (int i = 0; i < COUNT(crowd); i++) OK(kill(crowd[i], SIGKILL));
+    for (int i = 0; i < COUNT(crowd); i++) OK(wait(NULL));
+    for (int ends = 0; ends < COUNT(crowd);) ends += OK(epoll_wait(epoll, &event, 1, 0));
 }
 
 CASE(a_sleeper_wakes_on_time_beside_a_crowd) {
