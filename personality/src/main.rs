@@ -66,6 +66,7 @@ fn register_parts() {
     mm::reclaim::add_shrinker(binder::release_spare_memory);
     mm::reclaim::add_shrinker(vfs::mounting::shrink_name_cache);
     mm::reclaim::add_shrinker(mm::shrink_page_cache);
+    mm::reclaim::add_shrinker(net::unix::shrink);
     devices::nodes::init();
     vfs::device::register(MISCELLANEOUS, BINDER_MINOR..=BINDER_MINOR, &binder::open);
     vfs::socket::register(linux_raw_sys::net::AF_UNIX, &net::unix::Unix);

@@ -46,6 +46,25 @@ CASE(after_bursts_among_which_processes_were_started) {
     for (int i = 0; i < COUNT(survivors); i++) end_child(survivors[i]);
 }
 
+/* Two sockets that keep each other open, and `file` too. */
+static void leave_garbage(int file) {
+    int fds[3] = {[2] = file};
+    union { struct cmsghdr head; char bytes[CMSG_SPACE(sizeof fds)]; } rights = {{CMSG_LEN(sizeof fds), SOL_SOCKET, SCM_RIGHTS}};
+    OK(socketpair(AF_UNIX, SOCK_DGRAM, 0, fds));
+    memcpy(CMSG_DATA(&rights.head), fds, sizeof fds);
+    OK(sendmsg(fds[0], &(struct msghdr){.msg_control = &rights, .msg_controllen = sizeof rights}, 0));
+    for (int i = 0; i < COUNT(fds); i++) close(fds[i]);
+}
+
+CASE(after_sockets_that_nothing_can_reach) {
+    long least_kib = usable_kib() * 97 / 100;
+    for (int i = 0; i < 10000; i++) leave_garbage(OK(dup(0)));
+    assert_usable(least_kib);
+    int large = OK(memfd_create("", 0));
+    OK(fallocate(large, 0, 0, 20 * MIB)), leave_garbage(large);
+    CHECK(usable_kib() >= least_kib);
+}
+
 /* No chunk of RAM is free, and hardly two neighbouring pages. */
 CASE(every_other_page) {
     long pages = (usable_kib() - 2048) * 1024 / PAGE;

@@ -20,7 +20,7 @@ use inbox::{Band, Inbox};
 use linux_raw_sys::{ioctl, net};
 use mm::Buffer;
 use options::Options;
-pub use rights::{collect_garbage, set_collector};
+pub use rights::{collect_garbage, set_collector, shrink};
 use vfs::socket::{Ancillary, Family, HAS_WAITED, Received, Socket};
 use vfs::{File, FileOps, Path, Transfer};
 

@@ -9,12 +9,17 @@ use vfs::File;
 use super::{Endpoint, UnixSocket};
 use crate::prelude::*;
 
+/// Garbage is looked for when the sockets in flight have doubled, and are so many more.
+const LEAST_GROWTH: usize = 64;
+
 /// The sockets that are in flight, by the addresses of their files, each with how many of its references are.
 static SOCKETS: Mutex<BTreeMap<usize, (Weak<File>, usize)>> = Mutex::new(BTreeMap::new());
 /// How often a file has been sent or received. A search for garbage counts only if none was meanwhile.
 static MOVEMENTS: Atomic<u64> = Atomic::zero();
 /// How many files each user has in flight.
 static BY_USER: Ledger = Ledger::new();
+/// The fewest sockets that have been in flight since the last search.
+static SURVIVORS: Atomic<usize> = Atomic::zero();
 static COLLECTOR: OnceBox<fn()> = OnceBox::new();
 
 pub struct Rights {
@@ -42,6 +47,10 @@ impl Rights {
             collect_garbage();
             ensure!(!is_beyond_limit(), ETOOMANYREFS, "the user has more than RLIMIT_NOFILE files in flight");
         }
+        // Garbage is never closed, so it would not start a search by itself.
+        if sockets_among(&files).next().is_some() && SOCKETS.lock().len() >= 2 * SURVIVORS.get() + LEAST_GROWTH {
+            collect_soon();
+        }
         for file in sockets_among(&files) {
             SOCKETS.lock().entry(key(file)).or_insert_with(|| (Arc::downgrade(file), 0)).1 += 1;
         }
@@ -59,6 +68,7 @@ impl Drop for Rights {
                 Some((_, count @ 2..)) => *count -= 1,
                 _ => drop(sockets.remove(&key)),
             }
+            SURVIVORS.set(SURVIVORS.get().min(sockets.len()));
         }
     }
 }
@@ -73,6 +83,13 @@ pub fn collect_soon() {
     if !SOCKETS.lock().is_empty() {
         COLLECTOR.get().inspect(|schedule| schedule());
     }
+}
+
+/// For a thread that is short of memory, and may hold a socket's lock. The collector is above it unless it is real-time.
+pub fn shrink() -> bool {
+    let before = SOCKETS.lock().len();
+    collect_soon();
+    SOCKETS.lock().len() < before
 }
 
 /// Gives `visit` the socket of `file`, and those that it has yet to accept.
@@ -120,4 +137,5 @@ pub fn collect_garbage() {
     if MOVEMENTS.get() == movements {
         garbage.into_iter().for_each(|file| visit_holders(file, |socket| _ = socket.discard_inbox()));
     }
+    SURVIVORS.set(SOCKETS.lock().len());
 }
