@@ -33,7 +33,7 @@ impl task::Extension for Extension {
         if thread.schedule.priority() > 0 {
             let _locked = lock::take();
             crate::priority::pass_on(thread);
-            changed.extend(lock::take_changed());
+            lock::move_changed_to(changed);
         }
     }
 }

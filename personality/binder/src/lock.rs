@@ -98,6 +98,8 @@ pub fn reschedule_later(thread: Arc<Thread>) {
 }
 
 /// For a caller that will itself see to the threads whose priorities have changed.
-pub fn take_changed() -> Changed {
-    core::mem::take(&mut AFTERWARDS.lock().changed)
+pub fn move_changed_to(changed: &mut Changed) {
+    if IS_ANY_PUT_OFF.get() {
+        changed.append(&mut AFTERWARDS.lock().changed);
+    }
 }

@@ -81,6 +81,7 @@ impl BinderThread {
 /// Passes a rise of the thread's priority on to the call for which it waits. That call keeps it to its end.
 pub fn pass_on(thread: &Thread) {
     crate::direct::expedite(thread);
-    let members = (0..).map_while(|at| Extension::of(thread).threads.lock().get(at).cloned());
+    let all = &Extension::of(thread).threads;
+    let members = (0..).map_while(|at| all.lock().get(at).cloned());
     members.for_each(|member| member.raise_call(thread.schedule.priority()));
 }
