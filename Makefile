@@ -34,7 +34,7 @@ lint: setup-lint
 	aarch64-linux-gnu-gcc -fsyntax-only -Wall -Wextra -Werror tests/system/programs/*.c
 	aarch64-linux-gnu-gcc -fsyntax-only -Wall -Wextra -Werror -fno-builtin tests/system/programs/android/*.c
 	cargo clippy $(HOST) --all-targets $(DENY)
-	tools/guest-cargo bare clippy $(addprefix -p ,quoll-pd quoll-sel4 $(call packages,bare|bundled)) $(DENY)
+	tools/guest-cargo bare clippy $(addprefix -p ,quoll-ext4 quoll-pd quoll-sel4 $(call packages,bare|bundled)) $(DENY)
 	tools/guest-cargo bare clippy $(addprefix -p ,quoll-pd quoll-sel4 $(call packages,bare|microkit)) \
 	    --features quoll-sel4/microkit $(DENY)
 	tools/guest-cargo linux clippy $(addprefix -p ,$(call packages,linux)) $(DENY)
@@ -62,6 +62,7 @@ conformance: build
 # The property tests and the guest's random tests, for much longer and with another seed.
 fuzz: build
 	PROPTEST_RNG_SEED=$(SEED) PROPTEST_CASES=20000 cargo test $(HOST) --exclude quoll
+	QUOLL_FUZZ_SEED=$(SEED) QUOLL_EXT4_SCALE=30 cargo test --package quoll-ext4 -- --nocapture
 	QUOLL_FUZZ_SEED=$(SEED) cargo run --package quoll-system-tests -- fuzz::
 	QUOLL_FUZZ_SEED=$(SEED) cargo run --package quoll-system-tests -- greed::filling_the_large
 

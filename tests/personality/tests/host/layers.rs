@@ -6,8 +6,8 @@ use std::process::Command;
 use serde_json::Value;
 
 /// The personality's crates, each of which uses only earlier ones.
-const ORDER: [&str; 15] = [
-    "abi", "sync", "sys", "time", "mm", "vfs", "tmpfs", "delayfs", "net", "task", "ipc", "procfs", "cgroupfs",
+const ORDER: [&str; 16] = [
+    "abi", "sync", "ext4", "sys", "time", "mm", "vfs", "tmpfs", "delayfs", "net", "task", "ipc", "procfs", "cgroupfs",
     "devices", "binder",
 ];
 
