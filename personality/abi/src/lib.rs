@@ -11,6 +11,7 @@ mod credentials;
 pub mod device;
 mod events;
 mod fifo;
+pub mod file;
 mod ids;
 pub mod signal;
 mod small_map;

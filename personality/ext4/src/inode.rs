@@ -2,6 +2,7 @@
 
 use core::mem::offset_of;
 
+use crate::Times;
 use crate::cache::Owner;
 use crate::checksum::crc32c_around;
 use crate::features::Features;
@@ -28,13 +29,6 @@ bitflags::bitflags! {
         const HUGE = 0x4_0000;
         const EXTENTS = 0x8_0000;
     }
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub struct Times {
-    pub accessed: Timespec,
-    pub modified: Timespec,
-    pub changed: Timespec,
 }
 
 #[derive(Clone, Copy)]

@@ -35,14 +35,15 @@ mod superblock;
 mod volume;
 mod xattr;
 
+pub use abi::file::{NewInode, Times};
 pub use blocks::Usage;
 pub use contents::Placement;
 pub use directory::Entry;
 pub use disk::Disk;
-pub use inode::{Flags, Metadata, Times};
+pub use inode::{Flags, Metadata};
 pub use mapping::{Place, Run};
 pub use mount::{Obstacle, Options};
-pub use names::{Name, NewFile};
+pub use names::Name;
 pub use volume::Volume;
 
 pub const ROOT_INODE: u32 = 2;

@@ -7,24 +7,13 @@ use crate::directory::Found;
 use crate::features::Features;
 use crate::mapping::Place;
 use crate::prelude::*;
-use crate::{Flags, Metadata, Volume};
+use crate::{Flags, Metadata, NewInode, Volume};
 
 const MAX_LINKS: u16 = 65_000;
 /// The count of a directory that has had more.
 const MANY_LINKS: u16 = 1;
 const INHERITED: Flags = Flags::SYNCHRONOUS.union(Flags::NO_DUMP).union(Flags::NO_ACCESS_TIME);
 const TOO_MANY_LINKS: Error = err!(EMLINK, "the file has too many links");
-
-#[derive(Clone, Copy, Default)]
-pub struct NewFile<'a> {
-    pub mode: u32,
-    /// User and group.
-    pub owner: (u32, u32),
-    /// For a device.
-    pub device: u32,
-    /// For a symbolic link.
-    pub target: &'a [u8],
-}
 
 /// A directory's inode, and a name in it.
 pub type Name<'a> = (u32, &'a [u8]);
@@ -59,7 +48,7 @@ impl State {
         self.load_named(directory, &entry).map(|inode| (entry, inode))
     }
 
-    fn fill(&mut self, inode: &mut Inode, parent: &Inode, new: NewFile<'_>) -> Result {
+    fn fill(&mut self, inode: &mut Inode, parent: &Inode, new: NewInode<'_>) -> Result {
         inode.set_size(new.target.len() as u64);
         if inode.has_mapping() {
             inode.start_mapping(&self.layout);
@@ -78,7 +67,7 @@ impl State {
         Ok(())
     }
 
-    fn create(&mut self, parent: &mut Inode, name: Option<&[u8]>, new: NewFile<'_>) -> Result<Inode> {
+    fn create(&mut self, parent: &mut Inode, name: Option<&[u8]>, new: NewInode<'_>) -> Result<Inode> {
         let is_directory = new.mode & linux::S_IFMT == linux::S_IFDIR;
         ensure!(new.target.len() < self.layout.block_bytes(), ENAMETOOLONG, "the link's target is longer than a block");
         self.ensure_free_inode()?;
@@ -141,10 +130,12 @@ impl State {
         Ok(entry)
     }
 
-    /// Counts directories that have come to `directory` and gone from it.
+    /// Notes that its entries have changed. `step` is 1 if it has gained a directory, and -1 if it has lost one.
     fn note_entries(&mut self, directory: u32, step: i8) -> Result {
         self.update(directory, |state, directory| {
-            (0..step.unsigned_abs()).for_each(|_| directory.count_subdirectory(step > 0));
+            if step != 0 {
+                directory.count_subdirectory(step > 0);
+            }
             directory.note_modification(state.now());
             Ok(())
         })
@@ -186,10 +177,8 @@ impl State {
                 new_parent = self.load(to)?;
                 self.add_entry(&new_parent, room, new_name, &source)?;
                 // In the same directory, the new entry may have moved the old one.
-                let old_parent = if from == to { &new_parent } else { &old_parent };
-                let entry =
-                    self.find_entry(old_parent, name)?.ok_or(err!(EUCLEAN, "a directory's index has lost a name"))?;
-                self.remove_entry(old_parent, entry)?;
+                let entry = if from == to { self.find_entry(&new_parent, name)? } else { Some(source_entry) };
+                self.remove_entry(&old_parent, entry.ok_or(err!(EUCLEAN, "a directory's index has lost a name"))?)?;
             }
         }
         self.note_move(source, source_parent, &new_parent)?;
@@ -225,7 +214,7 @@ impl Volume {
     }
 
     /// A file with no name is an orphan until it is [linked](Self::link) or [deleted](Self::delete).
-    pub fn create(&self, directory: u32, name: Option<&[u8]>, new: NewFile<'_>) -> Result<Metadata> {
+    pub fn create(&self, directory: u32, name: Option<&[u8]>, new: NewInode<'_>) -> Result<Metadata> {
         self.change(|state| {
             let inode = state.update(directory, |state, parent| state.create(parent, name, new))?;
             Ok(inode.metadata(&state.layout))

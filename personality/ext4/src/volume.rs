@@ -43,10 +43,6 @@ impl Volume {
         1 << self.layout.block_bits
     }
 
-    pub fn uuid(&self) -> [u8; 16] {
-        self.layout.uuid
-    }
-
     pub fn usage(&self) -> Usage {
         self.state.lock().usage(self.overhead_blocks)
     }
@@ -181,12 +177,7 @@ impl Volume {
         Ok(())
     }
 
-    /// The memory that its cache takes.
-    pub fn cached_bytes(&self) -> u64 {
-        self.state.lock().cache.len() as u64 * self.block_bytes()
-    }
-
-    /// Frees some of that. Returns whether there was any that could be.
+    /// Frees some of its cache. Returns whether there was any that could be.
     pub fn shrink(&self) -> bool {
         const STEPS: usize = 64;
         // In two turns of the hand every block that can be freed is.

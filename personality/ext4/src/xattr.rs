@@ -4,6 +4,8 @@
 
 use core::mem::offset_of;
 
+use abi::file::{ABSENT_ATTRIBUTE, UNSUPPORTED_ATTRIBUTE, check_attribute_change};
+
 use crate::Volume;
 use crate::checksum::crc32c_around;
 use crate::features::Features;
@@ -16,8 +18,6 @@ const END_BYTES: usize = 4;
 /// Only a number is stored for each. Attributes with other numbers, such as access control lists, are kept but not shown.
 const PREFIXES: [(u8, &[u8]); 3] = [(1, b"user."), (4, b"trusted."), (6, b"security.")];
 const MALFORMED: Error = err!(EUCLEAN, "a file's extended attributes are malformed");
-const ABSENT: Error = err!(ENODATA, "the file has no such attribute");
-const UNSUPPORTED: Error = err!(EOPNOTSUPP, "the file cannot have such an attribute");
 
 #[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
 #[repr(C)]
@@ -130,7 +130,7 @@ pub fn seal(layout: &Layout, number: u64, block: &mut [u8]) {
 
 fn split(name: &[u8]) -> Result<(u8, &[u8])> {
     let found = PREFIXES.iter().find_map(|&(number, prefix)| Some((number, name.strip_prefix(prefix)?)));
-    found.filter(|(_, rest)| rest.len() <= u8::MAX.into()).ok_or(UNSUPPORTED)
+    found.filter(|(_, rest)| rest.len() <= u8::MAX.into()).ok_or(UNSUPPORTED_ATTRIBUTE)
 }
 
 impl State {
@@ -204,8 +204,8 @@ impl State {
     }
 
     fn set_attribute(&mut self, inode: &mut Inode, name: &[u8], value: Option<&[u8]>, flags: u32) -> Result {
-        let (prefix, name) =
-            split(name).and_then(|split| self.layout.has(Features::EXT_ATTR).then_some(split).ok_or(UNSUPPORTED))?;
+        let (prefix, name) = split(name)
+            .and_then(|split| self.layout.has(Features::EXT_ATTR).then_some(split).ok_or(UNSUPPORTED_ATTRIBUTE))?;
         let old = self.attributes(inode)?;
         ensure!(
             old.iter().flatten().all(|known| known.value.is_some()),
@@ -216,10 +216,7 @@ impl State {
         let [mut inside, mut outside]: [Vec<_>; 2] =
             old.each_ref().map(|area| area.iter().filter(is_other).cloned().collect());
         let exists = inside.len() + outside.len() < old[0].len() + old[1].len();
-        ensure!(!exists || flags & linux::XATTR_CREATE == 0, EEXIST, "the file has that attribute already");
-        if !exists && (value.is_none() || flags & linux::XATTR_REPLACE != 0) {
-            return Err(ABSENT);
-        }
+        check_attribute_change(exists, value.is_none(), flags)?;
         let area = self.area_in(inode);
         if let Some(value) = value {
             inside.push(Attribute { prefix, name: name.into(), value: Some(value.into()) });
@@ -252,7 +249,7 @@ impl Volume {
     pub fn attribute(&self, number: u32, name: &[u8]) -> Result<Vec<u8>> {
         let (prefix, name) = split(name)?;
         let found = self.all_attributes(number)?.find(|known| known.prefix == prefix && known.name == name);
-        found.ok_or(ABSENT)?.value.ok_or(err!(EOPNOTSUPP, "the value is in an inode of its own"))
+        found.ok_or(ABSENT_ATTRIBUTE)?.value.ok_or(err!(EOPNOTSUPP, "the value is in an inode of its own"))
     }
 
     pub fn attribute_names(&self, number: u32) -> Result<Vec<Vec<u8>>> {

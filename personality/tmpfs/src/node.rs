@@ -2,9 +2,10 @@
 
 use alloc::collections::BTreeMap;
 
+use abi::file::{ABSENT_ATTRIBUTE, check_attribute_change};
 use mm::Pages;
 use sync::prelude::*;
-use vfs::xattr::{self, Attributes};
+use vfs::xattr::Attributes;
 use vfs::{Caller, Inode, InodeOps, NewInode, Superblock, Target};
 
 use crate::Tmpfs;
@@ -135,7 +136,7 @@ impl InodeOps for Node {
 
 impl Attributes for Node {
     fn get(&self, name: &[u8]) -> Result<Vec<u8>> {
-        self.attributes.get().and_then(|stored| stored.lock().values.get(name).cloned()).ok_or(xattr::ABSENT)
+        self.attributes.get().and_then(|stored| stored.lock().values.get(name).cloned()).ok_or(ABSENT_ATTRIBUTE)
     }
 
     fn set(&self, name: &[u8], value: Option<Vec<u8>>, flags: u32) -> Result {
@@ -143,10 +144,7 @@ impl Attributes for Node {
         let mut stored = self.attributes.get_or_init(Box::default).lock();
         let cost = |value: Option<&Vec<u8>>| value.map_or(0, |value| name.len() + value.len());
         let old = stored.values.get(name);
-        ensure!(old.is_none() || flags & linux::XATTR_CREATE == 0, EEXIST, "the file has that attribute already");
-        if old.is_none() && (value.is_none() || flags & linux::XATTR_REPLACE != 0) {
-            return Err(xattr::ABSENT);
-        }
+        check_attribute_change(old.is_some(), value.is_none(), flags)?;
         let bytes = stored.bytes - cost(old) + cost(value.as_ref());
         ensure!(has_room && bytes <= MAX_ATTRIBUTE_BYTES, ENOSPC, "there is no room for the attribute");
         sys::NAME_BYTES.sub(stored.heap_bytes());

@@ -2,6 +2,7 @@
 
 use core::any::Any;
 
+use abi::file::{NewInode, Times};
 use abi::time::Timespec;
 use mm::Pages;
 
@@ -26,18 +27,6 @@ pub struct Entry<'a> {
     /// One of `S_IF*`.
     pub kind: u32,
     pub next_position: u64,
-}
-
-/// What a file is to be made as.
-#[derive(Clone, Copy, Default)]
-pub struct NewInode<'a> {
-    pub mode: u32,
-    /// User and group.
-    pub owner: (u32, u32),
-    /// For a device.
-    pub device: u32,
-    /// For a symbolic link.
-    pub target: &'a [u8],
 }
 
 /// What becomes of the entry that has the new name of a move.
@@ -117,13 +106,6 @@ pub trait InodeOps: Any + Send + Sync {
     fn attributes(&self) -> Option<&dyn Attributes> {
         None
     }
-}
-
-#[derive(Clone, Copy)]
-pub struct Times {
-    pub accessed: Timespec,
-    pub modified: Timespec,
-    pub changed: Timespec,
 }
 
 /// What few inodes need.

@@ -35,12 +35,13 @@ mod superblock;
 mod walk;
 pub mod xattr;
 
+pub use abi::file::{NewInode, Times};
 pub use byte_queue::ByteQueue;
 pub use caller::{Caller, Directories};
 pub use dentry::Dentry;
 pub use descriptors::{Descriptors, MAX_DESCRIPTORS};
 pub use file::{File, FileOps, Owner, Seeking, Transfer};
-pub use inode::{Displaced, Entry, Inode, InodeOps, NewInode, Stat, Target, Times};
+pub use inode::{Displaced, Entry, Inode, InodeOps, Stat, Target};
 pub use mount::{Mount, MountFlags};
 pub use open::{open, open_path};
 pub use path::Path;

@@ -1,12 +1,12 @@
 //! Extended attributes: who may use which, and what a file system does with them.
 
+use abi::file::{ABSENT_ATTRIBUTE, UNSUPPORTED_ATTRIBUTE};
+
 use crate::prelude::*;
 use crate::{Inode, May, Path};
 
 pub const MAX_NAME_BYTES: usize = linux::XATTR_NAME_MAX as usize;
 pub const MAX_VALUE_BYTES: usize = linux::XATTR_SIZE_MAX as usize;
-pub const ABSENT: Error = err!(ENODATA, "the file has no such attribute");
-const UNSUPPORTED: Error = err!(EOPNOTSUPP, "the file cannot have such an attribute");
 
 /// The attributes of one inode. Names have their prefixes, and have been checked.
 pub trait Attributes {
@@ -20,7 +20,8 @@ pub trait Attributes {
 
 impl Inode {
     fn attributes_for(&self, who: &Credentials, name: &[u8], may: May) -> Result<&dyn Attributes> {
-        let refusal = if may == May::WRITE { err!(EPERM, "the thread may not change that attribute") } else { ABSENT };
+        let refusal =
+            if may == May::WRITE { err!(EPERM, "the thread may not change that attribute") } else { ABSENT_ATTRIBUTE };
         let dot = name.iter().position(|&byte| byte == b'.').map_or(0, |at| at + 1);
         let (prefix, rest) = name.split_at(dot);
         let is_allowed = match prefix {
@@ -30,14 +31,14 @@ impl Inode {
                 may == May::READ || self.is_owned_by(who)
             }
             b"user." => matches!(self.kind(), linux::S_IFREG | linux::S_IFDIR),
-            b"system." => return Err(UNSUPPORTED),
-            _ => return self.check(who, may).and(Err(UNSUPPORTED)),
+            b"system." => return Err(UNSUPPORTED_ATTRIBUTE),
+            _ => return self.check(who, may).and(Err(UNSUPPORTED_ATTRIBUTE)),
         };
         is_allowed.then_some(()).ok_or(refusal)?;
         if prefix == b"user." {
             self.check(who, may)?;
         }
-        let attributes = self.ops.attributes().ok_or(UNSUPPORTED)?;
+        let attributes = self.ops.attributes().ok_or(UNSUPPORTED_ATTRIBUTE)?;
         ensure!(!rest.is_empty(), EINVAL, "the name is only a prefix");
         Ok(attributes)
     }

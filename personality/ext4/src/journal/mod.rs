@@ -126,7 +126,7 @@ impl Journal {
         }
         let (Some(area), commit_at) = (&mut self.area, self.head + blocks.len() as u64) else { return Ok(()) };
         ensure!(commit_at < end, EIO, "the transaction is larger than the journal");
-        if self.head == area.log.start && area.start().is_none() {
+        if area.start().is_none() {
             area.set_start(Some(self.head), self.sequence);
             area.write_superblock(&*self.disk).inspect_err(|_| area.set_start(None, self.sequence))?;
         }

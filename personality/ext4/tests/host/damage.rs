@@ -2,7 +2,7 @@
 
 use abi::errno::{EROFS, EUCLEAN};
 use abi::linux::{S_IFDIR, S_IFLNK, S_IFMT, S_IFREG};
-use quoll_ext4::{Metadata, NewFile, Obstacle, Place, ROOT_INODE};
+use quoll_ext4::{Metadata, NewInode, Obstacle, Place, ROOT_INODE};
 
 use crate::e2fsprogs::{Copy, DEBIAN_12, DEBIAN_13, EXT3, edit, mke2fs};
 use crate::errno_of;
@@ -29,7 +29,7 @@ fn use_file(files: &Files, directory: u32, name: &[u8], file: Metadata, random: 
     _ = volume.set_attribute(number, b"user.new", Some(&[1; 100][..random.usize(..100)]), 0);
     match file.mode & S_IFMT {
         S_IFLNK => _ = volume.link_target(number),
-        S_IFDIR => _ = volume.create(number, Some(&[b'n'; 200]), NewFile { mode: S_IFDIR, ..NewFile::default() }),
+        S_IFDIR => _ = volume.create(number, Some(&[b'n'; 200]), NewInode { mode: S_IFDIR, ..NewInode::default() }),
         S_IFREG => {
             let (offset, length) = (random.u64(..20_000), random.u64(1..5000));
             let next = |&at: &u64| volume.map(number, at).ok().map(|run| at + run.blocks).filter(|&at| at < 400);

@@ -6,7 +6,7 @@ use std::sync::Arc;
 use abi::error::Result;
 use abi::time::Timespec;
 use abi::{err, linux};
-use quoll_ext4::{Disk as _, Metadata, Name, NewFile, Obstacle, Options, Place, Placement, ROOT_INODE, Volume};
+use quoll_ext4::{Disk as _, Metadata, Name, NewInode, Obstacle, Options, Place, Placement, ROOT_INODE, Volume};
 
 use crate::image::{Disk, Image};
 
@@ -50,7 +50,7 @@ impl Files {
 
     pub fn make(&self, path: &str, kind: u32, target: &str) -> Result<u32> {
         let ((directory, name), new) =
-            (self.name(path)?, NewFile { mode: kind | 0o755, target: target.as_bytes(), ..NewFile::default() });
+            (self.name(path)?, NewInode { mode: kind | 0o755, target: target.as_bytes(), ..NewInode::default() });
         Ok(self.volume.create(directory, Some(name), new)?.number)
     }
 

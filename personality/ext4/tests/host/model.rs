@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use abi::error::Result;
 use abi::linux::{S_IFDIR, S_IFLNK, S_IFMT, S_IFREG};
-use quoll_ext4::{Flags, NewFile, ROOT_INODE};
+use quoll_ext4::{Flags, NewInode, ROOT_INODE};
 
 use crate::files::Files;
 
@@ -192,7 +192,7 @@ impl Model {
             Publish(ref path, length) => {
                 let (name, data) = (files.name(path)?, self.pattern(length));
                 let number =
-                    volume.create(name.0, None, NewFile { mode: S_IFREG | 0o755, ..NewFile::default() })?.number;
+                    volume.create(name.0, None, NewInode { mode: S_IFREG | 0o755, ..NewInode::default() })?.number;
                 let linked = files.write(number, 0, data.as_bytes()).and_then(|()| volume.link(name, number));
                 linked.or_else(|error| volume.delete(number).and(Err(error)))?;
                 self.add_new(path, number, S_IFREG, "");

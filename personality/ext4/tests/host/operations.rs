@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use abi::errno::{EEXIST, EFBIG, EMLINK, ENAMETOOLONG, ENODATA, ENOSPC, ENOTEMPTY};
 use abi::linux::{S_IFCHR, S_IFDIR, S_IFLNK, XATTR_CREATE, XATTR_REPLACE};
 use abi::time::Timespec;
-use quoll_ext4::{NewFile, Place, ROOT_INODE, Times};
+use quoll_ext4::{NewInode, Place, ROOT_INODE, Times};
 
 use crate::e2fsprogs::{Copy, DEBIAN_12, EXT3, assert_clean, edit, mke2fs};
 use crate::errno_of;
@@ -162,7 +162,7 @@ fn a_file_reaches_the_largest_size_and_no_further() {
 fn owners_times_and_devices_are_as_debugfs_reads_them() {
     let files = mount("", 4);
     for (name, major, minor) in [("old", 1, 3), ("new", 300, 70_000)] {
-        let new = NewFile { mode: S_IFCHR, device: abi::device::number(major, minor), ..NewFile::default() };
+        let new = NewInode { mode: S_IFCHR, device: abi::device::number(major, minor), ..NewInode::default() };
         let number = files.volume.create(ROOT_INODE, Some(name.as_bytes()), new).unwrap().number;
         let [accessed, modified, changed] =
             [-1_000_000, 1 << 33, i64::MAX].map(|seconds| Timespec::new(seconds, 999_999_999));
