@@ -34,7 +34,7 @@ lint: setup-lint
 	aarch64-linux-gnu-gcc -fsyntax-only -Wall -Wextra -Werror tests/system/programs/*.c
 	aarch64-linux-gnu-gcc -fsyntax-only -Wall -Wextra -Werror -fno-builtin tests/system/programs/android/*.c
 	cargo clippy $(HOST) --all-targets $(DENY)
-	tools/guest-cargo bare clippy $(addprefix -p ,quoll-ext4 quoll-pd quoll-sel4 $(call packages,bare|bundled)) $(DENY)
+	tools/guest-cargo bare clippy $(addprefix -p ,quoll-pd quoll-sel4 $(call packages,bare|bundled)) $(DENY)
 	tools/guest-cargo bare clippy $(addprefix -p ,quoll-pd quoll-sel4 $(call packages,bare|microkit)) \
 	    --features quoll-sel4/microkit $(DENY)
 	tools/guest-cargo linux clippy $(addprefix -p ,$(call packages,linux)) $(DENY)

@@ -4,8 +4,8 @@
     Linux threads run below the personality, except real-time ones, which take priorities 131 to 229.
 -->
 <system>
-    <!-- Devices. Eight virtio transports share a page, so each driver's device is put in a page of its own.
-         There are four such pages, so the entropy device is in the sensor's. -->
+    <!-- Devices. Eight virtio transports share a page, and there are only four such pages. So the disks are in the
+         GPU's, the shared folders in the console's, and the entropy device in the sensor's. -->
     <memory_region name="uart" size="0x1000" phys_addr="0x0900_0000" />
     <memory_region name="rtc" size="0x1000" phys_addr="0x0901_0000" />
     <memory_region name="virtio-gpu" size="0x1000" phys_addr="0x0a00_0000" />
@@ -25,12 +25,16 @@
     <memory_region name="input-events" size="0x1000" />
     <memory_region name="damage" size="0x1000" />
     <memory_region name="samples" size="0x1000" />
+    <memory_region name="block-requests" size="0x5000" />
+    <memory_region name="share-requests" size="0x5000" />
 
     <!-- What devices read and write. The screen is large enough for every board. -->
     <memory_region name="link-dma" size="0x2_0000" />
     <memory_region name="touch-dma" size="0x8000" />
     <memory_region name="sensor-dma" size="0xc000" />
     <memory_region name="entropy-dma" size="0x2000" />
+    <memory_region name="block-dma" size="0x1_0000" />
+    <memory_region name="share-dma" size="0x1_0000" />
     <memory_region name="framebuffer-dma" size="0x3000" />
     <memory_region name="screen" size="0x20_0000" />
 
@@ -46,6 +50,8 @@
             <map mr="link-input" vaddr="0x1014_0000" perms="rw" setvar_vaddr="link_input_vaddr" setvar_size="link_input_size" />
             <map mr="link-output" vaddr="0x1018_0000" perms="rw" setvar_vaddr="link_output_vaddr" setvar_size="link_output_size" />
             <map mr="samples" vaddr="0x101c_0000" perms="rw" setvar_vaddr="samples_vaddr" setvar_size="samples_size" />
+            <map mr="block-requests" vaddr="0x101d_0000" perms="rw" setvar_vaddr="block_vaddr" setvar_size="block_size" />
+            <map mr="share-requests" vaddr="0x101e_0000" perms="rw" setvar_vaddr="share_vaddr" setvar_size="share_size" />
             <map mr="root" vaddr="0x40_0000_0000" perms="r" setvar_vaddr="root_vaddr" setvar_size="root_size" />
         </protection_domain>
 
@@ -114,6 +120,37 @@
             <irq irq="72" id="1" />
         </protection_domain>
 
+        <!-- These two are lent the priority of a real-time thread that waits for them. -->
+        <protection_domain name="block" id="57" priority="128" stack_size="0x2000" fpu="false">
+            <program_image path="block.elf" />
+            <map mr="virtio-gpu" vaddr="0x30_0000" perms="rw" cached="false" setvar_vaddr="virtio_vaddr" />
+            <map mr="block-dma" vaddr="0x31_0000" perms="rw" setvar_vaddr="dma_vaddr" setvar_size="dma_size" />
+            <setvar symbol="dma_paddr" region_paddr="block-dma" />
+            <map mr="block-requests" vaddr="0x33_0000" perms="rw" setvar_vaddr="requests_vaddr" setvar_size="requests_size" />
+            <irq irq="49" id="1" />
+            <irq irq="50" id="2" />
+            <irq irq="51" id="3" />
+            <irq irq="52" id="4" />
+            <irq irq="53" id="5" />
+            <irq irq="54" id="6" />
+            <irq irq="55" id="7" />
+        </protection_domain>
+
+        <protection_domain name="share" id="58" priority="128" stack_size="0x2000" fpu="false">
+            <program_image path="share.elf" />
+            <map mr="virtio-console" vaddr="0x30_0000" perms="rw" cached="false" setvar_vaddr="virtio_vaddr" />
+            <map mr="share-dma" vaddr="0x31_0000" perms="rw" setvar_vaddr="dma_vaddr" setvar_size="dma_size" />
+            <setvar symbol="dma_paddr" region_paddr="share-dma" />
+            <map mr="share-requests" vaddr="0x33_0000" perms="rw" setvar_vaddr="requests_vaddr" setvar_size="requests_size" />
+            <irq irq="65" id="1" />
+            <irq irq="66" id="2" />
+            <irq irq="67" id="3" />
+            <irq irq="68" id="4" />
+            <irq irq="69" id="5" />
+            <irq irq="70" id="6" />
+            <irq irq="71" id="7" />
+        </protection_domain>
+
         <protection_domain name="entropy" id="59" priority="124" stack_size="0x2000" fpu="false">
             <program_image path="entropy.elf" />
             <map mr="virtio-sensor" vaddr="0x30_0000" perms="rw" cached="false" setvar_vaddr="virtio_vaddr" />
@@ -157,6 +194,14 @@
     <channel>
         <end pd="sensor" id="2" pp="true" notify="false" setvar_id="timer_channel" />
         <end pd="timer" id="3" />
+    </channel>
+    <channel>
+        <end pd="personality" id="57" setvar_id="block_channel" />
+        <end pd="block" id="0" setvar_id="client_channel" />
+    </channel>
+    <channel>
+        <end pd="personality" id="58" setvar_id="share_channel" />
+        <end pd="share" id="0" setvar_id="client_channel" />
     </channel>
     <channel>
         <end pd="personality" id="59" pp="true" notify="false" setvar_id="entropy_channel" />
@@ -203,6 +248,14 @@
     <channel>
         <end pd="sensor" id="61" pp="true" notify="false" setvar_id="log_channel" />
         <end pd="supervisor" id="7" notify="false" />
+    </channel>
+    <channel>
+        <end pd="block" id="61" pp="true" notify="false" setvar_id="log_channel" />
+        <end pd="supervisor" id="57" notify="false" />
+    </channel>
+    <channel>
+        <end pd="share" id="61" pp="true" notify="false" setvar_id="log_channel" />
+        <end pd="supervisor" id="58" notify="false" />
     </channel>
     <channel>
         <end pd="entropy" id="61" pp="true" notify="false" setvar_id="log_channel" />

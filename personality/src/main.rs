@@ -11,7 +11,7 @@
 //! | [`syscall`] | Decodes and checks each call. |
 //! | [`root`] | Builds the first tree of mounts. |
 //! | [`seed`] | Seeds the random numbers. |
-//! | [`host`] | Runs the job, and talks to the `quoll` command. |
+//! | [`host`] | Mounts its disks and runs the job, stops the machine, and talks to the `quoll` command. |
 
 #![no_std]
 #![no_main]
@@ -30,6 +30,7 @@ use prelude::*;
 use quoll_pd::{Channel, Handler};
 use quoll_protocol::archive::Archive;
 use quoll_protocol::job::Job;
+use quoll_protocol::mounts::{Mount, Source};
 use time::Work;
 
 quoll_pd::protection_domain!(init);
@@ -41,7 +42,10 @@ fn init() -> Personality {
     let job = Job::decode(archive.job()).expect("the job is malformed");
     sys::init();
     mm::init();
-    let boot_date_s = sys::boot_date_s();
+    let mounts: Vec<_> = Mount::all_after(archive.job()).collect();
+    // The clock has whole seconds. Files that the host has just written must not seem to come from the future.
+    let boot_date_s =
+        sys::boot_date_s() + u64::from(mounts.iter().any(|mount| matches!(mount.source, Source::Share(..))));
     seed::init(&job, boot_date_s);
     time::init(boot_date_s);
     task::init(task::Hooks {
@@ -53,7 +57,7 @@ fn init() -> Personality {
     register_parts();
     root::init(&archive);
     task::gate::init(&root::system_file(b"/system/lib/gate.so").expect("the root file system has no gate"));
-    host::start(&job);
+    host::start(job, mounts);
     sync::run_deferred();
     Personality
 }
@@ -64,8 +68,10 @@ fn register_parts() {
     static COLLECT_SOCKETS: Work = Work::new(net::unix::collect_garbage);
 
     mm::reclaim::add_shrinker(binder::release_spare_memory);
-    mm::reclaim::add_shrinker(vfs::mounting::shrink_name_cache);
+    mm::reclaim::add_shrinker(vfs::name_cache::shrink_if_large);
     mm::reclaim::add_shrinker(mm::shrink_page_cache);
+    mm::reclaim::add_shrinker(vfs::name_cache::shrink);
+    mm::reclaim::add_shrinker(vfs::write_back::shrink);
     mm::reclaim::add_shrinker(net::unix::shrink);
     devices::nodes::init();
     vfs::device::register(MISCELLANEOUS, BINDER_MINOR..=BINDER_MINOR, &binder::open);
@@ -77,6 +83,7 @@ impl Handler for Personality {
     /// This runs above all real-time threads, so it only passes the news on.
     fn notified(&mut self, channel: Channel) {
         match channel {
+            _ if requests::is_drivers(channel) => requests::notified(channel),
             _ if channel == console::console_channel.channel() => console::PUMP.schedule(),
             _ if channel == host::link::link_channel.channel() => host::link::PUMP.schedule(),
             _ if channel == window::window_channel.channel() => window::notified(),

@@ -9,7 +9,8 @@ use vfs::{Dentry, MountFlags, NewInode, Path, Tree};
 
 use crate::prelude::*;
 
-const KINDS: [(&str, Maker); 7] = [
+const KINDS: [(&str, Maker); 8] = [
+    ("9p", hostfs::mount),
     ("tmpfs", tmpfs::mount),
     ("delay", delayfs::mount),
     ("proc", |request| without_options(request, procfs::tree)),
@@ -19,10 +20,22 @@ const KINDS: [(&str, Maker); 7] = [
     ("devpts", |request| without_options(request, devpts)),
 ];
 
+/// The file system in memory that the root archive has filled.
 static ROOT: Late<Path> = Late::new();
+static DISK_ROOT: OnceBox<Path> = OnceBox::new();
 
+/// The root of the first programs.
 pub fn path() -> Path {
+    DISK_ROOT.get().unwrap_or(&ROOT).clone()
+}
+
+pub fn in_memory() -> Path {
     ROOT.clone()
+}
+
+/// It may be done once, before any program has started.
+pub fn replace(root: Path) {
+    DISK_ROOT.get_or_init(|| Box::new(root));
 }
 
 fn without_options(request: &mounting::Request<'_>, tree: fn() -> Arc<Tree>) -> Result<Arc<Tree>> {
@@ -32,6 +45,7 @@ fn without_options(request: &mounting::Request<'_>, tree: fn() -> Arc<Tree>) -> 
 
 pub fn init(archive: &Archive<'static>) {
     KINDS.into_iter().for_each(|(name, maker)| mounting::register(name, maker));
+    ["ext2", "ext3", "ext4"].into_iter().for_each(|name| mounting::register_on_disk(name, diskfs::mount));
     ROOT.init(mounting::mount_root(unpack(archive)));
     mount(&mount(&ROOT, b"dev", devtmpfs()), b"pts", devpts());
     mount(&ROOT, b"proc", procfs::tree());

@@ -24,6 +24,8 @@ pub struct Caps {
     pub tcb: Cap,
     pub system_server_vspace: Option<Cap>,
     pub timer: Option<TimerCaps>,
+    /// The TCBs of [`layout::STORAGE_DRIVERS`].
+    pub storage_drivers: [Option<Cap>; 2],
     pub sched_control: Option<Cap>,
     /// The frames of each of [`offered_maps`], in order.
     pub offered: Vec<Vec<Frames>>,
@@ -125,6 +127,14 @@ pub fn plan(plan: &mut Plan, system: &System, index: usize, caps: &Caps, ram_byt
         *field = leaves.used;
         let (_, place) = leaves.take(plan, 1);
         cap.into_iter().for_each(|cap| plan.give(cap, place, 0, Mint::Same));
+    }
+
+    let drivers = layout::STORAGE_DRIVERS.map(|name| system.domain_named(name)).into_iter().zip(caps.storage_drivers);
+    for ((domain, tcb), entry) in drivers.zip(&mut handover.storage_drivers) {
+        let Some((domain, tcb)) = domain.zip(tcb) else { continue };
+        *entry = layout::Driver { tcb: leaves.used, priority: system.domains[domain].priority.into() };
+        let (_, place) = leaves.take(plan, 1);
+        plan.give(tcb, place, 0, Mint::Same);
     }
 
     for ((map, runs), entry) in offered_maps(&system.domains[index]).zip(&caps.offered).zip(&mut handover.regions) {

@@ -24,7 +24,7 @@ pub fn uart() -> Uart<'static> {
 }
 
 pub struct Region {
-    address: *mut u8,
+    pub(crate) address: *mut u8,
     size_bytes: usize,
 }
 

@@ -9,6 +9,8 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 
 /// The name, in `system.xml`, of the protection domain that receives the hand-over.
 pub const RECEIVER: &str = "personality";
+/// The names of the drivers of disks and of shared folders.
+pub const STORAGE_DRIVERS: [&str; 2] = ["block", "share"];
 /// Where the [`Handover`] is mapped.
 pub const ADDRESS: usize = 0x1000_0000;
 /// The addresses at which the personality maps the RAM that it is given.
@@ -79,6 +81,18 @@ pub struct Handover {
     pub untypeds: [Untyped; 192],
     pub regions: [Region; 32],
     pub channels: [Channel; 62],
+    /// Those of [`STORAGE_DRIVERS`], in order.
+    pub storage_drivers: [Driver; 2],
+}
+
+/// A driver to which the personality lends the priority of a thread that waits for it.
+#[derive(Clone, Copy, FromBytes, IntoBytes, Immutable, KnownLayout)]
+#[repr(C)]
+pub struct Driver {
+    /// It is 0 if the description has no such driver.
+    pub tcb: u32,
+    /// As the description has it.
+    pub priority: u32,
 }
 
 /// RAM that has no children, and that nobody else will use.

@@ -92,6 +92,12 @@ impl<'a> Job<'a> {
         })
     }
 
+    /// What follows an encoded job.
+    pub(crate) fn trailer(bytes: &'a [u8]) -> Option<&'a [u8]> {
+        let (header, rest) = Header::ref_from_prefix(bytes).ok()?;
+        rest.get(header.lengths.iter().map(|length| length.get() as usize).sum()..)
+    }
+
     /// Whether it is to take the same instructions each time, and so have its memory at the same addresses.
     pub fn is_repeatable(&self) -> bool {
         self.seed == [0; 32]

@@ -4,6 +4,7 @@
 
 pub mod archive;
 pub mod binder;
+pub mod block;
 pub mod board;
 pub mod channel;
 pub mod direct;
@@ -14,9 +15,12 @@ pub mod handover;
 pub mod input;
 pub mod job;
 pub mod link;
+pub mod mounts;
 pub mod reply;
+pub mod requests;
 pub mod sensor;
 pub mod serial;
+pub mod share;
 pub mod shortcut;
 pub mod supervisor;
 pub mod timer;

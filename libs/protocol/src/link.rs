@@ -24,6 +24,14 @@ pub enum ToHost<'a> {
     Exited(u8),
     /// The job's program died of this signal. This ends the job likewise.
     Killed(u8),
+    /// The [mount](crate::mounts) with this index has failed, so the job has not started. The reason is one line.
+    CannotMount(u16, &'a [u8]),
+    /// One line about such a mount that the user should know.
+    Warning(u16, &'a [u8]),
+    /// Asks whether the host's file system is too full for the disk with this index to grow.
+    AskRoom(u8),
+    /// Every disk has been closed, so the machine may be stopped.
+    PoweredOff,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,6 +47,10 @@ pub enum ToGuest<'a> {
     },
     /// A signal for the job's program, by its Linux number.
     Signal(u8),
+    /// The answer to [`ToHost::AskRoom`].
+    IsFull(bool),
+    /// Ends every process and closes every disk. The answer is [`ToHost::PoweredOff`]. It is sent only if there are mounts.
+    PowerOff,
 }
 
 /// An output stream. Its value is its file descriptor.
@@ -59,29 +71,34 @@ const WANT_INPUT: u8 = 0x04;
 const CANNOT_RUN: u8 = 0x05;
 const EXITED: u8 = 0x06;
 const KILLED: u8 = 0x07;
+const CANNOT_MOUNT: u8 = 0x08;
+const WARNING: u8 = 0x09;
+const ASK_ROOM: u8 = 0x0a;
+const POWERED_OFF: u8 = 0x0b;
 
 const INPUT: u8 = 0x81;
 const END_OF_INPUT: u8 = 0x82;
 const CLOSED: u8 = 0x83;
 const RESIZE: u8 = 0x84;
 const SIGNAL: u8 = 0x85;
+const IS_FULL: u8 = 0x86;
+const POWER_OFF: u8 = 0x87;
 
 impl<'a> ToHost<'a> {
     /// Passes the message's bytes to `emit`, piece by piece. Long output and trace text become several frames.
-    pub fn encode(self, mut emit: impl FnMut(&[u8])) {
+    pub fn encode(self, emit: impl FnMut(&[u8])) {
         match self {
             Self::Output(Stream::Stdout, data) => put_data(STDOUT, data, emit),
             Self::Output(Stream::Stderr, data) => put_data(STDERR, data, emit),
             Self::Trace(text) => put_data(TRACE, text, emit),
             Self::WantInput(max_bytes) => put(WANT_INPUT, &max_bytes.to_le_bytes(), emit),
-            Self::CannotRun { status, reason } => {
-                let reason = &reason[..reason.len().min(MAX_PAYLOAD_BYTES - 1)];
-                emit(&header(CANNOT_RUN, 1 + reason.len()));
-                emit(&[status]);
-                emit(reason);
-            }
+            Self::CannotRun { status, reason } => put_line(CANNOT_RUN, &[status], reason, emit),
             Self::Exited(status) => put(EXITED, &[status], emit),
             Self::Killed(signal) => put(KILLED, &[signal], emit),
+            Self::CannotMount(mount, reason) => put_line(CANNOT_MOUNT, &mount.to_le_bytes(), reason, emit),
+            Self::Warning(mount, line) => put_line(WARNING, &mount.to_le_bytes(), line, emit),
+            Self::AskRoom(disk) => put(ASK_ROOM, &[disk], emit),
+            Self::PoweredOff => put(POWERED_OFF, &[], emit),
         }
     }
 
@@ -94,6 +111,10 @@ impl<'a> ToHost<'a> {
             (CANNOT_RUN, [status, reason @ ..]) => Self::CannotRun { status: *status, reason },
             (EXITED, &[status]) => Self::Exited(status),
             (KILLED, &[signal]) => Self::Killed(signal),
+            (CANNOT_MOUNT, [a, b, reason @ ..]) => Self::CannotMount(u16::from_le_bytes([*a, *b]), reason),
+            (WARNING, [a, b, line @ ..]) => Self::Warning(u16::from_le_bytes([*a, *b]), line),
+            (ASK_ROOM, &[disk]) => Self::AskRoom(disk),
+            (POWERED_OFF, []) => Self::PoweredOff,
             _ => return Err(Malformed),
         })
     }
@@ -110,6 +131,8 @@ impl<'a> ToGuest<'a> {
                 put(RESIZE, [rows.to_le_bytes(), columns.to_le_bytes()].as_flattened(), emit)
             }
             Self::Signal(signal) => put(SIGNAL, &[signal], emit),
+            Self::IsFull(is_full) => put(IS_FULL, &[is_full.into()], emit),
+            Self::PowerOff => put(POWER_OFF, &[], emit),
         }
     }
 
@@ -123,6 +146,8 @@ impl<'a> ToGuest<'a> {
                 Self::Resize { rows: u16::from_le_bytes([a, b]), columns: u16::from_le_bytes([c, d]) }
             }
             (SIGNAL, &[signal]) => Self::Signal(signal),
+            (IS_FULL, &[is_full @ (0 | 1)]) => Self::IsFull(is_full == 1),
+            (POWER_OFF, []) => Self::PowerOff,
             _ => return Err(Malformed),
         })
     }
@@ -136,6 +161,14 @@ fn header(kind: u8, payload_bytes: usize) -> [u8; HEADER_BYTES] {
 fn put(kind: u8, payload: &[u8], mut emit: impl FnMut(&[u8])) {
     emit(&header(kind, payload.len()));
     emit(payload);
+}
+
+/// A line that is too long for one frame is cut short.
+fn put_line(kind: u8, prefix: &[u8], line: &[u8], mut emit: impl FnMut(&[u8])) {
+    let line = &line[..line.len().min(MAX_PAYLOAD_BYTES - prefix.len())];
+    emit(&header(kind, prefix.len() + line.len()));
+    emit(prefix);
+    emit(line);
 }
 
 fn put_data(kind: u8, data: &[u8], mut emit: impl FnMut(&[u8])) {

@@ -136,7 +136,10 @@ impl PageSource for Device {
 impl Listener for Reading {
     fn expired(self: Arc<Self>) {
         let Some((request, _)) = self.request.take() else { return };
-        if self.original.read(&mut { request.offset }, &mut Buffer::in_frame(request.frame.bytes())).is_ok() {
+        let mut offset = request.range.start;
+        let fill =
+            |piece: sys::Bytes| self.original.read(&mut offset, &mut Buffer::in_frame(piece.first(piece.clear())));
+        if request.pieces(request.range.clone()).try_for_each(fill).is_ok() {
             request.finish();
         }
     }

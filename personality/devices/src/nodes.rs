@@ -85,6 +85,17 @@ pub fn devpts() -> Arc<Tree> {
     pty::tree()
 }
 
+/// Gives `/dev` a node for the block device with that number, or takes the name away.
+pub fn set_block_device(name: &str, number: Option<u32>) {
+    /// Debian's group `disk`.
+    const OWNER: (u32, u32) = (0, 6);
+    let (root, _changing) = (Directory(DEVICES.root.clone()), DEVICES.root.inode.lock_contents());
+    root.0.detach(name.as_bytes());
+    number.inspect(|&device| {
+        _ = root.add(name.as_bytes(), NewInode { mode: linux::S_IFBLK | 0o660, owner: OWNER, device, target: &[] })
+    });
+}
+
 pub fn init() {
     DEVICES.init(new_tree("devtmpfs", linux::TMPFS_MAGIC));
     let root = Directory(DEVICES.root.clone());

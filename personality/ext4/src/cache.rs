@@ -235,7 +235,7 @@ impl Cache {
     pub fn trim(&mut self) {
         /// More than one operation adds.
         const STEPS: usize = 64;
-        if self.buffers.len() > self.max_buffers {
+        if self.buffers.len() > self.max_buffers || sys::is_memory_low() {
             self.age(STEPS);
         }
     }

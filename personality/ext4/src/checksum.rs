@@ -1,12 +1,15 @@
 //! The checksums of ext4 and jbd2. Each goes on from a seed, and is not inverted at its end.
 
-use crc::{Algorithm, CRC_16_MODBUS, CRC_32_ISCSI, CRC_32_MPEG_2, Crc, NoTable, Table};
+use crc::{CRC_16_MODBUS, CRC_32_MPEG_2, Crc, NoTable};
+#[cfg(target_os = "none")]
+pub use sys::crc32c;
 
 use crate::prelude::*;
 
-static CASTAGNOLI: Crc<u32, Table<16>> = Crc::<u32, Table<16>>::new(&Algorithm { xorout: 0, ..CRC_32_ISCSI });
-
+#[cfg(not(target_os = "none"))]
 pub fn crc32c(seed: u32, bytes: &[u8]) -> u32 {
+    use crc::{Algorithm, CRC_32_ISCSI, Table};
+    static CASTAGNOLI: Crc<u32, Table<16>> = Crc::<u32, Table<16>>::new(&Algorithm { xorout: 0, ..CRC_32_ISCSI });
     let mut digest = CASTAGNOLI.digest_with_initial(seed.reverse_bits());
     digest.update(bytes);
     digest.finalize()

@@ -25,7 +25,7 @@ pub struct Placement {
 }
 
 impl Placement {
-    fn logical_end(&self) -> u64 {
+    pub fn logical_end(&self) -> u64 {
         self.logical + (self.blocks.end - self.blocks.start)
     }
 }

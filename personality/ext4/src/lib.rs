@@ -1,4 +1,4 @@
-//! The ext2, ext3 and ext4 formats with their journal, over any [`Disk`]. It knows nothing of the VFS or of seL4.
+//! The ext2, ext3 and ext4 formats with their journal, over any [`Disk`]. It knows nothing of the VFS.
 //!
 //! A [`Volume`] keeps the metadata. The bytes of regular files never pass through it: it only says where they belong.
 //! Its user asks for a [`Placement`], writes there, and has that recorded once the write is done. So no transaction

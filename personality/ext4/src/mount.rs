@@ -170,14 +170,28 @@ impl Volume {
         Ok(self.finish_orphans()?)
     }
 
-    /// Leaves the disk as an unmount does. The caller has stopped all changes, and written all data.
+    /// Frees the files that have no name, which nobody may use any more, and makes it [read-only](Self::make_read_only).
+    pub fn close(&self) -> Result {
+        let has_orphans = {
+            let state = self.state.lock();
+            matches!(state.health, Health::Writable) && !state.orphans.is_empty()
+        };
+        let finish = || self.commit(self.last_transaction()).and_then(|_| self.finish_orphans());
+        has_orphans.then(finish).unwrap_or(Ok(())).and(self.make_read_only())
+    }
+
+    /// Leaves the disk as an unmount does. The caller has written all data, and begins no more changes.
     pub fn make_read_only(&self) -> Result {
         if matches!(self.state.lock().health, Health::ReadOnly) {
             return Ok(());
         }
-        let emptied = self.checkpoint();
-        let mut journal = self.journal.lock();
-        let mut state = self.state.lock();
+        let (emptied, mut journal, mut state) = loop {
+            let (emptied, journal, state) = (self.checkpoint(), self.journal.lock(), self.state.lock());
+            // A change may have been under way.
+            if emptied.is_err() || journal.checkpointed >= self.last_transaction() {
+                break (emptied, journal, state);
+            }
+        };
         match state.health {
             Health::Damaged(error) | Health::Aborted(error) if error.errno() == errno::EUCLEAN => {
                 // The superblock may be in the log, whose replay would undo a mark in it.

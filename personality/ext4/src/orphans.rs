@@ -27,6 +27,12 @@ pub struct Orphans {
     truncating: BTreeSet<u32>,
 }
 
+impl Orphans {
+    pub fn is_empty(&self) -> bool {
+        self.unlisted.is_empty() && self.listed.is_empty()
+    }
+}
+
 fn checksum(owner: Owner, number: u64, block: &[u8]) -> Option<u32> {
     Some(crc32c(crc32c(owner.seed?, number.as_bytes()), &block[..block.len() - FILE_TAIL_BYTES]))
 }

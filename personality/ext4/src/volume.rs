@@ -10,6 +10,8 @@ use crate::state::Health;
 use crate::{Disk, Metadata, Obstacle, Times, Usage};
 
 const READ_ONLY: Error = err!(EROFS, "the file system is read-only");
+/// The most that a transaction changes while memory is low.
+const CRAMPED_BLOCKS: usize = 32;
 
 pub struct Volume {
     pub(crate) disk: Arc<dyn Disk>,
@@ -89,7 +91,8 @@ impl Volume {
                 return Err(READ_ONLY);
             }
             let (running, changes) = (state.cache.running, state.cache.changes);
-            if state.cache.changed_count() < self.max_transaction_blocks {
+            let is_cramped = sys::is_memory_low();
+            if state.cache.changed_count() < if is_cramped { CRAMPED_BLOCKS } else { self.max_transaction_blocks } {
                 let result = operation(&mut state);
                 if state.cache.changes != changes {
                     self.changed.set(running);
@@ -103,7 +106,7 @@ impl Volume {
                 }
             }
             drop(state);
-            self.commit(self.changed.get())?;
+            if is_cramped { self.checkpoint() } else { self.commit(self.changed.get()).map(drop) }?;
         }
     }
 

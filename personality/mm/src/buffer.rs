@@ -21,6 +21,10 @@ impl AddressSpace {
         match *self {}
     }
 
+    fn pin(&self, _: UserAddr, _: Access) -> Result<Pinned> {
+        match *self {}
+    }
+
     fn load_ahead(&self, _: UserAddr, _: usize) -> Result {
         match *self {}
     }
@@ -40,6 +44,13 @@ pub(crate) const LOAD_AHEAD_BYTES: usize = 256 << 10;
 pub struct IoVec {
     pub base: UserAddr,
     pub length: usize,
+}
+
+/// Some bytes of a buffer, within one page. Their frame is not used for anything else meanwhile, even if it is unmapped.
+pub struct Pinned {
+    pub bytes: Bytes,
+    #[cfg(target_os = "none")]
+    pub(crate) _frames: (Option<sys::Frame>, Option<sys::LargeFrame>),
 }
 
 #[derive(Clone)]
@@ -196,6 +207,50 @@ impl<'a> Buffer<'a> {
     #[inline(always)]
     pub fn take_shared(&mut self, to: Bytes) -> Result<usize> {
         self.transfer(to.length(), Access::READ, move |piece, at| to.skip(at).copy_from(piece))
+    }
+
+    /// The next bytes in up to `max_pieces` pieces, for a device. They do not count as moved. It fails only if it has none.
+    pub fn pin(&self, access: Access, max_pieces: usize) -> Result<Vec<Pinned>> {
+        let (mut rest, mut all) =
+            (self.clone(), Vec::with_capacity(max_pieces.min(self.remaining() / PAGE_BYTES as usize + 2)));
+        while rest.remaining() > 0 && all.len() < max_pieces {
+            let (pinned, length) = match &mut rest.place {
+                Place::Frame(bytes) => {
+                    let bytes = bytes.skip(rest.done).pages().next().unwrap_or_default();
+                    (
+                        Ok(Pinned {
+                            bytes,
+                            #[cfg(target_os = "none")]
+                            _frames: (None, None),
+                        }),
+                        usize::MAX,
+                    )
+                }
+                Place::User { space, current, rest } => {
+                    while let Some(next) = (current.length == 0).then(|| rest.split_off_first()).flatten() {
+                        *current = *next;
+                    }
+                    (space.pin(current.base, access), current.length)
+                }
+            };
+            let mut pinned = match pinned {
+                Err(_) if !all.is_empty() => break,
+                pinned => pinned?,
+            };
+            pinned.bytes = pinned.bytes.first(length.min(rest.remaining()));
+            rest.skip(pinned.bytes.length());
+            all.push(pinned);
+        }
+        Ok(all)
+    }
+
+    /// Counts pinned bytes that a device has filled as moved. If a fork or a write-back has come between, the buffer's page
+    /// is another by now, or has to be made dirty again.
+    pub fn put_pinned(&mut self, from: Bytes) -> Result<usize> {
+        self.transfer(from.length(), Access::WRITE, move |piece, at| match piece.starts_with(from.skip(at)) {
+            true => piece.length(),
+            false => piece.copy_from(from.skip(at)),
+        })
     }
 
     /// Copies up to `max_bytes`, and does not count them as moved.

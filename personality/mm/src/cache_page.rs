@@ -1,11 +1,11 @@
 //! One page of the page cache, and the reclaiming of those that can be made again.
 //!
-//! A page is *stored* if memory alone has its bytes. Any other is clean: it is a copy of the root archive's or of a
-//! device's, or code that has been rewritten. The clean pages form a clock. Its hand unmaps a page that is mapped, and
-//! frees one that is not, so a page that is used again before the hand returns stays in memory.
+//! A page is *stored* if memory alone has its bytes, as a dirty page of a device's file does. Any other is clean: it is a
+//! copy of the root archive's or of a device's, or code that has been rewritten. The clean pages form a clock. Its hand
+//! unmaps a page that is mapped, and frees one that is not, so a page that is used again before the hand returns stays.
 
 use alloc::collections::BTreeMap;
-use core::sync::atomic::AtomicU8;
+use core::sync::atomic::AtomicU16;
 use core::sync::atomic::Ordering::SeqCst;
 
 use sys::{Frame, RECLAIMABLE_PAGES};
@@ -18,16 +18,27 @@ const BATCH: usize = 32;
 /// The hand passes over this many of the newest pages. An instruction needs fewer at once, so it gets them in the end.
 const YOUNG_PAGES: u64 = 32;
 
-const STORED: u8 = 1;
-const HAS_BEEN_MAPPED: u8 = 2;
-const LOST: u8 = 4;
+pub const STORED: u16 = 1;
+const HAS_BEEN_MAPPED: u16 = 2;
+const LOST: u16 = 4;
+/// Its device has yet to fill it.
+pub const LOADING: u16 = 8;
+/// Nor will it.
+pub const FAILED: u16 = 0x10;
+/// It is dirty, and its file system has set room aside for it.
+pub const RESERVED: u16 = 0x20;
+/// Whoever reads it is to have more read ahead.
+pub const MARKED: u16 = 0x40;
+pub const HAS_BEEN_READ: u16 = 0x80;
+/// It has been read again since the hand passed.
+pub const REREAD: u16 = 0x100;
 
 pub struct CachePage {
     /// Dropped before the frame.
     #[cfg(target_os = "none")]
     pub spare: sys::SpareMapping,
     pub frame: Frame,
-    flags: AtomicU8,
+    flags: AtomicU16,
     /// One for being stored, and one for each mapping in a locked region.
     holds: Atomic<u32>,
     /// Its place on the clock, or 0.
@@ -45,37 +56,46 @@ struct Clock {
 static CLOCK: Mutex<Clock> = Mutex::new(Clock { pages: BTreeMap::new(), last: 0, hand: 0 });
 
 impl CachePage {
-    fn new(frame: Frame, is_stored: bool) -> Arc<Self> {
+    #[inline]
+    pub fn new(frame: Frame, flags: u16) -> Arc<Self> {
         Arc::new(Self {
             #[cfg(target_os = "none")]
             spare: sys::SpareMapping::default(),
             frame,
-            flags: AtomicU8::new(if is_stored { STORED } else { 0 }),
-            holds: u32::from(is_stored).into(),
+            flags: AtomicU16::new(flags),
+            holds: u32::from(flags & STORED != 0).into(),
             number: Atomic::zero(),
         })
     }
 
     pub fn stored(frame: Frame) -> Arc<Self> {
-        Self::new(frame, true)
+        Self::new(frame, STORED)
     }
 
     /// For the page at `offset` in `pages`.
-    pub fn clean(frame: Frame, pages: &Arc<Pages>, offset: u64) -> Arc<Self> {
+    pub fn clean(frame: Frame, flags: u16, pages: &Arc<Pages>, offset: u64) -> Arc<Self> {
         frame.uncharge();
-        let page = Self::new(frame, false);
+        let page = Self::new(frame, flags);
         RECLAIMABLE_PAGES.add(1);
         page.join_clock(pages, offset);
         page
     }
 
-    fn has(&self, flag: u8) -> bool {
+    #[inline]
+    pub fn has(&self, flag: u16) -> bool {
         self.flags.load(SeqCst) & flag != 0
     }
 
     /// Returns whether it was set before.
-    fn set(&self, flag: u8) -> bool {
+    #[inline]
+    pub fn set(&self, flag: u16) -> bool {
         self.flags.fetch_or(flag, SeqCst) & flag != 0
+    }
+
+    /// Likewise.
+    #[inline]
+    pub fn take(&self, flag: u16) -> bool {
+        self.has(flag) && self.flags.fetch_and(!flag, SeqCst) & flag != 0
     }
 
     pub fn is_stored(&self) -> bool {
@@ -89,7 +109,6 @@ impl CachePage {
     }
 
     /// Whether a hole or a truncation has taken it from its object.
-    #[cfg(target_os = "none")]
     pub fn is_lost(&self) -> bool {
         self.has(LOST)
     }
@@ -105,7 +124,6 @@ impl CachePage {
         }
     }
 
-    #[cfg(target_os = "none")]
     pub fn let_go(&self) {
         if self.holds.sub(1) == 1 {
             RECLAIMABLE_PAGES.add(1);
@@ -131,7 +149,7 @@ impl CachePage {
     }
 
     #[inline(never)]
-    fn join_clock(&self, pages: &Arc<Pages>, offset: u64) {
+    pub fn join_clock(&self, pages: &Arc<Pages>, offset: u64) {
         let clock = &mut *CLOCK.lock();
         if self.number.get() == 0 {
             clock.last += 1;
@@ -170,8 +188,20 @@ impl Clock {
 
 /// A [shrinker](crate::reclaim::Shrinker), which frees clean pages.
 pub fn shrink_page_cache() -> bool {
-    // In two turns of the hand every page that can be freed is.
-    let steps = 2 * CLOCK.lock().pages.len();
+    // In three turns of the hand every page that can be freed is.
+    let steps = 3 * CLOCK.lock().pages.len();
     let visited = core::iter::from_fn(|| CLOCK.lock().advance()).take(steps);
     visited.filter(|(pages, offset)| pages.upgrade().is_some_and(|pages| pages.age(*offset))).take(BATCH).count() > 0
+}
+
+/// Frees every page of a device's that is clean, and that nobody uses.
+pub fn drop_page_cache() {
+    let after =
+        |number: u64| CLOCK.lock().pages.range(number + 1..).next().map(|(&number, page)| (number, page.clone()));
+    let last = CLOCK.lock().last;
+    for (_, (pages, offset)) in
+        core::iter::successors(after(0), |&(number, _)| after(number)).take_while(|&(number, _)| number <= last)
+    {
+        pages.upgrade().inspect(|pages| pages.evict(offset..offset + PAGE_BYTES));
+    }
 }

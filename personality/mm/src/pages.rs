@@ -9,8 +9,8 @@ use core::ops::Range;
 
 use sys::Frame;
 
-use crate::buffer::LOAD_AHEAD_BYTES;
-use crate::cache_page::CachePage;
+use crate::cache_page::{CachePage, LOADING, REREAD};
+use crate::dirty::DirtySet;
 use crate::prelude::*;
 use crate::reclaim::with_room;
 use crate::source::Source;
@@ -32,15 +32,17 @@ pub(crate) trait Recipe: Send + Sync {
     }
 }
 
-/// The page has to be [loaded](Pages::load) first.
+/// The page has to be [loaded](Pages::load) first, or [made dirty](Pages::prepare_to_write).
 pub(crate) const MISSING: Error = err!(ENODATA, "the page has yet to be read");
 
 #[derive(Default)]
-struct Contents {
+pub(crate) struct Contents {
     /// By offset. Bytes past the size are zero, unless a program wrote them through a mapping.
-    frames: BTreeMap<u64, Arc<CachePage>>,
+    pub frames: BTreeMap<u64, Arc<CachePage>>,
     /// How many of those are stored, and so count against the quota.
     stored: u64,
+    /// For a device's file, the stored ones are noted here instead.
+    pub dirty: DirtySet,
     /// What a page holds while it has no frame: a file of the root archive, and then zeros.
     original: &'static [u8],
     /// Its system calls, if it has not changed since they were found.
@@ -49,8 +51,8 @@ struct Contents {
 
 #[derive(Default)]
 pub struct Pages {
-    size: Atomic<u64>,
-    contents: Mutex<Contents>,
+    pub(crate) size: Atomic<u64>,
+    pub(crate) contents: Mutex<Contents>,
     pub(crate) views: Views,
     quota: Option<Arc<Quota>>,
     watcher: Option<Weak<dyn Watcher>>,
@@ -69,6 +71,9 @@ enum Found {
 impl Drop for Pages {
     fn drop(&mut self) {
         self.quota.as_ref().inspect(|quota| quota.give_back_pages(self.contents.get_mut().stored));
+        if let Some(source) = &self.source {
+            self.contents.get_mut().frames.values().for_each(|page| source.discard(page));
+        }
     }
 }
 
@@ -95,7 +100,7 @@ impl Pages {
         let frames = frames.into_iter().map(CachePage::stored);
         let frames: BTreeMap<u64, _> = (0..).step_by(PAGE_BYTES as usize).zip(frames).collect();
         let mut pages = Self::zeroed(frames.len() as u64 * PAGE_BYTES);
-        *pages.contents.get_mut() = Contents { stored: frames.len() as u64, frames, original: &[], code: None };
+        *pages.contents.get_mut() = Contents { stored: frames.len() as u64, frames, ..Contents::default() };
         pages
     }
 
@@ -123,7 +128,7 @@ impl Pages {
         self.forget(range, Forget::All);
     }
 
-    fn forget(&self, offsets: Range<u64>, which: Forget) {
+    pub(crate) fn forget(&self, offsets: Range<u64>, which: Forget) {
         self.views.search(offsets, |space, base, addresses| space.forget_pages(self, base, addresses, which));
     }
 
@@ -143,20 +148,10 @@ impl Pages {
     fn find(&self, offset: u64) -> Found {
         let contents = self.contents.lock();
         match contents.frames.get(&page_start(offset)) {
+            Some(page) if page.has(LOADING) => Found::Missing,
             Some(page) => Found::Page(page.clone()),
             None if self.has_source() && page_start(offset) < self.size() => Found::Missing,
             None => Found::Original(contents.original.get(offset as usize..).unwrap_or(&[])),
-        }
-    }
-
-    /// Like [`Self::find`], but it waits for a page that is missing.
-    #[inline]
-    fn find_loaded(&self, offset: u64) -> Result<Found> {
-        loop {
-            match self.find(offset) {
-                Found::Missing => with_room(|| self.load(offset, Sleep::Killable))?,
-                found => return Ok(found),
-            }
         }
     }
 
@@ -169,15 +164,10 @@ impl Pages {
         !matches!(self.find(page_start(offset)), Found::Original([]) | Found::Missing)
     }
 
-    /// Whether the page at `offset` is not a hole.
-    pub fn has_data(&self, offset: u64) -> bool {
-        self.has_source() || self.is_resident(offset)
-    }
-
-    /// The first offset from `offset` on that is not in a hole.
+    /// The first offset from `offset` on that is not in a hole, for an object in memory.
     pub fn next_data(&self, offset: u64) -> Option<u64> {
         let next = || self.contents.lock().frames.range(offset..).next().map(|(&start, _)| start);
-        if self.has_data(offset) { Some(offset) } else { next() }.filter(|&offset| offset < self.size())
+        if self.is_resident(offset) { Some(offset) } else { next() }.filter(|&offset| offset < self.size())
     }
 
     /// A new frame with what the page at `offset` holds. It fails if that page has yet to be read.
@@ -186,14 +176,18 @@ impl Pages {
     }
 
     /// Puts a page that can be made again in the cache, unless another thread has been quicker.
-    pub(crate) fn fill(self: &Arc<Self>, offset: u64, frame: Frame) -> Result<Arc<CachePage>> {
+    #[cfg_attr(not(target_os = "none"), allow(dead_code))]
+    fn fill(self: &Arc<Self>, offset: u64, frame: Frame) -> Result<Arc<CachePage>> {
         let mut contents = self.contents.lock();
         ensure!(offset < self.size(), ENXIO, "the page is beyond the end");
-        Ok(contents.frames.entry(offset).or_insert_with(|| CachePage::clean(frame, self, offset)).clone())
+        Ok(contents.frames.entry(offset).or_insert_with(|| CachePage::clean(frame, 0, self, offset)).clone())
     }
 
     /// Makes the page at `offset` one that may be written. It gets `new` if it has no frame.
     fn store(&self, offset: u64, new: Frame, may_grow: bool) -> Result<Arc<CachePage>> {
+        if self.has_source() {
+            return Err(MISSING);
+        }
         let contents = &mut *self.contents.lock();
         // The file may have been cut short since the caller looked.
         ensure!(may_grow || page_start(offset) < self.size(), ENXIO, "the page is beyond the end");
@@ -242,7 +236,9 @@ impl Pages {
     #[cfg(target_os = "none")]
     pub(crate) fn pages_at_hand(self: &Arc<Self>, offsets: Range<u64>, mut take: impl FnMut(u64, &Arc<CachePage>)) {
         if self.watcher.is_none() && !offsets.is_empty() {
-            self.contents.lock().frames.range(offsets).for_each(|(&offset, page)| take(offset, page));
+            let (contents, has_source) = (self.contents.lock(), self.has_source());
+            let loaded = contents.frames.range(offsets).filter(|(_, page)| !has_source || !page.has(LOADING));
+            loaded.for_each(|(&offset, page)| take(offset, page));
         }
     }
 
@@ -251,7 +247,7 @@ impl Pages {
         let mut contents = self.contents.lock();
         match contents.frames.get(&offset) {
             Some(page) if page.is_stored() => page.leave_clock(),
-            Some(page) if page.is_held() => {}
+            Some(page) if page.is_held() || page.take(REREAD) => {}
             // References are only taken under the lock, or from others.
             Some(page) if Arc::strong_count(page) == 1 => {
                 let _page = contents.frames.remove(&offset);
@@ -269,23 +265,18 @@ impl Pages {
     }
 
     fn page_to_write(&self, offset: u64) -> Result<Arc<CachePage>> {
-        with_room(|| self.stored(offset, self.find_loaded(page_start(offset))?, true))
+        with_room(|| self.stored(offset, self.find(page_start(offset)), true))
     }
 
     /// Fills `to` from `*offset`, as far as the end.
     pub fn read(&self, offset: &mut u64, to: &mut Buffer<'_>) -> Result {
-        // A signal can end these waits. After some bytes it would make the read a short one, which programs do not
-        // expect of a file.
-        if self.has_source() && to.done() == 0 {
-            let end = self.size().min(offset.saturating_add(to.remaining().min(LOAD_AHEAD_BYTES) as u64));
-            (page_start(*offset)..end)
-                .step_by(PAGE_BYTES as usize)
-                .try_for_each(|at| with_room(|| self.load(at, Sleep::Interruptible)))?;
+        if let Some(source) = &self.source {
+            return self.read_from(source, offset, to);
         }
         while let (left @ 1.., 1..) = (self.size().saturating_sub(*offset), to.remaining()) {
             let within = *offset % PAGE_BYTES;
             let count = (PAGE_BYTES - within).min(left) as usize;
-            *offset += match self.find_loaded(*offset)? {
+            *offset += match self.find(*offset) {
                 Found::Page(page) => to.put_shared(page.frame.bytes().skip(within as usize).first(count)),
                 Found::Original([]) | Found::Missing => to.put_zeros(count),
                 Found::Original(original) => to.put(&original[..count.min(original.len())]),
@@ -296,6 +287,9 @@ impl Pages {
 
     /// Stores all of `from` at `*offset`, and grows to hold it.
     pub fn write(&self, offset: &mut u64, from: &mut Buffer<'_>) -> Result {
+        if let Some(source) = &self.source {
+            return self.write_for(source, offset, from);
+        }
         if *offset > self.size() {
             self.clear_tail();
         }
@@ -328,6 +322,7 @@ impl Pages {
             .inspect_err(|_| self.drop_pages(page_end(self.size()).max(page_end(range.start))..u64::MAX, Forget::All))
     }
 
+    /// It changes only what is in memory.
     pub fn set_size(&self, size: u64) {
         if size < self.size() {
             let mut contents = self.contents.lock();
@@ -347,7 +342,7 @@ impl Pages {
         }
     }
 
-    /// Makes `range` read as zeros, and frees the whole pages in it.
+    /// Makes `range` read as zeros, and frees the whole pages in it, for an object in memory.
     pub fn punch_hole(&self, range: Range<u64>) -> Result {
         let original_bytes = self.contents.lock().original.len() as u64;
         if range.start < original_bytes {
@@ -368,13 +363,19 @@ impl Pages {
     }
 
     /// The frames go first, so that no fault can map one again once the spaces have forgotten it.
-    fn drop_pages(&self, range: Range<u64>, which: Forget) {
+    pub(crate) fn drop_pages(&self, range: Range<u64>, which: Forget) {
         let remove_from = |start: u64| {
             let contents = &mut *self.contents.lock();
             let offset = *contents.frames.range(start..range.end.max(start)).next()?.0;
             let page = contents.frames.remove(&offset)?;
             page.lose();
-            contents.stored -= u64::from(page.is_stored());
+            match &self.source {
+                Some(source) if page.is_stored() => {
+                    contents.dirty.remove(offset);
+                    source.discard(&page);
+                }
+                _ => contents.stored -= u64::from(page.is_stored()),
+            }
             self.quota.iter().for_each(|quota| quota.give_back_pages(page.is_stored().into()));
             Some((offset, page))
         };
@@ -424,10 +425,18 @@ impl ReadAt for Pages {
             let at = offset + done as u64;
             let within = (at % PAGE_BYTES) as usize;
             let part = &mut to[done..total.min(done + PAGE_BYTES as usize - within)];
-            let filled = match self.find_loaded(at) {
-                Ok(Found::Page(page)) => page.frame.bytes().skip(within).read(part),
-                Ok(Found::Original(original)) => original.read_at(0, part),
-                Ok(Found::Missing) | Err(_) => break,
+            let found = match &self.source {
+                Some(source) => self
+                    .page_to_read(source, at..offset + total as u64, Sleep::Killable)
+                    .ok()
+                    .flatten()
+                    .map(Found::Page),
+                None => Some(self.find(at)),
+            };
+            let filled = match found {
+                Some(Found::Page(page)) => page.frame.bytes().skip(within).read(part),
+                Some(Found::Original(original)) => original.read_at(0, part),
+                Some(Found::Missing) | None => break,
             };
             part[filled..].fill(0);
             done += part.len();

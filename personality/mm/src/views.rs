@@ -12,6 +12,8 @@ use crate::prelude::*;
 /// Which of an object's pages an address space is to unmap.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Forget {
+    /// None, but writing them through a shared mapping is to fault again.
+    Writes,
     /// Those that have not been locked in memory.
     Unlocked,
     All,

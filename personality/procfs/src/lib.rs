@@ -12,6 +12,7 @@ mod maps;
 mod mounts;
 mod process;
 mod status;
+mod storage;
 pub mod sysfs;
 mod system;
 mod text;

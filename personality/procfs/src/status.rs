@@ -17,7 +17,7 @@ pub fn state(thread: &Thread) -> char {
     match thread.waiter().sleep() {
         _ if thread.process.is_stopped() => 'T',
         Some(Sleep::Interruptible) => 'S',
-        Some(Sleep::Killable) => 'D',
+        Some(Sleep::Killable | Sleep::Uninterruptible) => 'D',
         None if !thread.is_in_call() && thread.waits_in_gate() => 'S',
         None => 'R',
     }

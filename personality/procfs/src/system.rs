@@ -32,6 +32,7 @@ const SETTINGS: Fixed = Directory(&[
     (
         "vm",
         Directory(&[
+            ("drop_caches", crate::storage::DROP_CACHES),
             ("max_map_count", Text("65530\n")),
             ("mmap_min_addr", Text("32768\n")),
             ("overcommit_memory", Text("0\n")),
@@ -42,10 +43,12 @@ const SETTINGS: Fixed = Directory(&[
 pub const ENTRIES: &[(&str, Fixed)] = &[
     ("cmdline", Text("\n")),
     ("cpuinfo", Text(CPU_INFO)),
-    ("filesystems", Computed(|| vfs::mounting::kinds().iter().map(|kind| format!("nodev\t{kind}\n")).collect())),
+    ("diskstats", Computed(crate::storage::statistics)),
+    ("filesystems", Computed(crate::storage::file_systems)),
     ("loadavg", Computed(load)),
     ("meminfo", Computed(memory)),
     ("mounts", Link("self/mounts")),
+    ("partitions", Computed(crate::storage::partitions)),
     ("stat", Computed(statistics)),
     ("sys", SETTINGS),
     ("uptime", Computed(uptime)),
@@ -71,7 +74,11 @@ fn memory() -> String {
     let rows = [("MemTotal:", total), ("MemFree:", free), ("MemAvailable:", sys::usable_bytes())];
     let absent = ["Buffers:", "Cached:", "SwapCached:", "SwapTotal:", "SwapFree:", "Shmem:", "SReclaimable:"]
         .map(|name| (name, 0));
-    rows.into_iter().chain(absent).map(|(name, bytes)| format!("{name:<16}{:>8} kB\n", bytes / 1024)).collect()
+    rows.into_iter()
+        .chain(absent)
+        .chain([("Dirty:", sys::DIRTY_PAGES.get() * PAGE_BYTES)])
+        .map(|(name, bytes)| format!("{name:<16}{:>8} kB\n", bytes / 1024))
+        .collect()
 }
 
 fn running_threads() -> usize {

@@ -4,7 +4,7 @@ use alloc::collections::VecDeque;
 use devices::console;
 use sync::Observer;
 use task::signal;
-use time::Work;
+use time::{Deadline, Timeout, Work};
 use vfs::File;
 use vfs::pipe::{self, End, Pipe};
 
@@ -31,6 +31,10 @@ struct Link {
     awaits_input: Atomic<bool>,
     /// What is sent once all output has been.
     last_word: Mutex<Option<ToHost<'static>>>,
+    /// How often the host has been asked whether it is full, and how often it has answered, with its last answer.
+    questions: Atomic<u32>,
+    answers: Atomic<(u32, u32)>,
+    answered: WaitQueue,
 }
 
 static LINK: Late<Arc<Link>> = Late::new();
@@ -44,10 +48,22 @@ impl Observer for Link {
 }
 
 pub(super) fn init(attached: bool) {
-    let (decoder, backlog, ends, awaits_input, last_word) = Default::default();
+    let (decoder, backlog, ends, awaits_input, last_word, questions, answers, answered) = Default::default();
     let input = Consumer::new(sys::ring(&link_input_vaddr, &link_input_size)).into();
     let output = Producer::new(sys::ring(&link_output_vaddr, &link_output_size)).into();
-    LINK.init(Arc::new(Link { attached, input, output, decoder, backlog, ends, awaits_input, last_word }));
+    LINK.init(Arc::new(Link {
+        attached,
+        input,
+        output,
+        decoder,
+        backlog,
+        ends,
+        awaits_input,
+        last_word,
+        questions,
+        answers,
+        answered,
+    }));
     console::DRAINED.observe(&LINK).keep();
     PUMP.schedule();
 }
@@ -96,11 +112,47 @@ pub(super) fn end_job(last_word: ToHost<'static>) {
     match last_word {
         _ if LINK.attached => LINK.last_word.set(Some(last_word)),
         ToHost::CannotRun { reason, .. } => quoll_pd::log!("the first program cannot run: {}", reason.escape_ascii()),
+        ToHost::CannotMount(index, reason) => quoll_pd::log!("mount {index} has failed: {}", reason.escape_ascii()),
         _ => quoll_pd::log!("the first program has ended"),
     }
     // Processes that outlive the job must not keep it from ending.
     (1..3).filter_map(pipe_of).for_each(|pipe| pipe.close_to_writers());
     PUMP.schedule();
+}
+
+/// Tells the user of a line about the job's mount with that index.
+pub(super) fn warn(index: u16, line: &str) {
+    if LINK.attached {
+        send(ToHost::Warning(index, line.as_bytes()))
+    } else {
+        super::log(format_args!("mount {index}: {line}"))
+    }
+}
+
+pub(super) fn say_powered_off() {
+    if LINK.attached {
+        send(ToHost::PoweredOff)
+    } else {
+        super::log(format_args!("the disks are closed; the power may be cut"))
+    }
+}
+
+/// Whether the disk with that index is a file that the host has no room for. A host that is too busy to say is taken to
+/// have none, since what has failed is then kept and tried again.
+pub(super) fn is_host_full(disk: u8) -> bool {
+    const PATIENCE_NS: u64 = 2 * abi::time::SECOND_NS;
+    static ASKING: Mutex<()> = Mutex::new(());
+    if !LINK.attached {
+        return false;
+    }
+    let (_asking, deadline) = (ASKING.lock(), Deadline::after(PATIENCE_NS));
+    let (_timeout, asked) = (Timeout::new(&deadline, 0), LINK.questions.add(1) + 1);
+    send(ToHost::AskRoom(disk));
+    let answer = || Some(LINK.answers.get()).filter(|&(count, _)| count == asked).map(|(_, is_full)| is_full != 0);
+    let waited = LINK
+        .answered
+        .wait_until(Events::IN, Sleep::Uninterruptible, || answer().or(deadline.has_passed().then_some(true)));
+    waited.unwrap_or(true)
 }
 
 fn obey(message: ToGuest<'_>) {
@@ -117,6 +169,11 @@ fn obey(message: ToGuest<'_>) {
         ToGuest::EndOfInput => drop(LINK.ends[0].take()),
         ToGuest::Closed(stream) => drop(LINK.ends[stream as usize].take()),
         ToGuest::Resize { rows, columns } => console::resize(rows, columns),
+        ToGuest::IsFull(is_full) => {
+            LINK.answers.update(|(count, _)| (count + 1, is_full.into()));
+            LINK.answered.wake_all();
+        }
+        ToGuest::PowerOff => super::power::stop(),
         ToGuest::Signal(number) => {
             if let (Some(job), Ok(signal)) = (super::job(), Signal::new(number.into())) {
                 _ = signal::send_to_process(&job, Info::kernel(signal));

@@ -3,22 +3,44 @@
 use devices::console;
 use task::{Invocation, Status};
 use vfs::{File, Path};
-pub mod link;
 
+pub mod link;
+mod mounts;
+pub mod power;
 mod services;
 
 use quoll_protocol::job::{Job, Streams};
 use quoll_protocol::link::ToHost;
+use quoll_protocol::mounts::Mount;
+use requests::Class;
+use sys::{Server, realtime};
 
 use crate::prelude::*;
 use crate::{call, root, syscall};
 
 static JOB: Mutex<Weak<Process>> = Mutex::new(Weak::new());
 
-pub fn start(job: &Job<'static>) {
+pub fn start(job: Job<'static>, mounts: Vec<Mount<'static>>) {
     link::init(job.host_attached);
     task::set_traced(job.trace);
+    if mounts.is_empty() && !Class::Block.has_devices() {
+        return start_job(&job, |_| Ok(()));
+    }
+    // The first thread takes the drivers' notifications, so it cannot wait for them.
+    let run = move |_: &Server| {
+        start_job(&job, |thread| mounts::mount_all(thread, mounts));
+        sync::run_deferred();
+        power::serve();
+    };
+    Server::spawn(realtime::SYSTEM_PRIORITY, run).expect("there is memory at start-up");
+}
+
+/// If `mount` fails, it has said why.
+fn start_job(job: &Job<'static>, mount: impl FnOnce(&Current) -> Result) {
+    let mut is_mounted = false;
     let started = load(|thread| {
+        mount(thread)?;
+        is_mounted = true;
         let files = match job.streams {
             Streams::Link => link::open_streams(thread)?,
             Streams::Console { rows, columns } => {
@@ -34,6 +56,7 @@ pub fn start(job: &Job<'static>) {
             JOB.set(Arc::downgrade(&thread.process));
             call::start(thread);
         }
+        Err(_) if !is_mounted => return,
         Err(error) => {
             let status = if error.errno() == errno::ENOENT { 127 } else { 126 };
             return link::end_job(ToHost::CannotRun { status, reason: error.0.sentence.as_bytes() });
@@ -75,7 +98,10 @@ fn prepare<'a>(
     files: [Arc<File>; 3],
 ) -> Result<Invocation> {
     files.into_iter().try_for_each(|file| thread.add_file(file, false).map(drop))?;
-    thread.directories().current.replace(vfs::resolve(thread, None, job.working_directory, true)?);
+    // A disk that is the root need not have it.
+    let directory =
+        vfs::resolve(thread, None, job.working_directory, true).ok().filter(|found| found.inode().is_directory());
+    thread.directories().current.replace(directory.unwrap_or_else(root::path));
     let (file, path) = find_program(thread, job, program)?;
     let environment = job.environment.iter().map(Vec::from).collect();
     Ok(Invocation { file, path, is_path_lasting: true, arguments: arguments.map(Vec::from).collect(), environment })
@@ -97,6 +123,9 @@ fn job() -> Option<Arc<Process>> {
 
 pub fn process_ended(process: &Arc<Process>, status: Status) {
     syscall::trace_end(process, status);
+    if power::is_stopping() {
+        return;
+    }
     services::process_ended(process, status);
     if job().is_some_and(|job| Arc::ptr_eq(&job, process)) {
         link::end_job(match status {

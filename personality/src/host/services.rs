@@ -69,6 +69,8 @@ impl Service {
 
 impl Listener for Service {
     fn expired(self: Arc<Self>) {
-        self.start();
+        if !super::power::is_stopping() {
+            self.start();
+        }
     }
 }

@@ -13,12 +13,25 @@ pub fn named(thread: &Current, path: Path) -> Result<vfs::Path> {
 }
 
 pub fn fstat(thread: &Current, fd: Fd, to: UserAddr) -> Result {
-    thread.write(to, &thread.any_file(fd)?.inode().stat())
+    let file = thread.any_file(fd)?;
+    file.inode().refresh();
+    thread.write(to, &file.inode().stat())
 }
 
 pub fn newfstatat(thread: &Current, at: At, path: Path, to: UserAddr, AtFlags(flags): AtFlags) -> Result {
     ensure_known(flags, STAT_FLAGS)?;
-    thread.write(to, &at.find(thread, &path.read(thread)?, flags)?.inode().stat())
+    thread.write(to, &find_for_stat(thread, at, path, flags)?.inode().stat())
+}
+
+/// A lookup has asked the host about a shared file, but a descriptor needs none.
+#[inline(always)]
+fn find_for_stat(thread: &Current, at: At, path: Path, flags: u32) -> Result<vfs::Path> {
+    let text = path.read(thread)?;
+    at.find(thread, &text, flags).inspect(|found| {
+        if text.len() <= ".".len() {
+            found.inode().refresh();
+        }
+    })
 }
 
 #[derive(Default, IntoBytes, Immutable)]
@@ -46,7 +59,7 @@ pub fn statx(thread: &Current, at: At, path: Path, AtFlags(flags): AtFlags, mask
     ensure_known(flags, STAT_FLAGS)?;
     let is_contradictory = flags & linux::AT_STATX_SYNC_TYPE == linux::AT_STATX_SYNC_TYPE;
     ensure!(mask & linux::STATX__RESERVED == 0 && !is_contradictory, EINVAL, "a flag is reserved");
-    let found = at.find(thread, &path.read(thread)?, flags)?;
+    let found = find_for_stat(thread, at, path, flags)?;
     let stat = found.inode().stat();
     let statx = Statx {
         mask: linux::STATX_BASIC_STATS | linux::STATX_MNT_ID,
@@ -81,21 +94,21 @@ fn write_usage(thread: &Current, vfs::Path { mount, .. }: &vfs::Path, to: UserAd
     let set = ST_FLAGS.iter().filter(|(flag, _)| mount.has(*flag));
     let flags = set.fold(ST_VALID | u64::from(mount.is_read_only()), |all, (_, bit)| all | bit);
     let (system, id) = (&mount.superblock().system, mount.superblock().device.into());
-    let vfs::Usage { blocks, free_blocks: free, inodes, free_inodes } = system.usage();
-    let name_bytes = linux::NAME_MAX.into();
+    let vfs::Usage { block_bytes, blocks, free_blocks: free, kept_blocks, inodes, free_inodes } = system.usage();
+    let (block_bytes, name_bytes) = (block_bytes.unwrap_or(PAGE_BYTES), linux::NAME_MAX.into());
     thread.write(
         to,
         &[
             system.magic().into(),
-            PAGE_BYTES,
+            block_bytes,
             blocks,
             free,
-            free,
+            free.saturating_sub(kept_blocks),
             inodes,
             free_inodes,
             id,
             name_bytes,
-            PAGE_BYTES,
+            block_bytes,
             flags,
             0,
             0,

@@ -107,6 +107,9 @@ pub fn fcntl(thread: &Current, fd: Fd, FileCommand(command): FileCommand, argume
             [linux::O_APPEND, linux::O_NONBLOCK, linux::O_NOATIME]
                 .into_iter()
                 .for_each(|flag| file.set_flag(flag, number & flag != 0));
+            if matches!(file.inode().kind(), linux::S_IFREG | linux::S_IFBLK) {
+                file.set_flag(linux::O_DIRECT, number & linux::O_DIRECT != 0);
+            }
             set_async(thread, &file, fd, number & linux::FASYNC != 0);
             Ok(0)
         }

@@ -52,7 +52,8 @@ fn backing_of(file: Arc<File>, offset: u64, access: Access, flags: &mut Flags) -
     let (pages, is_writable) = file.ops.pages(&file)?;
     ensure!(is_writable || !writes, EPERM, "the file is sealed");
     flags.set(Flags::NEVER_WRITABLE, flags.contains(Flags::SHARED) && !(is_writable && file.can_write()));
-    if writes {
+    // On a device, each page's first write does that.
+    if writes && !pages.has_source() {
         file.inode().note_modification();
     }
     Ok(Some(Backing::new(pages, offset, Some(file))))
@@ -210,7 +211,13 @@ pub fn madvise(thread: &Current, start: UserAddr, bytes: u64, advice: u32) -> Re
                     ENODEV,
                     "the memory is a device's"
                 );
-                backing.pages.punch_hole(backing.offset_of(part.start)..backing.offset_of(part.end))?;
+                let offsets = backing.offset_of(part.start)..backing.offset_of(part.end);
+                match file_of(&backing).filter(|_| backing.pages.has_source()) {
+                    Some(file) => {
+                        file.path.allocate(thread, linux::FALLOC_FL_PUNCH_HOLE | linux::FALLOC_FL_KEEP_SIZE, offsets)
+                    }
+                    None => backing.pages.punch_hole(offsets),
+                }?;
             }
         }
         linux::MADV_HUGEPAGE => set(Flags::WANTS_LARGE_PAGES, Flags::NO_LARGE_PAGES)?,
@@ -223,8 +230,14 @@ pub fn madvise(thread: &Current, start: UserAddr, bytes: u64, advice: u32) -> Re
         linux::MADV_POPULATE_WRITE if all(|region| region.access.contains(Access::WRITE)) => {
             space.populate(range.clone(), false)?
         }
-        // Nothing is read ahead, paged out or dumped.
-        linux::MADV_NORMAL..=linux::MADV_WILLNEED
+        linux::MADV_WILLNEED => {
+            let backed = space.regions(range.clone()).filter_map(|(part, region)| Some((part, region.backing?)));
+            backed.for_each(|(part, backing)| {
+                backing.pages.read_ahead(backing.offset_of(part.start)..backing.offset_of(part.end))
+            });
+        }
+        // Faults show by themselves whether they are in order, and nothing is paged out or dumped.
+        linux::MADV_NORMAL..=linux::MADV_SEQUENTIAL
         | linux::MADV_DONTDUMP
         | linux::MADV_DODUMP
         | linux::MADV_COLD
@@ -234,7 +247,7 @@ pub fn madvise(thread: &Current, start: UserAddr, bytes: u64, advice: u32) -> Re
     mapped(thread, range)
 }
 
-/// A mapping shows the file's own pages, so only its times are left to bring up to date.
+/// A mapping shows the file's own pages, so for a file in memory only its times are left to bring up to date.
 pub fn msync(thread: &Current, start: UserAddr, bytes: u64, flags: u32) -> Result {
     ensure_known(flags, linux::MS_ASYNC | linux::MS_INVALIDATE | linux::MS_SYNC)?;
     ensure!(flags & linux::MS_ASYNC == 0 || flags & linux::MS_SYNC == 0, EINVAL, "the flags contradict each other");
@@ -246,8 +259,15 @@ pub fn msync(thread: &Current, start: UserAddr, bytes: u64, flags: u32) -> Resul
     );
     let space = thread.space();
     for (part, region) in space.regions(range.clone()).filter(|(_, region)| region.is_shared()) {
-        let file = region.backing.as_ref().and_then(file_of).filter(|_| space.take_written(part));
-        file.inspect(|file| file.inode().note_modification());
+        let Some((backing, file)) = region.backing.as_ref().and_then(|backing| Some((backing, file_of(backing)?)))
+        else {
+            continue;
+        };
+        if !backing.pages.has_source() {
+            space.take_written(part).then(|| file.inode().note_modification());
+        } else if flags & linux::MS_SYNC != 0 {
+            file.ops.sync(file, backing.offset_of(part.start)..backing.offset_of(part.end), true)?;
+        }
     }
     mapped(thread, range)
 }

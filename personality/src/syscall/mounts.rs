@@ -62,7 +62,12 @@ pub fn mount(thread: &Current, source: Path, target: Path, kind: Path, flags: u3
         () if has(MS_MOVE) => mounting::move_mount(&original()?, point),
         () => {
             let kind = kind.ok_or(err!(EINVAL, "no kind of file system is named"))?;
-            mounting::mount(&kind, &Request { caller: thread, source: &source, options: options()? }, point, own_flags)
+            mounting::mount(
+                &kind,
+                &Request { caller: thread, source: &source, options: options()?, flags },
+                point,
+                own_flags,
+            )
         }
     }
 }

@@ -2,6 +2,7 @@
 
 use super::events;
 use super::prelude::*;
+use crate::host::power;
 use task::{INIT, signal};
 
 pub fn rt_sigaction(
@@ -89,6 +90,12 @@ fn send(
         (Some(info), None) if process.id == sender.process.id => {
             // Whichever thread is chosen, the sender must get the signal if it unblocks it first.
             signal::send_to_process(process, info).map(|()| sender.review_signals())
+        }
+        (Some(info), None)
+            if process.id == INIT && power::is_request(info.signal()) && sender.can(linux::CAP_SYS_BOOT) =>
+        {
+            power::power_off();
+            Ok(())
         }
         (Some(info), None) => signal::send_to_process(process, info),
         (Some(info), Some(target)) => signal::send_to_thread(target, info),

@@ -71,7 +71,9 @@ system_calls! {
     __NR_syncfs => storage::syncfs;
     __NR_sync => storage::sync;
     __NR_fadvise64 => storage::fadvise64;
-    __NR_fdatasync => storage::fsync;
+    __NR_fdatasync => storage::fdatasync;
+    __NR_sync_file_range => storage::sync_file_range;
+    __NR_readahead => storage::readahead;
 
     __NR_close => descriptors::close;
     __NR_close_range => descriptors::close_range;
@@ -79,7 +81,7 @@ system_calls! {
     __NR_dup3 => descriptors::dup3;
     __NR_pipe2 => descriptors::pipe2, "no `O_DIRECT`";
     __NR_memfd_create => descriptors::memfd_create, "no `MFD_HUGETLB`";
-    __NR_ioctl => descriptors::ioctl, "only the common requests of descriptors, terminals and Quoll's devices; none for file systems, network interfaces, serial lines or virtual terminals";
+    __NR_ioctl => descriptors::ioctl, "only the common requests of descriptors, terminals, disks and Quoll's devices; none for file systems, network interfaces, serial lines or virtual terminals";
     __NR_fcntl => descriptors::fcntl, "no leases or `F_NOTIFY`";
     __NR_flock => descriptors::flock;
 
@@ -112,7 +114,7 @@ system_calls! {
     __NR_utimensat => attributes::utimensat;
     __NR_truncate => attributes::truncate;
     __NR_ftruncate => attributes::ftruncate;
-    __NR_fallocate => attributes::fallocate;
+    __NR_fallocate => attributes::fallocate, "no collapsing or inserting";
     __NR_listxattr => xattr::listxattr;
     __NR_llistxattr => xattr::llistxattr;
     __NR_flistxattr => xattr::flistxattr;
@@ -125,7 +127,7 @@ system_calls! {
     __NR_removexattr => xattr::removexattr;
     __NR_lremovexattr => xattr::lremovexattr;
     __NR_fremovexattr => xattr::fremovexattr;
-    __NR_mount => mounts::mount, "no shared or unbindable mounts, and no `MS_NOSYMFOLLOW`";
+    __NR_mount => mounts::mount, "no shared or unbindable mounts, no `MS_NOSYMFOLLOW`, and no `MS_SYNCHRONOUS` or `MS_DIRSYNC` on a disk";
     __NR_umount2 => mounts::umount2, "no `MNT_EXPIRE`";
 
     __NR_ppoll => poll::ppoll;
@@ -298,5 +300,6 @@ system_calls! {
     __NR_sethostname => system::sethostname;
     __NR_setdomainname => system::setdomainname;
     __NR_sysinfo => system::sysinfo, "no load averages";
+    __NR_reboot => system::reboot, "a restart stops the machine too; no `kexec` or suspend";
     __NR_getrandom => system::getrandom;
 }

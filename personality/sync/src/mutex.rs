@@ -50,6 +50,17 @@ impl<T> Mutex<T> {
         self.raw.is_contended()
     }
 
+    /// Whether the current thread has it.
+    #[inline(always)]
+    pub fn is_owned(&self) -> bool {
+        self.raw.is_owned()
+    }
+
+    /// Whether any thread has it.
+    pub fn is_locked(&self) -> bool {
+        self.raw.is_locked()
+    }
+
     pub fn get_mut(&mut self) -> &mut T {
         self.value.get_mut()
     }

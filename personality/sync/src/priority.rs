@@ -11,7 +11,7 @@ use crate::waiter::{Pending, Waiter};
 /// Above every Linux thread.
 pub const CEILING: u8 = 230;
 /// No thread holds more locks at once.
-const MAX_LOCKS: usize = 8;
+const MAX_LOCKS: usize = 12;
 
 /// The priority of the highest thread that waits for one lock.
 struct Boost {
@@ -25,6 +25,8 @@ pub(crate) struct Priority {
     /// Whether it is one above its own, to preempt the program that it serves.
     is_raised: AtomicBool,
     is_at_ceiling: AtomicBool,
+    /// Whether a rise is to wake it.
+    is_watched: AtomicBool,
     inherited: AtomicU8,
     /// The highest of its [`Loan`]s, and how many it has. Only the thread itself changes them.
     borrowed: AtomicU8,
@@ -42,10 +44,11 @@ impl Priority {
                 own: AtomicU8::new(own),
                 is_raised: AtomicBool::new(false),
                 is_at_ceiling: AtomicBool::new(false),
+                is_watched: AtomicBool::new(false),
                 inherited: AtomicU8::new(0),
                 borrowed: AtomicU8::new(0),
                 loans: AtomicUsize::new(0),
-                boosts: boosts!(0 0 0 0 0 0 0 0),
+                boosts: boosts!(0 0 0 0 0 0 0 0 0 0 0 0),
             }
         }
     }
@@ -148,6 +151,8 @@ impl Scheduler {
             // It tries its lock again, and so passes the rise on to that lock's owner.
             if waiter.links.is_queued() {
                 waiter.post(Pending::UNLOCKED);
+            } else if waiter.priority.is_watched.load(SeqCst) {
+                waiter.post(Pending::WOKEN);
             }
         }
     }
@@ -182,6 +187,11 @@ impl Waiter {
     /// Sets its own priority to what `choose` returns. That runs under the spin lock, so it must take no other.
     pub fn set_priority(&self, choose: impl FnOnce() -> u8) {
         Scheduler::lock().change(self, |priority| priority.own.store(choose(), Relaxed));
+    }
+
+    /// Has it woken whenever its priority rises, so that it can pass that on to a driver that it waits for.
+    pub fn watch_priority(&self, is_watched: bool) {
+        self.priority.is_watched.store(is_watched, SeqCst);
     }
 
     /// Whether its own priority is `priority`, with nothing added.

@@ -121,6 +121,10 @@ impl RawMutex {
         self.owner.load(Relaxed) & !CONTENDED == address_of(Waiter::current())
     }
 
+    pub fn is_locked(&self) -> bool {
+        self.owner.load(Acquire) != 0
+    }
+
     /// Whether someone waits for it. Its owner asks between the steps of a long job.
     #[inline(always)]
     pub fn is_contended(&self) -> bool {

@@ -48,6 +48,8 @@ pub enum Sleep {
     Interruptible,
     /// Only a fatal signal does.
     Killable,
+    /// Nothing does. It is for a device that is using the waiter's memory.
+    Uninterruptible,
 }
 
 impl Sleep {
@@ -56,6 +58,7 @@ impl Sleep {
         match self {
             Self::Interruptible => Pending::KILLED.or(Pending::INTERRUPTED),
             Self::Killable => Pending::KILLED,
+            Self::Uninterruptible => Pending(0),
         }
     }
 }
@@ -215,8 +218,11 @@ impl Waiter {
     /// How it sleeps for an event, if it does.
     pub fn sleep(&self) -> Option<Sleep> {
         let awaited = Pending(self.state.load(Relaxed) >> SLEEP_SHIFT);
-        let sleep = if awaited.has(Pending::INTERRUPTED) { Sleep::Interruptible } else { Sleep::Killable };
-        awaited.has(Pending::KILLED).then_some(sleep)
+        match () {
+            () if awaited.has(Pending::INTERRUPTED) => Some(Sleep::Interruptible),
+            () if awaited.has(Pending::KILLED) => Some(Sleep::Killable),
+            () => awaited.has(Pending::WOKEN).then_some(Sleep::Uninterruptible),
+        }
     }
 
     #[inline(always)]

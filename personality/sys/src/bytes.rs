@@ -4,6 +4,8 @@ use alloc::vec::Vec;
 use core::ptr;
 use core::sync::atomic::AtomicU32;
 
+use abi::PAGE_BYTES;
+
 /// Some bytes of a frame. Whoever uses them must keep the frame from being freed meanwhile.
 #[derive(Clone, Copy)]
 pub struct Bytes {
@@ -27,6 +29,31 @@ impl Bytes {
     #[inline(always)]
     pub(crate) unsafe fn new(address: u64, length: u64) -> Self {
         Self { start: address as *mut u8, length: length as usize }
+    }
+
+    /// Memory of the heap's, for a device to fill. The caller leaves it alone until that is done.
+    pub fn lend(bytes: &mut [u8]) -> Self {
+        Self { start: bytes.as_mut_ptr(), length: bytes.len() }
+    }
+
+    /// The same for a device that only reads it.
+    pub fn lend_readable(bytes: &[u8]) -> Self {
+        Self { start: bytes.as_ptr().cast_mut(), length: bytes.len() }
+    }
+
+    /// Its parts that lie within one page each.
+    #[inline]
+    pub fn pages(mut self) -> impl Iterator<Item = Self> {
+        core::iter::from_fn(move || {
+            let part = self.first(PAGE_BYTES as usize - self.start.addr() % PAGE_BYTES as usize);
+            self = self.skip(part.length);
+            Some(part).filter(|part| part.length > 0)
+        })
+    }
+
+    #[inline]
+    pub fn starts_with(self, other: Self) -> bool {
+        self.start == other.start
     }
 
     #[cfg(target_os = "none")]

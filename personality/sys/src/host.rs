@@ -17,6 +17,10 @@ impl Frame {
         Self::zeroed()
     }
 
+    pub(crate) fn from_reserve() -> Result<Self> {
+        Self::zeroed()
+    }
+
     pub fn copy_of(page: Bytes) -> Result<Self> {
         Self::zeroed().inspect(|frame| _ = frame.bytes().copy_from(page))
     }
@@ -60,4 +64,20 @@ pub fn nearest_shortage() -> Shortage {
 
 pub fn ensure_heap_room() -> Result {
     Ok(())
+}
+
+pub fn is_memory_low() -> bool {
+    false
+}
+
+/// The host has no drivers to lend a priority to.
+#[derive(Default)]
+pub struct Urgency(());
+
+impl Urgency {
+    pub fn follow(&mut self) {}
+}
+
+pub fn is_urgent() -> bool {
+    false
 }

@@ -15,6 +15,7 @@ mod ledger;
 pub mod random;
 #[cfg(target_os = "none")]
 mod sel4;
+mod storage;
 
 pub use bytes::Bytes;
 #[cfg(not(target_os = "none"))]
@@ -22,6 +23,7 @@ pub use host::*;
 pub use ledger::{Ledger, Share};
 #[cfg(target_os = "none")]
 pub use sel4::*;
+pub use storage::*;
 use sync::prelude;
 
 bitflags::bitflags! {

@@ -50,7 +50,7 @@ impl FileSystem for Tmpfs {
         };
         let ((blocks, free_blocks), (inodes, free_inodes)) =
             (of(&self.pages, options.pages), of(&self.inodes, options.inodes));
-        Usage { blocks, free_blocks, inodes, free_inodes }
+        Usage { blocks, free_blocks, inodes, free_inodes, ..Usage::default() }
     }
 
     fn options(&self) -> String {

@@ -108,7 +108,7 @@ impl InodeOps for Node {
         Ok(())
     }
 
-    fn rename(&self, _: &[u8], _: &Inode, new_name: &[u8], old: vfs::Displaced<'_>) -> Result {
+    fn rename(&self, _: &[u8], _: &Inode, _: &Inode, new_name: &[u8], old: vfs::Displaced<'_>) -> Result {
         if let vfs::Displaced::Removed(inode) = old { self.unlink(new_name, inode) } else { Ok(()) }
     }
 

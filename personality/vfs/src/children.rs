@@ -28,8 +28,10 @@ pub struct Children {
     colliding: BTreeMap<Name, Child>,
     /// Each one's name.
     by_position: BTreeMap<u64, Name>,
-    /// How many changes there have been.
-    pub version: u64,
+    /// How many there have ever been.
+    arrivals: u64,
+    /// How often the directory has been changed, as opposed to the cache.
+    pub changes: u64,
 }
 
 /// FNV-1a, over eight bytes at a time while there are so many.
@@ -63,8 +65,8 @@ impl Children {
 
     /// The name must be free.
     pub fn insert(&mut self, name: Name, dentry: Arc<Dentry>) {
-        let child = Child { name: name.clone(), dentry, position: FIRST_POSITION + self.version };
-        self.version += 1;
+        let child = Child { name: name.clone(), dentry, position: FIRST_POSITION + self.arrivals };
+        self.arrivals += 1;
         self.by_position.insert(child.position, name);
         match self.by_hash.entry(hash(&child.name)) {
             Entry::Vacant(place) => _ = place.insert(child),
@@ -73,7 +75,6 @@ impl Children {
     }
 
     pub fn remove(&mut self, name: &[u8]) -> Option<Arc<Dentry>> {
-        self.version += 1;
         let child = match self.by_hash.entry(hash(name)) {
             Entry::Occupied(known) if is_same(&known.get().name, name) => known.remove(),
             _ => self.colliding.remove(name)?,

@@ -2,7 +2,7 @@
 
 use crate::children::{Child, Children, Name};
 use crate::prelude::*;
-use crate::{Caching, Inode};
+use crate::{Caching, Inode, name_cache};
 
 pub struct Dentry {
     pub inode: Arc<Inode>,
@@ -13,17 +13,24 @@ pub struct Dentry {
     /// How many mounts cover it.
     pub(crate) mounts: Atomic<u32>,
     is_unlinked: Atomic<bool>,
+    /// That of its file system.
+    caching: Caching,
+    /// Whether it has been looked up since the clock's hand passed.
+    pub(crate) was_used: Atomic<bool>,
 }
 
 impl Dentry {
     fn new(inode: Arc<Inode>, parent: Option<Arc<Self>>, name: Name) -> Arc<Self> {
-        let children = (inode.is_directory() && inode.superblock.caching != Caching::Never).then(Box::default);
+        let caching = inode.superblock.caching;
+        let children = (inode.is_directory() && caching != Caching::Never).then(Box::default);
         Arc::new(Self {
             inode,
             place: (parent, name).into(),
             children,
             mounts: Atomic::zero(),
             is_unlinked: Atomic::zero(),
+            caching,
+            was_used: Atomic::zero(),
         })
     }
 
@@ -66,31 +73,75 @@ impl Dentry {
     /// The entry with this name, which is neither `.` nor `..`.
     #[inline]
     pub fn lookup(self: &Arc<Self>, caller: &dyn Caller, name: &[u8]) -> Result<Option<Arc<Self>>> {
-        match self.cached(name) {
-            None if self.inode.superblock.caching != Caching::Pinned => self.ask_file_system(caller, name),
-            found => Ok(found),
+        match (self.caching, self.cached(name)) {
+            (Caching::Pinned, found) => Ok(found),
+            (Caching::Cached, Some(found)) => {
+                found.was_used.set(true);
+                Ok(Some(found))
+            }
+            _ => self.ask_file_system(caller, name),
         }
     }
 
     /// It holds no lock while it asks, because that may wait for a device.
     #[inline(never)]
     fn ask_file_system(self: &Arc<Self>, caller: &dyn Caller, name: &[u8]) -> Result<Option<Arc<Self>>> {
+        let new = |inode: Arc<Inode>| Self::new(inode, Some(self.clone()), name.into());
+        let Some(children) = &self.children else {
+            return Ok(self.inode.ops.lookup(&self.inode, caller, name)?.map(new));
+        };
+        let _uncharged = sys::Uncharged::begin();
         loop {
-            let version = self.children.as_ref().map(|children| children.lock().version);
-            let Some(inode) = self.inode.ops.lookup(&self.inode, caller, name)? else { return Ok(None) };
-            let name = Name::from(name);
-            let dentry = Self::new(inode, Some(self.clone()), name.clone());
-            let Some(mut children) = self.children.as_ref().map(|children| children.lock()) else {
-                return Ok(Some(dentry));
-            };
-            match children.get(&name) {
-                Some(known) => return Ok(Some(known.dentry.clone())),
-                // The name may have been removed since the answer was given.
-                None if Some(children.version) != version => continue,
-                None => children.insert(name, dentry.clone()),
+            let changes = children.lock().changes;
+            let answer = self.inode.ops.lookup(&self.inode, caller, name)?;
+            if answer.is_none() && self.caching == Caching::Cached {
+                return Ok(None);
             }
-            return Ok(Some(dentry));
+            // The answer may show a change that is being made, and that the cache has yet to hear of.
+            let is_own = self.inode.changing.is_owned();
+            let changing = (!is_own).then(|| self.inode.changing.lock_or(Sleep::Killable)).transpose()?;
+            let mut children = children.lock();
+            let known = children.get(name).map(|known| known.dentry.clone());
+            let is_right = |known: &Arc<Self>| match self.caching {
+                Caching::Checked => {
+                    known.mounts.get() > 0 || answer.as_ref().is_some_and(|inode| Arc::ptr_eq(inode, &known.inode))
+                }
+                _ => true,
+            };
+            if let Some(known) = known.as_ref().filter(|known| is_right(known)) {
+                return Ok(Some(known.clone()));
+            }
+            if children.changes != changes {
+                continue;
+            }
+            known.as_ref().inspect(|_| drop(children.remove(name))).inspect(|known| known.is_unlinked.set(true));
+            let found = answer.map(new).inspect(|dentry| children.insert(dentry.place().1, dentry.clone()));
+            drop((children, changing));
+            found.iter().for_each(name_cache::add);
+            if !is_own {
+                name_cache::trim();
+            }
+            return Ok(found);
         }
+    }
+
+    /// Call it with no lock held, once this directory has gained an entry.
+    #[inline]
+    pub(crate) fn trim_cache(&self) {
+        if self.caching != Caching::Pinned {
+            name_cache::trim();
+        }
+    }
+
+    /// Takes it out of its directory, unless anyone but the caller uses it. Returns whether it is in none now.
+    pub(crate) fn evict(self: &Arc<Self>) -> bool {
+        let (Some(parent), name) = self.place() else { return true };
+        let Some(mut children) = parent.children.as_ref().map(|children| children.lock()) else { return true };
+        if !children.get(&name).is_some_and(|child| Arc::ptr_eq(&child.dentry, self)) {
+            return self.is_unlinked() || Arc::strong_count(self) == 1;
+        }
+        // One reference is the directory's.
+        Arc::strong_count(self) == 2 && !self.inode.is_watched() && children.remove(&name).is_some()
     }
 
     pub(crate) fn child_at_or_after(&self, position: u64) -> Option<Child> {
@@ -103,18 +154,22 @@ impl Dentry {
         child.place.set((Some(self.clone()), name.clone()));
         let mut children = self.children.as_ref()?.lock();
         let old = children.remove(&name);
+        children.changes += 1;
         children.insert(name, child.clone());
         old
     }
 
     pub(crate) fn take(&self, name: &[u8]) -> Option<Arc<Self>> {
-        self.children.as_ref()?.lock().remove(name)
+        let mut children = self.children.as_ref()?.lock();
+        children.changes += 1;
+        children.remove(name)
     }
 
     /// Counts an entry for `inode` that this directory has gained, or lost if `step` is -1.
     pub(crate) fn count_entry(&self, inode: &Inode, step: i64) {
         self.inode.entries.add(step);
-        if inode.is_directory() {
+        // A directory with one link is one whose file system does not count them.
+        if inode.is_directory() && self.inode.links.get() != 1 {
             self.inode.links.add(step as u32);
         }
     }
@@ -122,7 +177,7 @@ impl Dentry {
     /// Notes that its name has been taken away.
     pub(crate) fn mark_unlinked(&self) {
         self.is_unlinked.set(true);
-        self.inode.links.update(|links| if self.inode.is_directory() { 0 } else { links - 1 });
+        self.inode.links.update(|links| if self.inode.is_directory() { 0 } else { links.saturating_sub(1) });
         self.inode.set_removed(self.inode.links.get() == 0);
     }
 
@@ -137,8 +192,20 @@ impl Dentry {
     pub(crate) fn put_found(self: &Arc<Self>, name: &[u8], inode: Arc<Inode>) -> Arc<Self> {
         let name = Name::from(name);
         let child = Self::new(inode, Some(self.clone()), name.clone());
-        self.children.as_ref().inspect(|children| children.lock().insert(name, child.clone()));
+        if let Some(mut children) = self.children.as_ref().map(|children| children.lock()) {
+            children.changes += 1;
+            children.insert(name, child.clone());
+        }
+        if matches!(self.caching, Caching::Cached | Caching::Checked) {
+            name_cache::add(&child);
+        }
         child
+    }
+
+    /// Adds an entry that only the cache has, to be mounted on. It is not listed. The inode is of a file system in memory.
+    pub fn graft(self: &Arc<Self>, name: &[u8], inode: Arc<Inode>) -> Arc<Self> {
+        inode.links.add(1);
+        self.put_found(name, inode)
     }
 
     /// Removes an entry, with no checks.
@@ -149,41 +216,19 @@ impl Dentry {
         Some(child)
     }
 
-    /// Drops the entries below it that `is_unwanted` chooses, from the leaves up. Returns whether there were any.
-    fn forget(self: &Arc<Self>, is_unwanted: impl Fn(&Arc<Self>) -> bool) -> bool {
-        let (mut trail, mut directory, mut position, mut has_dropped) = (Vec::new(), self.clone(), 0, false);
-        loop {
-            let child = match directory.child_at_or_after(position) {
-                Some(child) if child.dentry.child_at_or_after(0).is_some() => {
-                    let below = child.dentry.clone();
-                    trail.push((core::mem::replace(&mut directory, below), child));
-                    position = 0;
-                    continue;
-                }
-                Some(child) => child,
-                None => {
-                    let Some((above, child)) = trail.pop() else { return has_dropped };
-                    directory = above;
-                    child
-                }
-            };
-            position = child.position + 1;
-            let Some(mut children) = directory.children.as_ref().map(|children| children.lock()) else { continue };
-            let gone = is_unwanted(&child.dentry).then(|| children.remove(&child.name));
-            drop(children);
-            has_dropped |= gone.is_some();
-        }
-    }
-
     /// For the root of a file system that is mounted nowhere. A directory and its entries hold one another.
     pub(crate) fn forget_all(self: &Arc<Self>) {
-        self.forget(|_| true);
-    }
-
-    /// For the root of a file system that can look its names up again.
-    pub(crate) fn forget_unused(self: &Arc<Self>) -> bool {
-        // One reference is the directory's, and one is the walk's.
-        self.forget(|dentry| Arc::strong_count(dentry) == 2 && !dentry.inode.is_watched())
+        let mut directory = self.clone();
+        loop {
+            directory = match directory.child_at_or_after(0) {
+                Some(child) => directory
+                    .take(&child.name)
+                    .filter(|child| child.child_at_or_after(0).is_some())
+                    .unwrap_or(directory),
+                None if Arc::ptr_eq(&directory, self) => return,
+                None => directory.parent().unwrap_or_else(|| self.clone()),
+            };
+        }
     }
 }
 

@@ -1,4 +1,4 @@
-//! Character devices, by their numbers.
+//! Devices, by their numbers.
 
 use alloc::collections::BTreeMap;
 use core::ops::RangeInclusive;
@@ -27,6 +27,19 @@ static DEVICES: Mutex<Table> = Mutex::new(BTreeMap::new());
 
 pub fn register(major: u32, minors: RangeInclusive<u32>, device: &'static dyn Device) {
     DEVICES.lock().insert((major, *minors.end()), (*minors.start(), device));
+}
+
+/// Opens the block device with that number, with the flags of `open`.
+pub type BlockOpener = fn(u32, u32) -> Result<Box<dyn FileOps>>;
+
+static BLOCK_DEVICES: OnceBox<BlockOpener> = OnceBox::new();
+
+pub fn register_block_devices(open: BlockOpener) {
+    BLOCK_DEVICES.get_or_init(|| Box::new(open));
+}
+
+pub(crate) fn open_block(number: u32, flags: u32) -> Result<Box<dyn FileOps>> {
+    BLOCK_DEVICES.get().ok_or(ABSENT)?(number, flags)
 }
 
 pub(crate) fn open(caller: &dyn Caller, number: u32, flags: u32) -> Result<Box<dyn FileOps>> {

@@ -1,6 +1,7 @@
 //! An open file, and what each kind of file does when it is used.
 
 use core::any::Any;
+use core::ops::Range;
 
 use mm::{Access, Buffer, Pages};
 use sync::{Observation, Observer, Observers};
@@ -15,11 +16,16 @@ pub struct Transfer<'a, 'b> {
     pub file: &'a File,
     pub offset: u64,
     pub buffer: &'a mut Buffer<'b>,
-    /// What this one call asks for: `RWF_APPEND`, and [`crate::socket::HAS_WAITED`].
+    /// What this one call asks for: `RWF_*`, and [`crate::socket::HAS_WAITED`].
     pub flags: u32,
 }
 
 impl Transfer<'_, '_> {
+    #[inline]
+    pub(crate) fn appends(&self) -> bool {
+        self.file.has(linux::O_APPEND) || self.flags & linux::RWF_APPEND != 0
+    }
+
     pub fn ensure_holds(&self, bytes: usize) -> Result {
         ensure!(self.buffer.remaining() >= bytes, EINVAL, "the buffer is too small");
         Ok(())
@@ -91,6 +97,14 @@ pub trait FileOps: Any + Send + Sync {
         bail!(ENOTTY, "the file has no such request")
     }
 
+    /// Makes the changes in `range` last. A file in memory is as safe as it can be.
+    fn sync(&self, file: &File, range: Range<u64>, is_data_only: bool) -> Result {
+        let inode = file.inode();
+        let is_kept = inode.superblock.caching != crate::Caching::Never;
+        ensure!(is_kept && matches!(inode.kind(), linux::S_IFREG | linux::S_IFDIR), EINVAL, "the file is not stored");
+        inode.sync(range, is_data_only, &inode.seen_failures())
+    }
+
     /// Called whenever a descriptor for it is closed.
     fn descriptor_closed(&self, _table: locks::Holder) {}
 
@@ -107,7 +121,7 @@ pub trait FileOps: Any + Send + Sync {
         Ok((false, false))
     }
 
-    fn mapped(&self, _range: core::ops::Range<u64>) {}
+    fn mapped(&self, _range: Range<u64>) {}
 
     /// Whether mapping it gives anonymous memory.
     fn maps_zeros(&self) -> bool {
@@ -150,7 +164,7 @@ impl File {
             path.report(linux::IN_OPEN);
         }
         let (is_regular, (offset, owner, moving, lock_id, closing)) =
-            (path.inode().kind() == linux::S_IFREG, Default::default());
+            (matches!(path.inode().kind(), linux::S_IFREG | linux::S_IFBLK), Default::default());
         Ok(Arc::new(Self {
             ops,
             path,
@@ -245,6 +259,9 @@ impl File {
 
     pub fn seek(&self, distance: i64, whence: u32) -> Result<u64> {
         ensure!(whence <= linux::SEEK_HOLE, EINVAL, "there is no such way to seek");
+        if whence >= linux::SEEK_END {
+            self.inode().refresh();
+        }
         let end = match self.ops.seeking(self) {
             Seeking::Refused => bail!(ESPIPE, "the file is a stream"),
             Seeking::Ignored => return Ok(0),
@@ -256,7 +273,8 @@ impl File {
             (linux::SEEK_CUR, _) => distance.checked_add_unsigned(self.offset.get()),
             (linux::SEEK_END, _) => distance.checked_add_unsigned(end),
             (_, Some(pages)) => {
-                Some(crate::regular::next_extent(pages, distance as u64, whence == linux::SEEK_DATA)? as i64)
+                Some(crate::regular::next_extent(self.inode(), pages, distance as u64, whence == linux::SEEK_DATA)?
+                    as i64)
             }
             _ => None,
         };

@@ -10,6 +10,7 @@ use crate::inotify::Watches;
 use crate::locks::Locks;
 use crate::pipe::Pipe;
 use crate::prelude::*;
+use crate::stored::{Backlog, Storage};
 use crate::xattr::Attributes;
 use crate::{Caching, FileOps, Path, Superblock};
 
@@ -34,7 +35,7 @@ pub struct Entry<'a> {
 pub enum Displaced<'a> {
     Nothing,
     Removed(&'a Inode),
-    Exchanged,
+    Exchanged(&'a Inode),
 }
 
 const UNCHANGEABLE: Error = err!(EPERM, "the directory's entries cannot be changed");
@@ -74,8 +75,8 @@ pub trait InodeOps: Any + Send + Sync {
         Err(UNCHANGEABLE)
     }
 
-    /// Moves this directory's entry `name` to `new_name` in `to`, which may displace another.
-    fn rename(&self, _name: &[u8], _to: &Inode, _new_name: &[u8], _old: Displaced<'_>) -> Result {
+    /// Moves this directory's entry `name`, which is `inode`'s, to `new_name` in `to`. That may displace another.
+    fn rename(&self, _name: &[u8], _inode: &Inode, _to: &Inode, _new_name: &[u8], _old: Displaced<'_>) -> Result {
         Err(UNCHANGEABLE)
     }
 
@@ -104,6 +105,11 @@ pub trait InodeOps: Any + Send + Sync {
     }
 
     fn attributes(&self) -> Option<&dyn Attributes> {
+        None
+    }
+
+    /// For an inode that is [kept on a device](Inode::stored).
+    fn storage(&self) -> Option<&dyn Storage> {
         None
     }
 }
@@ -139,7 +145,10 @@ pub struct Inode {
     pub(crate) writers: Atomic<i64>,
     /// Absent unless it can be sealed, or has been.
     pub(crate) seals: Atomic<Option<u32>>,
-    is_removed: Atomic<bool>,
+    pub(crate) is_removed: Atomic<bool>,
+    /// Whether it is kept on a device, whose file system has been given its mode, owner and times.
+    pub(crate) is_saved: Atomic<bool>,
+    pub(crate) backlog: OnceBox<Backlog>,
     pub(crate) rare: OnceBox<Rare>,
 }
 
@@ -165,7 +174,7 @@ pub struct Stat {
     unused: u64,
 }
 
-pub(crate) fn now() -> Timespec {
+pub fn now() -> Timespec {
     Timespec::from_ns(time::realtime_ns())
 }
 
@@ -173,6 +182,17 @@ impl Inode {
     /// It has no name yet.
     pub fn new(superblock: &Arc<Superblock>, number: u64, new: NewInode<'_>, ops: Box<dyn InodeOps>) -> Arc<Self> {
         let now = now();
+        Self::with_times(superblock, number, new, Times { accessed: now, modified: now, changed: now }, ops)
+    }
+
+    #[inline]
+    pub(crate) fn with_times(
+        superblock: &Arc<Superblock>,
+        number: u64,
+        new: NewInode<'_>,
+        times: Times,
+        ops: Box<dyn InodeOps>,
+    ) -> Arc<Self> {
         Arc::new(Self {
             number,
             superblock: superblock.clone(),
@@ -180,13 +200,15 @@ impl Inode {
             owner: new.owner.into(),
             links: u32::from(new.mode & linux::S_IFMT == linux::S_IFDIR).into(),
             device: new.device,
-            times: Times { accessed: now, modified: now, changed: now }.into(),
+            times: times.into(),
             ops,
             changing: Mutex::default(),
             entries: Atomic::zero(),
             writers: Atomic::zero(),
             seals: Atomic::zero(),
             is_removed: Atomic::zero(),
+            is_saved: Atomic::zero(),
+            backlog: OnceBox::new(),
             rare: OnceBox::new(),
         })
     }
@@ -220,6 +242,7 @@ impl Inode {
     pub(crate) fn set_removed(&self, is_removed: bool) {
         if self.is_removed.replace(is_removed) != is_removed {
             self.superblock.removed_files.add(if is_removed { 1 } else { u32::MAX });
+            self.relist(false);
         }
     }
 
@@ -240,7 +263,7 @@ impl Inode {
         let (mode, (user, group), times) = (self.mode.get(), self.owner.get(), self.times.get());
         let (size, stored_bytes) = match mode & linux::S_IFMT {
             linux::S_IFDIR if self.superblock.caching == Caching::Pinned => (20 * (self.entries.get() as u64 + 2), 0),
-            linux::S_IFCHR | linux::S_IFIFO | linux::S_IFSOCK => (0, 0),
+            linux::S_IFCHR | linux::S_IFBLK | linux::S_IFIFO | linux::S_IFSOCK => (0, 0),
             _ => self.ops.sizes(),
         };
         Stat {
@@ -264,16 +287,23 @@ impl Inode {
     pub fn note_modification(&self) {
         let (now, mut times) = (now(), self.times.lock());
         (times.modified, times.changed) = (now, now);
+        drop(times);
+        self.note_unsaved();
     }
 
     pub fn note_change(&self) {
         let now = now();
         self.times.lock().changed = now;
+        self.note_unsaved();
     }
 }
 
 impl Drop for Inode {
     fn drop(&mut self) {
+        if let Some(storage) = self.storage() {
+            self.unlist_if(|| true);
+            storage.release(self);
+        }
         self.set_removed(false);
         if self.is_watched() {
             self.end_watches();

@@ -12,21 +12,39 @@ pub struct Request<'a> {
     pub caller: &'a dyn Caller,
     pub source: &'a [u8],
     pub options: &'a str,
+    /// Those of `MS_*`.
+    pub flags: u32,
+}
+
+impl Request<'_> {
+    /// For a file system on a device: whether it is to be read-only. It fails if each change is to be synced.
+    pub fn is_read_only(&self) -> Result<bool> {
+        match self.flags & (linux::MS_SYNCHRONOUS | linux::MS_DIRSYNC) {
+            0 => Ok(self.flags & linux::MS_RDONLY != 0),
+            _ => Err(unsupported!(EINVAL, "MS_SYNCHRONOUS and MS_DIRSYNC")),
+        }
+    }
 }
 
 /// Makes an instance of one kind of file system, or gives the only one.
 pub type Maker = fn(&Request<'_>) -> Result<Arc<Tree>>;
 
-static KINDS: Mutex<BTreeMap<&'static str, Maker>> = Mutex::new(BTreeMap::new());
+static KINDS: Mutex<BTreeMap<&'static str, (Maker, bool)>> = Mutex::new(BTreeMap::new());
 /// By id. Its lock is held while any is attached or detached. A walk through a path does not need it.
 static MOUNTS: Mutex<BTreeMap<u32, Arc<Mount>>> = Mutex::new(BTreeMap::new());
 
 pub fn register(name: &'static str, maker: Maker) {
-    KINDS.lock().insert(name, maker);
+    KINDS.lock().insert(name, (maker, false));
 }
 
-pub fn kinds() -> Vec<&'static str> {
-    KINDS.lock().keys().copied().collect()
+/// The same for a kind whose source is a block device.
+pub fn register_on_disk(name: &'static str, maker: Maker) {
+    KINDS.lock().insert(name, (maker, true));
+}
+
+/// Each with whether it is on a disk.
+pub fn kinds() -> Vec<(&'static str, bool)> {
+    KINDS.lock().iter().map(|(&name, &(_, is_on_disk))| (name, is_on_disk)).collect()
 }
 
 /// The oldest first.
@@ -35,16 +53,26 @@ pub fn all() -> impl Iterator<Item = Arc<Mount>> {
     core::iter::successors(after(0), move |mount| after(mount.id))
 }
 
-/// Drops the cached names that nothing uses. Returns whether there were any.
-pub fn shrink_name_cache() -> bool {
-    let cached = all().filter(|mount| mount.superblock().caching == Caching::Cached);
-    cached.filter(|mount| mount.tree.root.forget_unused()).count() > 0
+impl Tree {
+    /// The flags of a new mount of it. It is itself read-only if its first mount is.
+    fn first_flags(self: &Arc<Self>, flags: MountFlags) -> MountFlags {
+        if Arc::strong_count(self) == 1 && flags.contains(MountFlags::READ_ONLY) {
+            self.superblock().is_read_only.set(true);
+        }
+        if self.superblock().system.is_writable() { flags } else { flags | MountFlags::READ_ONLY }
+    }
 }
 
 /// Makes the top of a tree of mounts.
 pub fn mount_root(tree: Arc<Tree>) -> Path {
-    let (root, source) = (tree.root.clone(), tree.superblock().system.name());
-    let mount = Mount::new(tree, root, source.as_bytes(), MountFlags::RELATIVE_ACCESS_TIMES);
+    let source = tree.superblock().system.name();
+    mount_root_from(tree, source.as_bytes(), MountFlags::RELATIVE_ACCESS_TIMES)
+}
+
+/// The same for a file system that has a source.
+pub fn mount_root_from(tree: Arc<Tree>, source: &[u8], flags: MountFlags) -> Path {
+    let (root, flags) = (tree.root.clone(), tree.first_flags(flags));
+    let mount = Mount::new(tree, root, source, flags);
     MOUNTS.lock().insert(mount.id, mount.clone());
     mount.root_path()
 }
@@ -73,21 +101,15 @@ fn cover(mounts: &mut BTreeMap<u32, Arc<Mount>>, mount: &Arc<Mount>, mut point: 
 }
 
 pub fn mount_tree(tree: Arc<Tree>, source: &[u8], point: Path, flags: MountFlags) -> Result {
-    let root = tree.root.clone();
+    let (root, flags) = (tree.root.clone(), tree.first_flags(flags));
     cover(&mut MOUNTS.lock(), &Mount::new(tree, root, source, flags), point)
 }
 
-pub fn mount(kind: &[u8], request: &Request<'_>, point: Path, mut flags: MountFlags) -> Result {
-    let maker = str::from_utf8(kind).ok().and_then(|kind| KINDS.lock().get(kind).copied());
+pub fn mount(kind: &[u8], request: &Request<'_>, point: Path, flags: MountFlags) -> Result {
+    let maker = str::from_utf8(kind).ok().and_then(|kind| KINDS.lock().get(kind).map(|&(maker, _)| maker));
     let tree = maker.ok_or(err!(ENODEV, "there is no such kind of file system"))?(request)?;
     let is_there = point.is_mount_root() && Arc::ptr_eq(&point.mount.tree, &tree);
     ensure!(!is_there, EBUSY, "the file system is mounted there already");
-    if !tree.superblock().system.is_writable() {
-        flags |= MountFlags::READ_ONLY;
-    }
-    if Arc::strong_count(&tree) == 1 && flags.contains(MountFlags::READ_ONLY) {
-        tree.superblock().is_read_only.set(true);
-    }
     mount_tree(tree, request.source, point, flags)
 }
 
@@ -145,6 +167,21 @@ pub fn ensure_mounted(at: &Path) -> Result {
 /// Gives a mount other flags. With `options`, its file system takes those, and is read-only or not for all its mounts.
 pub fn remount(at: &Path, flags: MountFlags, options: Option<&str>) -> Result {
     ensure_mounted(at)?;
+    let (superblock, is_read_only) = (at.mount.superblock(), flags.contains(MountFlags::READ_ONLY));
+    // The device is waited for with the table unlocked.
+    let _remounting = superblock.remounting.lock_or(Sleep::Killable)?;
+    let changes = options.is_some() && is_read_only != superblock.is_read_only();
+    if changes && !is_read_only {
+        superblock.system.set_writable(true)?;
+    }
+    let result = set_flags(at, flags, options);
+    if changes && superblock.is_read_only() {
+        return result.and(superblock.write_back()).and(superblock.system.set_writable(false));
+    }
+    result
+}
+
+fn set_flags(at: &Path, flags: MountFlags, options: Option<&str>) -> Result {
     let (mounts, superblock, is_read_only) =
         (MOUNTS.lock(), at.mount.superblock(), flags.contains(MountFlags::READ_ONLY));
     let is_written = |mount: &Arc<Mount>| Arc::ptr_eq(mount.superblock(), superblock) && mount.writers.get() > 0;

@@ -11,6 +11,8 @@ use crate::{Caching, Dentry, Inode, Last, May, NewInode, Path, Walk, inotify};
 const ABSENT: Error = err!(ENOENT, "there is no such file");
 
 fn lock(directory: &Inode) -> Result<MutexGuard<'_, ()>> {
+    // A damaged disk, or the host, can give a directory two places.
+    ensure!(!directory.changing.is_owned(), ELOOP, "the directory is in itself");
     Ok(directory.changing.lock_or(Sleep::Killable)?)
 }
 
@@ -19,7 +21,7 @@ fn check_addition(who: &Credentials, directory: &Path) -> Result {
     ensure!(directory.inode().links.get() > 0, ENOENT, "the directory has been removed");
     directory.mount.ensure_writable()?;
     directory.inode().check(who, May::WRITE | May::EXECUTE)?;
-    sys::ensure_name_room()
+    if directory.inode().superblock.caching == Caching::Pinned { sys::ensure_name_room() } else { Ok(()) }
 }
 
 fn check_free(walk: &Walk<'_>, last: &Last<'_>, for_directory: bool) -> Result {
@@ -55,8 +57,10 @@ pub fn create(walk: &Walk<'_>, last: &Last<'_>, new: NewInode<'_>) -> Result<Pat
     let directory = &last.directory;
     let changing = lock(directory.inode())?;
     check_free(walk, last, new.mode & linux::S_IFMT == linux::S_IFDIR)?;
+    let _uncharged = (directory.inode().superblock.caching != Caching::Pinned).then(sys::Uncharged::begin);
     let dentry = directory.dentry.attach(last.name, make(walk, directory, Some(last.name), new)?);
     drop(changing);
+    directory.dentry.trim_cache();
     directory.inode().note_modification();
     directory.inode().report_entry(dentry.inode.marked(IN_CREATE), 0, last.name);
     Ok(directory.with(dentry))
@@ -77,6 +81,7 @@ pub fn link(caller: &dyn Caller, file: &Path, last: &Last<'_>) -> Result {
     inode.set_removed(false);
     directory.dentry.attach(last.name, inode.clone());
     drop(changing);
+    directory.dentry.trim_cache();
     directory.inode().note_modification();
     inode.note_change();
     inode.report_own(IN_ATTRIB);
@@ -121,7 +126,10 @@ pub fn remove(caller: &dyn Caller, last: &Last<'_>, is_directory: bool) -> Resul
     parent.ops.unlink(last.name, &entry.inode)?;
     last.directory.dentry.detach(last.name);
     drop((emptied, changing));
-    entry.inode.note_change();
+    // A file that is about to go need not be written back.
+    if Arc::strong_count(&entry) > 1 || entry.inode.links.get() > 0 {
+        entry.inode.note_change();
+    }
     parent.note_modification();
     if !is_directory {
         entry.inode.report_own(IN_ATTRIB);
@@ -202,12 +210,12 @@ pub fn rename(caller: &dyn Caller, from: &Last<'_>, to: &Last<'_>, flags: u32) -
     if is_directory && !Arc::ptr_eq(old_parent, new_parent) {
         source.inode.check(&walk.who, May::WRITE)?;
     }
-    let displaced = match removed {
-        Some(removed) => crate::Displaced::Removed(&removed.inode),
-        None if exchanges => crate::Displaced::Exchanged,
+    let displaced = match &replaced {
+        Some(other) if exchanges => crate::Displaced::Exchanged(&other.inode),
+        Some(other) => crate::Displaced::Removed(&other.inode),
         None => crate::Displaced::Nothing,
     };
-    old_parent.inode.ops.rename(from.name, &new_parent.inode, to.name, displaced)?;
+    old_parent.inode.ops.rename(from.name, &source.inode, &new_parent.inode, to.name, displaced)?;
 
     // The new name is never missing, even for a moment.
     new_parent.put(to.name, &source);

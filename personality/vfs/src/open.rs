@@ -5,6 +5,7 @@ use linux::{O_ACCMODE, O_CREAT, O_DIRECTORY, O_EXCL, O_NOFOLLOW, O_PATH, O_RDONL
 use crate::directory::Listing;
 use crate::prelude::*;
 use crate::regular::RegularFile;
+use crate::stored_file::StoredFile;
 use crate::{File, FileOps, May, MountFlags, NewInode, Path, Target, Walk, device, names, pipe};
 
 /// The flags that an open file keeps.
@@ -115,10 +116,14 @@ pub fn open(caller: &dyn Caller, start: Option<Path>, path: &[u8], flags: u32, m
 pub fn open_path(caller: &dyn Caller, path: Path, flags: u32) -> Result<Arc<File>> {
     let (kept, inode) = (flags & KEPT | linux::O_LARGEFILE, path.inode());
     let ops: Box<dyn FileOps> = match inode.kind() {
-        linux::S_IFREG if inode.pages().is_some() => RegularFile::open(&path, flags & O_ACCMODE != O_RDONLY)?,
+        linux::S_IFREG if inode.pages().is_some() => match inode.storage() {
+            Some(storage) => StoredFile::open(&path, storage, flags)?,
+            None => RegularFile::open(&path, flags & O_ACCMODE != O_RDONLY)?,
+        },
         linux::S_IFDIR => Box::new(Listing),
         linux::S_IFIFO => return pipe::open(path, kept),
         linux::S_IFCHR => device::open(caller, inode.device, flags)?,
+        linux::S_IFBLK => device::open_block(inode.device, flags)?,
         _ => inode.ops.open(flags)?,
     };
     File::new(path, kept, ops)

@@ -86,6 +86,8 @@ impl Path {
             || flags.contains(MountFlags::NO_DIRECTORY_ACCESS_TIMES) && self.inode().is_directory();
         if !is_off && !self.mount.is_read_only() {
             times.accessed = now();
+            drop(times);
+            self.inode().note_unsaved();
         }
     }
 }

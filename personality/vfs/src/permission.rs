@@ -2,7 +2,7 @@
 
 use crate::inode::now;
 use crate::prelude::*;
-use crate::{Inode, Path};
+use crate::{Change, Inode, Path};
 use linux::{S_ISGID, S_ISUID, S_ISVTX, S_IXGRP};
 
 use abi::time::Timespec;
@@ -51,6 +51,10 @@ impl Inode {
         ((mode & S_ISUID != 0).then_some(user), (mode & (S_ISGID | S_IXGRP) == S_ISGID | S_IXGRP).then_some(group))
     }
 
+    fn pass_on(&self, change: Change) -> Result {
+        self.storage().map_or(Ok(()), |storage| storage.change(change))
+    }
+
     /// Takes away the bits that make a program run as someone else.
     pub(crate) fn drop_privileges(&self) {
         let (user, group) = self.ids_to_run_as();
@@ -81,10 +85,12 @@ impl Path {
         let inode = self.alterable()?;
         ensure!(inode.is_owned_by(who), EPERM, "the file is another user's");
         let keeps_group = who.is_in_group(inode.owner.get().1) || who.can(linux::CAP_FSETID);
-        inode.mode.set(inode.kind() | mode & if keeps_group { 0o7777 } else { 0o7777 & !S_ISGID });
+        let mode = mode & if keeps_group { 0o7777 } else { 0o7777 & !S_ISGID };
+        inode.pass_on(Change::Mode(mode))?;
+        inode.mode.set(inode.kind() | mode);
         inode.note_change();
         self.report(linux::IN_ATTRIB);
-        Ok(())
+        inode.save()
     }
 
     pub fn set_owner(&self, who: &Credentials, user: Option<u32>, group: Option<u32>) -> Result {
@@ -94,13 +100,14 @@ impl Path {
         let allowed = user.is_none_or(|user| is_own && user == old.0)
             && group.is_none_or(|group| is_own && (group == old.1 || who.is_in_group(group)));
         ensure!(allowed || who.can(linux::CAP_CHOWN), EPERM, "giving a file away needs CAP_CHOWN");
+        inode.pass_on(Change::Owner(user, group))?;
         inode.owner.set((user.unwrap_or(old.0), group.unwrap_or(old.1)));
         if !inode.is_directory() {
             inode.drop_privileges();
         }
         inode.note_change();
         self.report(linux::IN_ATTRIB);
-        Ok(())
+        inode.save()
     }
 
     /// The times are those of access and of modification, as `utimensat` takes them.
@@ -115,15 +122,17 @@ impl Path {
             ensure!(times.iter().all(|time| time.parts() == now), EPERM, "the file is another user's");
             inode.check(who, May::WRITE)?;
         }
-        let choose = |time: Timespec, kept: Timespec| match time.parts() {
-            parts if parts == omit => kept,
-            parts if parts == now => present,
-            _ => time,
-        };
+        let [accessed, modified] = times.map(|time| match time.parts() {
+            parts if parts == omit => None,
+            parts if parts == now => Some(present),
+            _ => Some(time),
+        });
+        inode.pass_on(Change::Times(times))?;
         let mut kept = inode.times.lock();
         (kept.accessed, kept.modified, kept.changed) =
-            (choose(times[0], kept.accessed), choose(times[1], kept.modified), present);
+            (accessed.unwrap_or(kept.accessed), modified.unwrap_or(kept.modified), present);
         drop(kept);
+        inode.note_unsaved();
         self.report(match times.map(|time| time.parts() == omit) {
             [true, _] => linux::IN_MODIFY,
             [_, true] => linux::IN_ACCESS,

@@ -12,16 +12,21 @@ use crate::prelude::*;
 use crate::{File, FileOps, Inode, May, MountFlags, Path, Seeking, Transfer, open_path};
 
 const MAX_BYTES: u64 = i64::MAX as u64;
+const BEYOND_FILE_SYSTEM: Error = err!(EFBIG, "the file system cannot hold so large a file");
 const ANY_WRITE: u32 = F_SEAL_WRITE | F_SEAL_FUTURE_WRITE;
 
 /// The first offset from `offset` on that has data, or that is in a hole.
-pub(crate) fn next_extent(pages: &Pages, offset: u64, data: bool) -> Result<u64> {
+pub(crate) fn next_extent(inode: &Inode, pages: &Pages, offset: u64, data: bool) -> Result<u64> {
     let size = pages.size();
     let mut starts = core::iter::successors(Some(offset), |&at| Some(page_end(at + 1)));
-    let found = match data {
+    let found = match (inode.storage(), data) {
         _ if offset >= size => None,
-        true => pages.next_data(offset),
-        false => starts.find(|&at| at >= size || !pages.has_data(at)).map(|at| at.min(size)),
+        (Some(storage), _) => {
+            inode.write_back(offset..u64::MAX)?;
+            Some(storage.next_extent(offset, data)?.min(size)).filter(|&at| !data || at < size)
+        }
+        (None, true) => pages.next_data(offset),
+        (None, false) => starts.find(|&at| at >= size || !pages.is_resident(at)).map(|at| at.min(size)),
     };
     found.ok_or(err!(ENXIO, "the file ends before that"))
 }
@@ -33,7 +38,7 @@ fn too_large(caller: &dyn Caller) -> Error {
 
 impl Inode {
     #[inline]
-    fn lock_contents(&self) -> Result<MutexGuard<'_, ()>> {
+    pub fn lock_contents(&self) -> Result<MutexGuard<'_, ()>> {
         Ok(self.changing.lock_or(Sleep::Killable)?)
     }
 
@@ -68,14 +73,45 @@ impl Inode {
             return Ok(());
         }
         self.check_seal(F_SEAL_GROW)?;
-        if size > caller.limit(linux::RLIMIT_FSIZE) { Err(too_large(caller)) } else { Ok(()) }
+        match self.storage() {
+            _ if size > caller.limit(linux::RLIMIT_FSIZE) => Err(too_large(caller)),
+            Some(storage) if size > storage.max_bytes() => Err(BEYOND_FILE_SYSTEM),
+            _ => Ok(()),
+        }
     }
 
     fn note_write(&self, caller: &dyn Caller) {
         self.note_modification();
         if self.mode.get() & (linux::S_ISUID | linux::S_ISGID) != 0 && !caller.can(linux::CAP_FSETID) {
             self.drop_privileges();
+            self.note_unsaved();
+            _ = self.save();
         }
+    }
+
+    /// Locks the contents for a write of at least a byte, which it checks and may shorten.
+    #[inline(always)]
+    pub(crate) fn begin_write(
+        &self,
+        pages: &Pages,
+        max_bytes: u64,
+        transfer: &mut Transfer<'_, '_>,
+    ) -> Result<MutexGuard<'_, ()>> {
+        let changing = self.lock_contents()?;
+        if transfer.appends() {
+            transfer.offset = pages.size();
+        }
+        let Transfer { caller, offset, buffer, .. } = transfer;
+        let limit = caller.limit(linux::RLIMIT_FSIZE);
+        match limit.min(max_bytes).saturating_sub(*offset) {
+            0 if *offset >= limit.min(MAX_BYTES) => return Err(too_large(*caller)),
+            0 => return Err(BEYOND_FILE_SYSTEM),
+            room => buffer.limit(room as usize),
+        }
+        let grows = *offset + buffer.remaining() as u64 > pages.size();
+        self.check_seal(ANY_WRITE | if grows { F_SEAL_GROW } else { 0 })?;
+        self.note_write(*caller);
+        Ok(changing)
     }
 }
 
@@ -87,7 +123,10 @@ impl Path {
         let changing = inode.lock_contents()?;
         inode.check_growth(caller, pages, size)?;
         inode.check_seal(if size < pages.size() { F_SEAL_SHRINK } else { 0 })?;
-        pages.set_size(size);
+        match inode.storage() {
+            Some(storage) => storage.set_size(size)?,
+            None => pages.set_size(size),
+        }
         drop(changing);
         inode.note_write(caller);
         self.report(linux::IN_MODIFY);
@@ -100,15 +139,23 @@ impl Path {
         let pages = inode.pages().ok_or(err!(ENODEV, "the file is not a regular one"))?;
         ensure!(range.end <= MAX_BYTES, EFBIG, "no file can be so large");
         let changing = inode.lock_contents()?;
-        match mode {
-            0 | linux::FALLOC_FL_KEEP_SIZE => {
+        match (mode, inode.storage()) {
+            (_, Some(storage)) => {
+                inode.check_growth(
+                    caller,
+                    pages,
+                    if mode & linux::FALLOC_FL_KEEP_SIZE == 0 { range.end } else { 0 },
+                )?;
+                storage.allocate(mode, range)?;
+            }
+            (0 | linux::FALLOC_FL_KEEP_SIZE, None) => {
                 inode.check_growth(caller, pages, range.end)?;
                 pages.allocate(range.clone())?;
                 if mode == 0 && range.end > pages.size() {
                     pages.set_size(range.end);
                 }
             }
-            PUNCH_HOLE => inode.check_seal(ANY_WRITE).and_then(|()| pages.punch_hole(range))?,
+            (PUNCH_HOLE, None) => inode.check_seal(ANY_WRITE).and_then(|()| pages.punch_hole(range))?,
             _ => bail!(EOPNOTSUPP, "a file in memory does not have that mode"),
         }
         drop(changing);
@@ -119,10 +166,10 @@ impl Path {
 }
 
 /// Counts someone as a writer of a file, or with a step of -1 as running it, until it is dropped.
-struct Use(Path, i64);
+pub(crate) struct Use(pub Path, i64);
 
 impl Use {
-    fn new(path: &Path, step: i64) -> Result<Self> {
+    pub fn new(path: &Path, step: i64) -> Result<Self> {
         let counted = path.inode().writers.try_update(|writers| (writers.signum() != -step).then_some(writers + step));
         counted.map_err(|_| err!(ETXTBSY, "a program cannot run and be written at once"))?;
         path.mount.writers.add((step > 0).into());
@@ -150,8 +197,13 @@ impl RegularFile<()> {
 }
 
 #[inline]
-fn pages_of(file: &File) -> &Arc<Pages> {
+pub(crate) fn pages_of(file: &File) -> &Arc<Pages> {
     file.inode().pages().expect("only files with a page cache are opened as regular ones")
+}
+
+pub(crate) fn ioctl(caller: &dyn Caller, file: &File, request: u32, argument: UserAddr) -> Result<u64> {
+    ensure!(request == linux_raw_sys::ioctl::FIONREAD, ENOTTY, "the file has no such request");
+    caller.write(argument, &(pages_of(file).size().wrapping_sub(file.offset.get()) as i32)).map(|()| 0)
 }
 
 impl<T: Send + Sync + 'static> FileOps for RegularFile<T> {
@@ -162,23 +214,13 @@ impl<T: Send + Sync + 'static> FileOps for RegularFile<T> {
         pages_of(transfer.file).read(&mut transfer.offset, transfer.buffer)
     }
 
-    fn write(&self, Transfer { caller, file, offset, buffer, flags }: &mut Transfer<'_, '_>) -> Result {
-        let (inode, pages) = (file.inode(), pages_of(file));
-        if buffer.remaining() == 0 {
+    fn write(&self, transfer: &mut Transfer<'_, '_>) -> Result {
+        let (inode, pages) = (transfer.file.inode(), pages_of(transfer.file));
+        if transfer.buffer.remaining() == 0 {
             return Ok(());
         }
-        let _changing = inode.lock_contents()?;
-        if file.has(linux::O_APPEND) || *flags & linux::RWF_APPEND != 0 {
-            *offset = pages.size();
-        }
-        match caller.limit(linux::RLIMIT_FSIZE).min(MAX_BYTES).saturating_sub(*offset) {
-            0 => return Err(too_large(*caller)),
-            room => buffer.limit(room as usize),
-        }
-        let grows = *offset + buffer.remaining() as u64 > pages.size();
-        inode.check_seal(ANY_WRITE | if grows { F_SEAL_GROW } else { 0 })?;
-        inode.note_write(*caller);
-        pages.write(offset, buffer)
+        let _changing = inode.begin_write(pages, MAX_BYTES, transfer)?;
+        pages.write(&mut transfer.offset, transfer.buffer)
     }
 
     fn seeking(&self, file: &File) -> Seeking {
@@ -186,8 +228,7 @@ impl<T: Send + Sync + 'static> FileOps for RegularFile<T> {
     }
 
     fn ioctl(&self, caller: &dyn Caller, file: &Arc<File>, request: u32, argument: UserAddr) -> Result<u64> {
-        ensure!(request == linux_raw_sys::ioctl::FIONREAD, ENOTTY, "the file has no such request");
-        caller.write(argument, &(pages_of(file).size().wrapping_sub(file.offset.get()) as i32)).map(|()| 0)
+        ioctl(caller, file, request, argument)
     }
 
     fn pages(&self, file: &File) -> Result<(Arc<Pages>, bool)> {

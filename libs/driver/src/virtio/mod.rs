@@ -6,12 +6,14 @@
 pub mod console;
 mod dma;
 mod queue;
+mod requests;
 mod ring;
 mod stream;
 
 use core::ptr::NonNull;
 
 pub use queue::{Queue, Receiver};
+pub use requests::{Class, Header, Requests};
 pub use stream::{Inflow, Outflow};
 pub use virtio_drivers::transport::DeviceType;
 use virtio_drivers::transport::mmio::MmioTransport;
@@ -34,6 +36,7 @@ const RESET_POLLS: usize = 100_000;
 /// The transports that no device has been opened on yet.
 pub struct Bus {
     next: usize,
+    optional_features: u64,
 }
 
 impl Bus {
@@ -41,7 +44,12 @@ impl Bus {
     pub fn take() -> Self {
         assert!(virtio_vaddr.is_set(), "system.xml does not map the virtio transports");
         dma::reset();
-        Self { next: 0 }
+        Self { next: 0, optional_features: 0 }
+    }
+
+    /// Has devices that are opened from now on use these features too, if they [offer](Device::offers) them.
+    pub fn accept(&mut self, features: u64) {
+        self.optional_features = features;
     }
 
     /// Passes over a transport that is another driver's.
@@ -75,7 +83,10 @@ impl Bus {
 
     fn reset(&self, mut device: Device, device_type: DeviceType, features: u64) -> Option<Device> {
         let found = device.0.device_type();
-        let result = if found == device_type { device.negotiate(features) } else { Err("is of another type") };
+        let result = match found == device_type {
+            true => device.negotiate(features, self.optional_features),
+            false => Err("is of another type"),
+        };
         let Err(reason) = result else { return Some(device) };
         quoll_pd::log!("transport {} needs a {device_type:?} device, and its {found:?} device {reason}", self.next - 1);
         device.0.set_status(device.0.get_status() | DeviceStatus::FAILED);
@@ -89,7 +100,7 @@ pub struct Device(MmioTransport<'static>);
 
 impl Device {
     /// Resets the device and agrees on features with it (virtio 1.2, section 3.1.1). An error says what it does wrong.
-    fn negotiate(&mut self, features: u64) -> Result<(), &'static str> {
+    fn negotiate(&mut self, features: u64, optional_features: u64) -> Result<(), &'static str> {
         let transport = &mut self.0;
         transport.set_status(DeviceStatus::empty());
         if !(0..RESET_POLLS).any(|_| transport.get_status().is_empty()) {
@@ -104,12 +115,16 @@ impl Device {
         if offered & features != features {
             return Err("lacks a feature");
         }
-        transport.write_driver_features(offered & (features | VERSION_1 | ACCESS_PLATFORM));
+        transport.write_driver_features(offered & (features | optional_features | VERSION_1 | ACCESS_PLATFORM));
         transport.set_status(DeviceStatus::ACKNOWLEDGE | DeviceStatus::DRIVER | DeviceStatus::FEATURES_OK);
         match transport.get_status().contains(DeviceStatus::FEATURES_OK) {
             true => Ok(()),
             false => Err("refuses the driver's features"),
         }
+    }
+
+    pub fn offers(&mut self, feature: u64) -> bool {
+        self.0.read_device_features() & feature != 0
     }
 
     pub fn start(&mut self) {

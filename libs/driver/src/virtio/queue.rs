@@ -1,7 +1,5 @@
 //! Virtqueues that own their buffers, so that none can be touched while the device has it.
 
-use core::sync::atomic::Ordering::Relaxed;
-
 use super::ring::{DEVICE_WRITES, HAS_NEXT, Virtqueue};
 use super::{Device, dma};
 
@@ -100,11 +98,8 @@ impl<const N: usize> Queue<N> {
     }
 
     fn describe(&self, number: usize, memory: &[u8], flags: u16) {
-        let descriptor = self.ring.descriptor(number);
-        descriptor.paddr.store(dma::physical_address(memory.as_ptr()), Relaxed);
-        descriptor.length_bytes.store(memory.len() as u32, Relaxed);
-        descriptor.flags.store(flags, Relaxed);
-        descriptor.next.store(self.ring.wrap(number + 1) as u16, Relaxed);
+        let paddr = dma::physical_address(memory.as_ptr());
+        self.ring.descriptor(number).set(paddr, memory.len(), flags, self.ring.wrap(number + 1));
     }
 
     /// A finished buffer, and the length of its response.

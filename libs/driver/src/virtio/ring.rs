@@ -13,6 +13,7 @@ use super::{Device, dma};
 // A descriptor's flags.
 pub const HAS_NEXT: u16 = 1;
 pub const DEVICE_WRITES: u16 = 2;
+pub const INDIRECT: u16 = 4;
 /// A flag of the used ring.
 const NO_NOTIFY: u16 = 1;
 
@@ -22,6 +23,16 @@ pub struct Descriptor {
     pub length_bytes: AtomicU32,
     pub flags: AtomicU16,
     pub next: AtomicU16,
+}
+
+impl Descriptor {
+    #[inline]
+    pub fn set(&self, paddr: u64, length_bytes: usize, flags: u16, next: usize) {
+        self.paddr.store(paddr, Relaxed);
+        self.length_bytes.store(length_bytes as u32, Relaxed);
+        self.flags.store(flags, Relaxed);
+        self.next.store(next as u16, Relaxed);
+    }
 }
 
 /// A queue of fewer than `N` descriptors uses only the first entries.

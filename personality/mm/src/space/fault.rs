@@ -32,9 +32,10 @@ pub enum Refusal {
 impl From<Error> for Refusal {
     fn from(error: Error) -> Self {
         match error.errno() {
-            errno::ENOSPC | errno::ENXIO | errno::EIO => Self::BeyondEnd,
+            errno::ENOMEM => Self::NoMemory,
+            errno::EINTR => Self::Interrupted,
             _ if error.is_restart() => Self::Interrupted,
-            _ => Self::NoMemory,
+            _ => Self::BeyondEnd,
         }
     }
 }
@@ -56,6 +57,7 @@ enum Need {
     /// The end of the change that is being made to that part of the space.
     Layout,
     Page(Arc<Pages>, u64),
+    DirtyPage(Arc<Pages>, u64),
     /// A large frame: zeros, or a copy of this one.
     Large(Option<LargeFrame>),
     Split,
@@ -94,6 +96,7 @@ impl AddressSpace {
             match need {
                 Need::Layout => drop(self.layout.lock_or(sleep).map_err(|_| Refusal::Interrupted)?),
                 Need::Page(pages, offset) => pages.load(offset, sleep)?,
+                Need::DirtyPage(pages, offset) => pages.prepare_to_write(offset, sleep)?,
                 Need::Split => self.split(address)?,
                 Need::Large(original) => {
                     let frame = original.as_ref().map_or_else(LargeFrame::zeroed, LargeFrame::duplicate);
@@ -156,7 +159,8 @@ impl Map {
                 }
             }
             (Err(error), Some(backing)) if error.errno() == MISSING.errno() => {
-                return Ok(Some(Need::Page(backing.pages.clone(), backing.offset_of(address))));
+                let need = if access == Access::WRITE && region.is_shared() { Need::DirtyPage } else { Need::Page };
+                return Ok(Some(need(backing.pages.clone(), backing.offset_of(address))));
             }
             (done, _) => _ = done?,
         }

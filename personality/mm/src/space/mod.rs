@@ -249,6 +249,9 @@ impl AddressSpace {
     /// Maps the pages in `range` so that using them does not fault. Private ones are copied unless `read_only`.
     pub fn populate(&self, range: Range<u64>, read_only: bool) -> core::result::Result<(), Refusal> {
         for (part, region) in self.regions(range).filter(|(_, region)| !region.access.is_empty()) {
+            // That would make a device's pages dirty.
+            let read_only = read_only
+                || region.is_shared() && region.backing.as_ref().is_some_and(|backing| backing.pages.has_source());
             let access = if region.access.contains(Access::WRITE) && !read_only { Access::WRITE } else { Access::READ };
             for address in part.step_by(PAGE_BYTES as usize) {
                 if Waiter::current().pending().has(sync::Pending::KILLED) {
@@ -274,7 +277,14 @@ impl Mapper for AddressSpace {
             let is_spared = which == Forget::Unlocked && region.flags.contains(Flags::STUBS) && map.has_locked_memory();
             addresses.start = part.end;
             if region.backing.as_ref().is_some_and(shows_them) && !is_spared {
-                let next = map.tables.discard(part.clone(), &|| self.map.is_contended(), which, false);
+                let pause = || self.map.is_contended();
+                let next = match which {
+                    Forget::Writes if !region.is_shared() => continue,
+                    Forget::Writes => {
+                        map.tables.restrict(part.clone(), &pause, (!Access::WRITE, Manner::Exact), &mut false)
+                    }
+                    _ => map.tables.discard(part.clone(), &pause, which, false),
+                };
                 addresses.start = next.map_or(part.end, |next| next.min(part.end));
             }
         }

@@ -8,6 +8,7 @@ use super::page::Page;
 use super::page_table::{BLOCK_PAGES, Block, PageTable, block_start};
 use super::table::{GROUP_BYTES, Group, bits, group_start, index_of};
 use super::walk::Pause;
+use crate::Access;
 use crate::prelude::*;
 
 /// How pages are to be moved, to where there are none. Large pages must keep their alignment.
@@ -40,7 +41,10 @@ impl PageTable {
         for address in bits(group.present).map(|index| first + index as u64 * PAGE_BYTES) {
             let page = group.page(address);
             page.unmap();
-            // Whoever has taken a page from its object may not come to the new address.
+            // Whoever has made a page clean, or taken it from its object, may not come to the new address.
+            if page.cached().is_some_and(|page| !page.is_stored()) {
+                page.access -= Access::WRITE;
+            }
             if page.cached().is_some_and(|page| !how.takes_objects || page.is_lost()) {
                 group.take(&mut self.resident, address);
             }

@@ -7,8 +7,8 @@ use core::sync::atomic::AtomicU32;
 use sys::Bytes;
 
 use super::{AddressSpace, Refusal};
-use crate::Access;
 use crate::prelude::*;
+use crate::{Access, Pinned};
 
 const MISALIGNED: Error = err!(EINVAL, "the word is not aligned");
 
@@ -36,6 +36,24 @@ impl AddressSpace {
                 Some(bytes) if bytes.length() > 0 => return Ok(use_them(bytes)),
                 Some(_) => bail!(EFAULT, "a system call cannot use a device's memory"),
                 None => drop(map),
+            }
+            self.fault_in(address, access)?;
+        }
+    }
+
+    /// The bytes from `address` to the end of its page, for a device to use.
+    pub(crate) fn pin(&self, address: UserAddr, access: Access) -> Result<Pinned> {
+        loop {
+            let mut map = self.map.lock();
+            let holder = map.tables.bytes(address.0, access).map(|bytes| {
+                let small = map.tables.small(address.0).map(|page| page.frame().clone());
+                let large = small.is_none().then(|| map.tables.large(address.0).map(|page| page.contents.clone()));
+                (bytes, small, large.flatten())
+            });
+            drop(map);
+            if let Some((bytes, small, large)) = holder {
+                ensure!(small.as_ref().is_none_or(sys::Frame::is_ram), EFAULT, "a device cannot use a region's memory");
+                return Ok(Pinned { bytes, _frames: (small, large) });
             }
             self.fault_in(address, access)?;
         }

@@ -8,6 +8,7 @@ use abi::error::NO_MEMORY;
 use quoll_sel4::kind;
 use quoll_sel4::{Blueprint, Cap, TableLevel};
 
+use super::cutting::PageNumber;
 use super::objects::Page;
 use super::{AREA_WINDOW, Frame, LARGE_PAGE_BYTES, Mapping, VSpace, vspace};
 use crate::Access;
@@ -118,6 +119,10 @@ impl Area {
 
     pub fn end(&self) -> u64 {
         self.addresses.end
+    }
+
+    pub fn page_at(&self, address: u64) -> Option<PageNumber> {
+        PageNumber::of(self.pages.get((address.checked_sub(self.start())? / PAGE_BYTES) as usize)?.1.0)
     }
 
     pub fn last_frame(&self) -> Cap<kind::Frame> {

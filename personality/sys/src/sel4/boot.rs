@@ -3,6 +3,7 @@
 use quoll_pd::Setvar;
 use quoll_protocol::board::BoardInfo;
 use quoll_protocol::handover::{self, Handover};
+use quoll_protocol::requests::Table;
 use quoll_ring::{Item, Ring};
 quoll_pd::setvar!(root_vaddr, root_size, board_vaddr);
 
@@ -32,4 +33,11 @@ pub fn ring<T: Item>(vaddr: &Setvar, size: &Setvar) -> Ring<'static, T> {
     assert!(vaddr.is_set() && size.is_set(), "system.xml must map the rings of the personality's drivers");
     // SAFETY: the region stays mapped, and is used for nothing else.
     unsafe { Ring::at(vaddr.address(), size.get() as usize) }
+}
+
+/// The table of requests in the region that `system.xml` describes with these two symbols, if it does.
+pub fn requests(vaddr: &Setvar, size: &Setvar) -> Option<&'static Table> {
+    let is_mapped = vaddr.is_set() && size.is_set() && size.get() as usize >= size_of::<Table>();
+    // SAFETY: the region stays mapped. The table is all atomics, for which any bits are a value.
+    is_mapped.then(|| unsafe { &*vaddr.address().cast() })
 }

@@ -49,7 +49,7 @@ impl Frame {
     }
 
     /// One for the personality itself, which may be the last. It has old contents, and counts against nobody.
-    pub(super) fn from_reserve() -> Result<Self> {
+    pub(crate) fn from_reserve() -> Result<Self> {
         pages::take_frame(Taker::Locked).map(|(page, _)| Self::of_page(page, Charge::default()))
     }
 

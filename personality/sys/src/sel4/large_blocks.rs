@@ -4,6 +4,7 @@ use alloc::collections::{BTreeMap, BTreeSet};
 
 use super::account::Charge;
 use super::area::Area;
+use super::cutting::PageNumber;
 use super::heap::PAGES;
 use super::pressure;
 use crate::RECLAIMABLE_PAGES;
@@ -63,6 +64,11 @@ pub fn free(address: u64) {
         let _block = blocks.all.remove(&address);
         drop(blocks);
     }
+}
+
+/// The page of a block that is at `address`.
+pub fn page_at(address: u64) -> Option<PageNumber> {
+    BLOCKS.lock().all.range(..=address).next_back()?.1.0.page_at(address)
 }
 
 /// Frees one that is kept. Returns whether there was one.

@@ -57,6 +57,12 @@ pub fn shortage() -> Option<Shortage> {
     account::exceeded_by(0).map(Shortage::Account).or(is_low.then_some(Shortage::Machine))
 }
 
+/// Whether so much of the reserve has been taken that a cache must not grow any more within a call.
+#[inline]
+pub fn is_memory_low() -> bool {
+    free_pages() < (RESERVE_PAGES - OVERDRAFT_PAGES + HEAP_RESERVE_PAGES) / 2
+}
+
 /// The one that the current thread would meet first.
 pub fn nearest_shortage() -> Shortage {
     let room_pages = free_pages().saturating_sub(reserved_pages());

@@ -15,6 +15,7 @@ Examples:
   quoll run ./hello-arm64 one two              a program of yours, like a local process
   quoll sh -c 'ls /system/bin | wc -l'         a shell command
   quoll sh --deb lua5.4 -c 'lua -v'            one of Debian's programs
+  quoll sh --disk data.img --share .           a shell with a disk on /data and this folder on /share
   quoll run --icount --on linux ./benchmark    the same job on Linux, to compare
   quoll image --board adp1 -o phone.img        an image, and the QEMU line for it
   quoll new app dots                           a project for an app of your own
@@ -29,7 +30,8 @@ Play an input script, which has one step a line:
   wait MS                            let host time pass
   expect TEXT                        wait for that output
   screenshot FILE.png                save the screen
-  quit                               stop, with status 0";
+  quit                               stop, with status 0
+  power-cut                          the same, at once, with the disks left as they are";
 
 /// Runs unmodified AArch64 Linux programs on seL4, in QEMU.
 #[derive(Parser)]
@@ -110,6 +112,15 @@ pub struct GuestOptions {
     /// Copy a file or directory into the guest, by default into /root (repeatable)
     #[arg(long, value_name = "HOST[:GUEST]", value_hint = ValueHint::AnyPath)]
     pub add: Vec<OsString>,
+    /// Mount an ext4 image, by default on /data; a missing one is made (repeatable)
+    #[arg(long, value_name = "FILE[:GUEST][:ro]", value_hint = ValueHint::FilePath)]
+    pub disk: Vec<OsString>,
+    /// The size of an image that is made [default: 1G]
+    #[arg(long, value_name = "SIZE", requires = "disk", value_parser = crate::storage::parse_size)]
+    pub disk_size: Option<u64>,
+    /// Mount a folder of the host's, live, by default on /share (repeatable)
+    #[arg(long, value_name = "DIR[:GUEST][:ro]", value_hint = ValueHint::DirPath)]
+    pub share: Vec<OsString>,
     /// Add Debian's arm64 build of a package, with its dependencies (repeatable)
     #[arg(long, value_name = "PACKAGE")]
     pub deb: Vec<String>,

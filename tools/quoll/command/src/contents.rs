@@ -13,6 +13,7 @@ use crate::cli::GuestOptions;
 use crate::failure::{CANNOT_RUN, NOT_FOUND, with_status};
 use crate::packages::GLIBC_LINKER;
 use crate::progress::Progress;
+use crate::storage::Storage;
 use crate::{elf, packages};
 
 const PROGRAMS: &str = "/usr/local/bin";
@@ -23,6 +24,7 @@ pub fn fill(
     root: &mut Tree,
     options: &GuestOptions,
     program: Option<&Path>,
+    storage: &mut Storage,
     progress: &Progress,
 ) -> Result<Vec<Unpacked>> {
     let additions: Vec<_> = options.add.iter().map(|addition| split_addition(addition)).collect();
@@ -36,18 +38,22 @@ pub fn fill(
     let code = program.map(read_program).transpose()?;
     let refuse = |reason| with_status(CANNOT_RUN, format!("{}: {reason}", program.unwrap_or(Path::new("")).display()));
     let interpreter = code.as_deref().map(elf::check).transpose().map_err(refuse)?.flatten();
+    // A disk that is the root has its own.
+    let interpreter = interpreter.filter(|_| !storage.has_root());
 
     let installed = packages::install(root, options, interpreter == Some(Path::new(GLIBC_LINKER)), progress)?;
-    let mut needs = Needs::default();
+    let (mut needs, mut places) = (Needs::default(), Vec::from_iter(program.map(program_path)));
     code.iter().for_each(|code| needs.add(code));
     for (host, guest) in additions {
         let guest = destination(root, host, guest)?;
         root.add_host(host, &guest)?;
+        places.push(if storage.has_root() { guest.components().collect() } else { root.resolve(&guest)? });
         if !installed.is_empty() {
             let added = root.get(&guest).into_iter().chain(root.below(&guest).map(|(_, node)| node));
             added.for_each(|node| needs.add(node.data()));
         }
     }
+    storage.keep_visible(places)?;
     // Before the program is there: it is run by its path, so it may have the name of an applet.
     packages::finish(root, &installed, &needs, progress)?;
 

@@ -49,8 +49,8 @@ impl<'a> Task<'a> {
     }
 
     /// The program's path in the guest, and `argv`.
-    fn command(self, root: &Tree) -> (OsString, Vec<OsString>) {
-        let shell = quoll_configure::busybox::shell(root).into();
+    fn command(self, root: &Tree, has_disk_root: bool) -> (OsString, Vec<OsString>) {
+        let shell = if has_disk_root { "/bin/sh" } else { quoll_configure::busybox::shell(root) }.into();
         match self {
             Self::Program([program, arguments @ ..]) => {
                 let path = OsString::from(contents::program_path(Path::new(program)));
@@ -62,8 +62,14 @@ impl<'a> Task<'a> {
     }
 }
 
-pub fn encode(task: Task<'_>, attachment: Attachment, options: &GuestOptions, root: &Tree) -> Result<Vec<u8>> {
-    let (program, arguments) = task.command(root);
+pub fn encode(
+    task: Task<'_>,
+    attachment: Attachment,
+    options: &GuestOptions,
+    root: &Tree,
+    has_disk_root: bool,
+) -> Result<Vec<u8>> {
+    let (program, arguments) = task.command(root, has_disk_root);
     // The phone's zygote starts its apps. A plain job may want to be Binder's context manager itself.
     let (services, apps): (&[&str], &[PathBuf]) = match task {
         Task::Phone => (&["servicemanager", "dispatch", "frequency", "zygote"], &[]),
@@ -74,7 +80,7 @@ pub fn encode(task: Task<'_>, attachment: Attachment, options: &GuestOptions, ro
     let services = services.iter().chain(sensors).map(|name| contents::find_app(root, Path::new(name)));
     let services = services.collect::<Result<Vec<_>>>()?;
     let apps = apps.iter().map(|name| contents::find_app(root, name)).collect::<Result<Vec<_>>>()?;
-    let environment = environment(attachment, options)?;
+    let environment = environment(attachment, options, has_disk_root)?;
     let lists = [terminated(&arguments), terminated(&environment), terminated(&apps), terminated(&services)];
     let [arguments, environment, apps, services] = lists.each_ref().map(|list| Strings::new(list).unwrap_or_default());
     let mut seed = [0; 32];
@@ -100,8 +106,10 @@ pub fn encode(task: Task<'_>, attachment: Attachment, options: &GuestOptions, ro
 }
 
 /// Nothing of the host's environment reaches the guest but the kind of terminal that shows its console.
-fn environment(attachment: Attachment, options: &GuestOptions) -> Result<Vec<OsString>> {
-    let standard = [("HOME", recipe::HOME), ("LANG", "C.UTF-8"), ("PATH", recipe::PATH), ("USER", "root")];
+fn environment(attachment: Attachment, options: &GuestOptions, has_disk_root: bool) -> Result<Vec<OsString>> {
+    // A disk's `/bin` need not be a link into `/usr`.
+    let path = [recipe::PATH, if has_disk_root { ":/bin:/sbin" } else { "" }].concat();
+    let standard = [("HOME", recipe::HOME), ("LANG", "C.UTF-8"), ("PATH", &path), ("USER", "root")];
     let mut pairs: Vec<OsString> = standard.map(|(name, value)| format!("{name}={value}").into()).into();
     if attachment != Attachment::Streams {
         pairs.push(format!("TERM={}", env::var("TERM").as_deref().unwrap_or("vt100")).into());

@@ -17,6 +17,7 @@ mod qemu;
 mod recording;
 mod script;
 mod session;
+mod storage;
 mod symbols;
 mod temporary;
 

@@ -35,11 +35,27 @@ const MODULES: &[&str] = &[
     "virtio-gpu",
 ];
 
+/// The same for a job that has mounts.
+const STORAGE_MODULES: &[&str] = &[
+    "virtio_blk",
+    "crc16",
+    "crc32c_generic",
+    "mbcache",
+    "jbd2",
+    "ext4",
+    "netfs",
+    "fscache",
+    "9pnet",
+    "9pnet_virtio",
+    "9p",
+];
+
 pub struct Guest<'a> {
     pub root: Tree,
     pub job: Vec<u8>,
     pub init: &'a [u8],
     pub installed: &'a [Unpacked],
+    pub has_storage: bool,
 }
 
 /// Writes the kernel and its file system into `directory`, and returns QEMU's arguments for them.
@@ -50,18 +66,21 @@ pub fn prepare(
     directory: &Path,
     progress: &Progress,
 ) -> Result<Vec<OsString>> {
-    let Guest { root, job, init, installed } = guest;
+    let Guest { root, job, init, installed, has_storage } = guest;
     ensure!(root.get(SETUP).is_none(), "{SETUP} is kept for the set-up of --on linux; add the files elsewhere");
     let name = if host == Host::LinuxRt { "linux-image-rt-arm64" } else { "linux-image-arm64" };
-    let wanted = |path: &Path| is_kernel(path) || MODULES.iter().any(|name| is_module(path, name));
-    let package = Debian::from_environment()?.extract("kernel", name, &wanted, &|step| progress.show(step))?;
+    let (purpose, more_modules) =
+        if has_storage { ("kernel-with-storage", STORAGE_MODULES) } else { ("kernel", &[][..]) };
+    let modules = [MODULES, more_modules].concat();
+    let wanted = |path: &Path| is_kernel(path) || modules.iter().any(|name| is_module(path, name));
+    let package = Debian::from_environment()?.extract(purpose, name, &wanted, &|step| progress.show(step))?;
     let kernel = package.below("/").find(|(path, _)| is_kernel(path));
     let kernel = kernel.with_context(|| format!("{name} has no kernel"))?.1.data();
 
     let mut setup = Tree::default();
     setup.insert(format!("{SETUP}/init"), Node::file(0o755, init.to_vec()))?;
     setup.insert(format!("{SETUP}/job"), Node::file(0o600, job))?;
-    for (index, name) in MODULES.iter().enumerate() {
+    for (index, name) in modules.iter().enumerate() {
         if let Some((path, module)) = package.below("/").find(|(path, _)| is_module(path, name)) {
             let file = path.file_name().unwrap_or_default().display();
             setup.insert(format!("{SETUP}/modules/{index:02}-{file}"), module.clone())?;

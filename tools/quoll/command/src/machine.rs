@@ -2,6 +2,7 @@
 
 use std::ffi::OsString;
 use std::path::{self, Path};
+use std::sync::Arc;
 use std::{env, fs};
 
 use anyhow::{Context, Result, bail, ensure};
@@ -12,6 +13,7 @@ use crate::cli::{GuestOptions, Host, KernelChoice};
 use crate::embedded::Embedded;
 use crate::job::{self, Attachment, Task};
 use crate::progress::Progress;
+use crate::storage::Storage;
 use crate::symbols::{self, ElfFile};
 use crate::{contents, linux, phone, temporary};
 
@@ -19,6 +21,7 @@ pub struct Machine {
     /// Holds the files that QEMU loads, and those that a debugger reads.
     pub directory: TempDir,
     boot: Boot,
+    pub storage: Arc<Storage>,
     /// Empty unless symbols are needed.
     elf_files: Vec<ElfFile>,
 }
@@ -38,13 +41,15 @@ impl Machine {
         needs_symbols: bool,
     ) -> Result<Self> {
         check_options(options, host)?;
-        let progress = Progress::default();
+        let (progress, mut storage) = (Progress::default(), Storage::new(options)?);
         let mut root = system.root((host == Host::Quoll).then_some(options.kernel))?;
-        let installed = contents::fill(&mut root, options, task.host_program(), &progress)?;
+        let installed = contents::fill(&mut root, options, task.host_program(), &mut storage, &progress)?;
         if matches!(task, Task::Phone) {
             phone::prepare(&mut root, &options.app, options.sensor.is_some())?;
         }
-        let job = job::encode(task, attachment, options, &root)?;
+        let job = [job::encode(task, attachment, options, &root, storage.has_root())?, storage.encode()].concat();
+        storage.open()?;
+        let storage = Arc::new(storage);
         let directory = temporary::directory()?;
         let mut elf_files = if needs_symbols { symbols::of_root(&root) } else { Vec::new() };
         if host != Host::Quoll {
@@ -54,9 +59,9 @@ impl Machine {
                 is_bare: false,
                 bytes: init.into(),
             }));
-            let guest = linux::Guest { root, job, init, installed: &installed };
+            let guest = linux::Guest { root, job, init, installed: &installed, has_storage: !storage.is_empty() };
             let arguments = linux::prepare(host, options.board, guest, directory.path(), &progress)?;
-            return Ok(Self { directory, boot: Boot::Linux(arguments), elf_files });
+            return Ok(Self { directory, boot: Boot::Linux(arguments), storage, elf_files });
         }
 
         let (system_path, description) = match &options.system {
@@ -72,7 +77,7 @@ impl Machine {
         if needs_symbols {
             elf_files.extend(symbols::of_image(&image, &files, options.system.as_deref())?);
         }
-        Ok(Self { directory, boot: Boot::Quoll(image), elf_files })
+        Ok(Self { directory, boot: Boot::Quoll(image), storage, elf_files })
     }
 
     pub fn is_linux(&self) -> bool {

@@ -1,11 +1,12 @@
 //! Starts the job's program, carries its streams over the link, and reports its end.
 
-use std::ffi::OsStr;
+use std::ffi::{CString, OsStr};
 use std::fs::File;
 use std::io::{self, PipeReader, Read, Write};
 use std::os::fd::OwnedFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::CommandExt;
+use std::path::Path;
 use std::process::{ChildStdin, Command, Stdio};
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, Receiver, Sender};
@@ -18,13 +19,16 @@ use rustix::process::{self, Pid, Signal, WaitOptions};
 use rustix::termios::{self, Winsize};
 
 use crate::link::Link;
+use crate::power;
+use crate::storage::Storage;
 
 const CONSOLE: &str = "/dev/ttyAMA0";
 
-/// Returns only if something fails.
-pub fn run(job: &Job<'_>, link: &Link) -> io::Result<()> {
+/// Returns only if the program does not start, or something fails.
+pub fn run(job: &Job<'_>, storage: &Storage, link: &Link) -> io::Result<()> {
     let console = File::options().read(true).write(true).open(CONSOLE)?;
-    let mut child = match command(job, &console)?.spawn() {
+    let requests = power::requests()?;
+    let mut child = match command(job, storage.root.as_deref(), &console)?.spawn() {
         Ok(child) => child,
         Err(error) => {
             let status = if error.kind() == io::ErrorKind::NotFound { 127 } else { 126 };
@@ -40,7 +44,12 @@ pub fn run(job: &Job<'_>, link: &Link) -> io::Result<()> {
         (Stream::Stderr, child.stderr.take().map(OwnedFd::from), &closed[1]),
     ];
     thread::scope(|scope| {
-        scope.spawn(|| report(link.receive(|message| obey(message, pid, &console, &input_sender, &closed))));
+        let obey = |message: ToGuest<'_>| match message {
+            ToGuest::PowerOff => power::stop(storage, link),
+            _ => obey(message, pid, &console, &input_sender, &closed),
+        };
+        scope.spawn(move || report(link.receive(obey)));
+        scope.spawn(|| report(power::serve(requests, link)));
         if let Some(stdin) = child.stdin.take() {
             scope.spawn(|| report(carry_input(stdin, inputs, link)));
         }
@@ -53,7 +62,7 @@ pub fn run(job: &Job<'_>, link: &Link) -> io::Result<()> {
             carriers.into_iter().flatten().for_each(|carrier| drop(carrier.join()));
             // A console whose session has ended is hung up, and has nothing left to drain.
             _ = termios::tcdrain(&console);
-            link.send(end)
+            if power::is_stopping() { Ok(()) } else { link.send(end) }
         }));
     });
     Ok(())
@@ -66,11 +75,13 @@ fn report(result: io::Result<()>) {
 }
 
 #[allow(unsafe_code)]
-fn command(job: &Job<'_>, console: &File) -> io::Result<Command> {
+fn command(job: &Job<'_>, root: Option<&Path>, console: &File) -> io::Result<Command> {
     let mut arguments = job.arguments.iter().map(OsStr::from_bytes);
     let mut command = Command::new(OsStr::from_bytes(job.program));
     command.arg0(arguments.next().unwrap_or_default()).args(arguments);
-    command.current_dir(OsStr::from_bytes(job.working_directory)).env_clear();
+    command.env_clear();
+    let root = root.map(|root| CString::new(root.as_os_str().as_bytes())).transpose()?;
+    let directory = CString::new(job.working_directory)?;
     for pair in job.environment.iter() {
         let mut parts = pair.splitn(2, |&byte| byte == b'=').map(OsStr::from_bytes);
         command.env(parts.next().unwrap_or_default(), parts.next().unwrap_or_default());
@@ -87,10 +98,12 @@ fn command(job: &Job<'_>, console: &File) -> io::Result<Command> {
         }
     };
     let start_session = move || {
+        root.as_deref().map_or(Ok(()), process::chroot)?;
+        process::chdir(directory.as_c_str()).or_else(|_| process::chdir(c"/"))?;
         process::setsid()?;
         Ok(terminal.as_ref().map_or(Ok(()), process::ioctl_tiocsctty)?)
     };
-    // SAFETY: the closure makes two system calls, and neither allocates nor locks.
+    // SAFETY: the closure only makes system calls, and neither allocates nor locks.
     unsafe { command.pre_exec(start_session) };
     Ok(command)
 }
@@ -124,6 +137,7 @@ fn obey(
         ToGuest::EndOfInput => _ = input.send(Vec::new()),
         ToGuest::Closed(stream) => closed[stream as usize - 1].store(true, Ordering::Relaxed),
         ToGuest::Resize { rows, columns } => _ = resize(console, rows, columns),
+        ToGuest::IsFull(_) | ToGuest::PowerOff => {}
         ToGuest::Signal(number) => {
             let signal = Signal::from_named_raw(number.into()).ok_or_else(|| io::Error::other("unknown signal"))?;
             _ = process::kill_process(pid, signal);

@@ -5,10 +5,15 @@
 mod job;
 mod link;
 mod machine;
+mod power;
+mod storage;
 
 use std::{fs, io, thread};
 
 use quoll_protocol::job::Job;
+use quoll_protocol::link::{ToGuest, ToHost};
+use quoll_protocol::mounts::Mount;
+use storage::Storage;
 
 const SETUP: &str = "/.quoll";
 
@@ -30,5 +35,11 @@ fn serve() -> io::Result<()> {
     let job = Job::decode(&encoded).ok_or_else(|| io::Error::other("the job is damaged"))?;
     machine::prepare(&format!("{SETUP}/modules"))?;
     fs::remove_dir_all(SETUP)?;
-    job::run(&job, &link::Link::open()?)
+    let (link, mut storage) = (link::Link::open()?, Storage::default());
+    let mount = |(index, mount)| storage.mount(mount).err().map(|error| (index, error));
+    match (0..).zip(Mount::all_after(&encoded)).find_map(mount) {
+        Some((index, error)) => link.send(ToHost::CannotMount(index, error.to_string().as_bytes()))?,
+        None => job::run(&job, &storage, &link)?,
+    }
+    link.receive(|message| if message == ToGuest::PowerOff { power::stop(&storage, &link) } else { Ok(()) })
 }

@@ -63,7 +63,12 @@ pub fn board(machine: &Machine, options: &GuestOptions, display: Display) -> Vec
         pairs.push(["-device", "virtio-rng-device,bus=virtio-mmio-bus.25"]);
     }
     let words = ["-nodefaults", "-no-user-config", "-no-reboot"].into_iter().chain(pairs.into_iter().flatten());
-    machine.qemu_arguments().into_iter().chain(words.map(OsString::from)).collect()
+    machine
+        .qemu_arguments()
+        .into_iter()
+        .chain(words.map(OsString::from))
+        .chain(machine.storage.qemu_arguments())
+        .collect()
 }
 
 /// The whole command for an image that runs without `quoll`, with its console on the terminal.

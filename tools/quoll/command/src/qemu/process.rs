@@ -118,6 +118,9 @@ fn spawn(mut command: Command, inherited: Vec<OwnedFd>) -> io::Result<Child> {
         if process::getppid() != Some(parent) {
             return Err(io::ErrorKind::Interrupted.into());
         }
+        // A write past the limit on the size of files is then one that fails, as on a full disk.
+        // SAFETY: it installs no handler.
+        unsafe { libc::signal(libc::SIGXFSZ, libc::SIG_IGN) };
         Ok(inherited.iter().try_for_each(|socket| fcntl_setfd(socket, FdFlags::empty()))?)
     };
     // SAFETY: the closure only makes system calls, and neither allocates nor locks.

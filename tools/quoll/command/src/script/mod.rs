@@ -32,6 +32,7 @@ enum Step {
     Expect(String),
     Screenshot(PathBuf),
     Quit,
+    PowerCut,
 }
 
 impl Script {

@@ -7,7 +7,7 @@ use quoll_image::Screen;
 
 use super::{Step, keys};
 
-const STEPS: &str = "down, move, up, tap, key, wait, expect, screenshot and quit";
+const STEPS: &str = "down, move, up, tap, key, wait, expect, screenshot, quit and power-cut";
 
 /// The steps with their lines, or the first mistake with its line.
 pub fn parse(bytes: &[u8], screen: Screen) -> Result<Vec<(u32, Step)>, (u32, String)> {
@@ -60,7 +60,8 @@ fn parse_line(line: &str, screen: Screen) -> Result<Vec<Step>, String> {
         ("down" | "move" | "tap", _) => return takes("X and Y, in pixels"),
         ("up", []) => vec![Step::Up],
         ("quit", []) => vec![Step::Quit],
-        ("up" | "quit", _) => return takes("nothing after it"),
+        ("power-cut", []) => vec![Step::PowerCut],
+        ("up" | "quit" | "power-cut", _) => return takes("nothing after it"),
         ("key", [chord]) => {
             let code = |key| keys::code(key).ok_or_else(|| format!("'{chord}' is not the name of a key"));
             vec![Step::Key(chord.split(['-', '+']).map(code).collect::<Result<_, _>>()?)]

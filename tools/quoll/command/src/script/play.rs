@@ -16,15 +16,17 @@ pub enum Outcome {
     /// The steps ran out.
     Finished,
     Quit,
+    PowerCut,
 }
 
 impl Script {
     pub fn play(&self, monitor: &mut Monitor, transcript: &Transcript) -> Result<Outcome> {
         for (line, step) in &self.steps {
-            if *step == Step::Quit {
-                return Ok(Outcome::Quit);
+            match step {
+                Step::Quit => return Ok(Outcome::Quit),
+                Step::PowerCut => return Ok(Outcome::PowerCut),
+                _ => self.take(step, monitor, transcript).with_context(|| format!("{}:{line}", self.path.display()))?,
             }
-            self.take(step, monitor, transcript).with_context(|| format!("{}:{line}", self.path.display()))?;
         }
         Ok(Outcome::Finished)
     }
@@ -42,7 +44,7 @@ impl Script {
             Step::Wait(time) => transcript.wait(*time),
             Step::Expect(text) => ensure!(transcript.expect(text), "the job ended and never printed '{text}'"),
             Step::Screenshot(path) => monitor.screenshot(path)?,
-            Step::Quit => {}
+            Step::Quit | Step::PowerCut => {}
         }
         Ok(())
     }

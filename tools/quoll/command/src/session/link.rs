@@ -3,15 +3,17 @@
 use std::fs::File;
 use std::io::{self, Read, Write};
 use std::os::unix::net::UnixStream;
+use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, Sender};
 use std::thread;
 
-use anyhow::{Context, Result, anyhow};
+use anyhow::{Result, anyhow};
 use quoll_protocol::link::{Decoder, MAX_PAYLOAD_BYTES, Stream, ToGuest, ToHost};
 
 use super::{Event, Shared, terminal};
 use crate::failure;
 use crate::script::Source;
+use crate::storage::Storage;
 
 /// Sends to the guest without ever blocking.
 #[derive(Clone)]
@@ -26,7 +28,7 @@ impl ToGuestPort {
 }
 
 /// `name` is the job's, for messages.
-pub fn serve(socket: UnixStream, name: String, shared: Shared) -> Result<ToGuestPort> {
+pub fn serve(socket: UnixStream, name: String, storage: Arc<Storage>, shared: Shared) -> Result<ToGuestPort> {
     let (sender, frames) = mpsc::channel();
     let guest = ToGuestPort(sender);
     let mut writer = socket.try_clone()?;
@@ -37,7 +39,7 @@ pub fn serve(socket: UnixStream, name: String, shared: Shared) -> Result<ToGuest
     thread::spawn(move || carry_input(stdin, &wanted, &port));
 
     let outputs = [Some(terminal::unbuffered(io::stdout())?), Some(terminal::unbuffered(io::stderr())?)];
-    let mut reader = Reader { name, outputs, wants, guest: guest.clone(), shared };
+    let mut reader = Reader { name, storage, outputs, wants, guest: guest.clone(), shared };
     thread::spawn(move || {
         let event = reader.read(socket).unwrap_or_else(Event::Failed);
         reader.shared.send(event);
@@ -58,6 +60,7 @@ fn carry_input(mut stdin: File, wanted: &Receiver<u32>, guest: &ToGuestPort) {
 
 struct Reader {
     name: String,
+    storage: Arc<Storage>,
     /// Standard output and error, until nobody reads them.
     outputs: [Option<File>; 2],
     wants: Sender<u32>,
@@ -74,40 +77,51 @@ impl Reader {
         while let Ok(count @ 1..) = socket.read(&mut buffer) {
             let mut input = &buffer[..count];
             while let Some(frame) = decoder.feed(&mut input).map_err(malformed)? {
-                self.obey(ToHost::decode(frame).map_err(malformed)?)?;
+                self.obey(ToHost::decode(frame).map_err(malformed)?);
             }
         }
         Ok(Event::Disconnected)
     }
 
-    fn obey(&mut self, message: ToHost<'_>) -> Result<()> {
+    fn obey(&mut self, message: ToHost<'_>) {
         let end = |status| self.shared.send(Event::JobEnded(status));
         match message {
             ToHost::Output(stream, bytes) => {
-                self.write(stream, bytes)?;
+                self.write(stream, bytes);
                 let source = if stream == Stream::Stdout { Source::Stdout } else { Source::Stderr };
                 self.shared.transcript.append(source, bytes);
             }
-            ToHost::Trace(text) => self.write(Stream::Stderr, text)?,
+            ToHost::Trace(text) => self.write(Stream::Stderr, text),
             ToHost::WantInput(max_bytes) => _ = self.wants.send(max_bytes),
             ToHost::CannotRun { status, reason } => {
                 end(Err(failure::with_status(status, format!("{}: {}", self.name, String::from_utf8_lossy(reason)))));
             }
+            ToHost::CannotMount(mount, reason) => end(Err(anyhow!(self.about(mount, reason)))),
+            ToHost::Warning(mount, line) => failure::say(&self.about(mount, line)),
+            ToHost::AskRoom(disk) => self.guest.send(ToGuest::IsFull(self.storage.is_host_full(disk))),
+            ToHost::PoweredOff => self.shared.send(Event::PoweredOff),
             ToHost::Exited(status) => end(Ok(status)),
             ToHost::Killed(signal) => end(Ok(failure::of_signal(signal))),
         }
-        Ok(())
     }
 
-    fn write(&mut self, stream: Stream, bytes: &[u8]) -> Result<()> {
+    fn about(&self, mount: u16, line: &[u8]) -> String {
+        format!("{}: {}", self.storage.name_of(mount), String::from_utf8_lossy(line))
+    }
+
+    /// It goes on reading after a failure, for the guest's answer when it is told to stop.
+    fn write(&mut self, stream: Stream, bytes: &[u8]) {
         let output = &mut self.outputs[stream as usize - 1];
         match output.as_mut().map_or(Ok(()), |file| terminal::write_all(file, bytes)) {
             Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {
                 *output = None;
                 self.guest.send(ToGuest::Closed(stream));
-                Ok(())
             }
-            written => written.context("cannot write the job's output"),
+            Err(error) => {
+                *output = None;
+                self.shared.send(Event::Failed(anyhow!(error).context("cannot write the job's output")));
+            }
+            Ok(()) => {}
         }
     }
 }

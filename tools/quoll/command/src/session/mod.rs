@@ -5,6 +5,7 @@ mod console;
 mod debugger;
 mod link;
 mod own_faults;
+mod power;
 mod query;
 mod terminal;
 
@@ -59,6 +60,8 @@ enum Event {
     Signal(i32),
     /// The user has typed the key that stops the machine.
     Escape,
+    /// The guest has closed its disks.
+    PoweredOff,
 }
 
 /// What the threads share.
@@ -94,6 +97,7 @@ pub fn run(machine: Machine, plan: &Plan<'_>, script: Option<Script>, recording:
     if let Some((recording, port)) = recording.zip(sensor.as_ref().map(UnixStream::try_clone).transpose()?) {
         thread::spawn(move || recording.send(&port));
     }
+    let storage = machine.storage.clone();
     // Unless a debugger needs them, the files go now, so that even SIGKILL leaves none behind.
     let machine = options.gdb.then_some(machine);
     machine.as_ref().map(debugger::invite).transpose()?;
@@ -101,7 +105,7 @@ pub fn run(machine: Machine, plan: &Plan<'_>, script: Option<Script>, recording:
     let on_console = plan.attachment == Attachment::Console;
     let raw_terminal = on_console.then(terminal::Raw::enter).flatten();
     let console = console::serve(console, on_console, log, own_faults, shared.clone())?;
-    let guest = link::serve(link, plan.name.clone(), shared.clone())?;
+    let guest = link::serve(link, plan.name.clone(), storage.clone(), shared.clone())?;
     // Only now: while the console's socket is full QEMU does nothing else, not even answer this.
     if !options.gdb {
         monitor.resume()?;
@@ -112,8 +116,11 @@ pub fn run(machine: Machine, plan: &Plan<'_>, script: Option<Script>, recording:
         thread::spawn(move || shared.send(Event::ScriptEnded(script.play(&mut monitor, &shared.transcript))));
     }
 
-    let waiter = Waiter { plan, events, guest, console: &console, transcript: &shared.transcript };
+    let mut waiter = Waiter { plan, events, guest, console: &console, transcript: &shared.transcript, is_off: false };
     let status = waiter.wait(&mut qemu, has_script);
+    if !waiter.is_off && !storage.is_empty() {
+        power::close_disks(&waiter.guest, &waiter.events, &storage);
+    }
     if plan.profiler.is_some() {
         qemu.shut_down();
     }
@@ -135,10 +142,12 @@ struct Waiter<'a> {
     guest: ToGuestPort,
     console: &'a console::Console,
     transcript: &'a Transcript,
+    /// Whether the guest has closed its disks, or is to have no chance to.
+    is_off: bool,
 }
 
 impl Waiter<'_> {
-    fn wait(&self, qemu: &mut Qemu, mut script_is_playing: bool) -> Result<u8> {
+    fn wait(&mut self, qemu: &mut Qemu, mut script_is_playing: bool) -> Result<u8> {
         let timeout = self.plan.options.timeout;
         let mut deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         let mut passed_signal = None;
@@ -146,7 +155,16 @@ impl Waiter<'_> {
         loop {
             let patience =
                 deadline.map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
-            match self.events.recv_timeout(patience) {
+            let event = self.events.recv_timeout(patience);
+            self.is_off |= matches!(
+                event,
+                Ok(Event::PoweredOff
+                    | Event::Fatal(_)
+                    | Event::Disconnected
+                    | Event::ScriptEnded(Ok(Outcome::PowerCut)))
+            );
+            match event {
+                Ok(Event::PoweredOff) => {}
                 Ok(Event::JobEnded(Ok(status))) if script_is_playing && passed_signal.is_none() => {
                     // The script's last steps may be waiting for the job's last words.
                     job_status = Some(status);
@@ -156,7 +174,7 @@ impl Waiter<'_> {
                 Ok(Event::JobEnded(status)) => return status,
                 Ok(Event::ScriptEnded(outcome)) => match (outcome, job_status) {
                     (Ok(_), Some(status)) => return Ok(status),
-                    (Ok(Outcome::Quit), None) => return Ok(0),
+                    (Ok(Outcome::Quit | Outcome::PowerCut), None) => return Ok(0),
                     (Ok(Outcome::Finished), None) => script_is_playing = false,
                     (Err(error), Some(status @ 1..)) => return Err(with_status(status, format!("{error:#}"))),
                     (Err(error), _) => return Err(error),
