@@ -15,7 +15,7 @@ ARGS :=
 MINUTES := 30
 SEED := $(shell date +%j%H%M)
 
-.PHONY: build run test lint test-host test-system test-conformance conformance fuzz soak bench bench-docs profile dist setup setup-lint setup-test
+.PHONY: build run test lint test-host test-system test-conformance conformance disk-suites fuzz soak bench bench-docs profile dist setup setup-lint setup-test
 .NOTPARALLEL:
 
 build: setup
@@ -58,6 +58,11 @@ endif
 
 conformance: build
 	cargo run --release --package quoll-conformance -- --quoll $(QUOLL_BUILT) --kernel $(KERNEL) $(ARGS)
+
+# pjdfstest, fsx, and power cuts under SQLite.
+disk-suites: setup-test build
+	QUOLL_FUZZ_SEED=$(SEED) QUOLL_DISK_SUITES=1 cargo run --package quoll-system-tests -- --nocapture $(KERNEL)::disk_suites
+	QUOLL_FUZZ_SEED=$(SEED) QUOLL_CUTS=200 cargo run --package quoll-system-tests -- --nocapture $(KERNEL)::power_cuts::sqlite
 
 # The property tests and the guest's random tests, for much longer and with another seed.
 fuzz: build

@@ -1,19 +1,24 @@
 //! Paint: draws the strokes that it gets. It prints `paint: ready` each time that it has come to the front, and
-//! `paint: stroke` for each finished stroke once that is on the screen.
+//! `paint: stroke` for each finished stroke once that is on the screen. The drawing is kept in its home.
 
 mod bars;
+mod drawing;
 mod paper;
 
 use std::io::{self, Write};
 
 use bars::{Bars, Button};
+use drawing::Drawing;
 use paper::Paper;
 use quoll_app::{Event, Window};
 
 pub fn run() -> io::Result<()> {
     let mut window = Window::open()?;
     let mut bars = Bars::new(window.canvas());
-    let mut paper = Paper::new(bars.paper_area());
+    let complain = |error: &io::Error| eprintln!("paint: the drawing is not kept: {error}");
+    let (mut drawing, strokes) =
+        Drawing::open(&std::env::home_dir().unwrap_or_default().join("drawing")).inspect_err(complain).ok().unzip();
+    let mut paper = Paper::new(bars.paper_area(), strokes.unwrap_or_default());
     paper.redraw(window.canvas());
     bars.draw(window.canvas(), !paper.is_blank());
 
@@ -51,5 +56,6 @@ pub fn run() -> io::Result<()> {
             bars.draw(window.canvas(), !paper.is_blank());
             window.damage_all();
         }
+        drawing.take_if(|drawing| drawing.follow(paper.finished_strokes()).inspect_err(complain).is_err());
     }
 }

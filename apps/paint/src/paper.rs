@@ -5,15 +5,16 @@ use quoll_app::tiny_skia::{self, LineCap, PathBuilder, Pixmap, PixmapMut, Point,
 
 const PAPER_RGB: u32 = 0xffffff;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Brush {
     pub rgb: u32,
     pub width: f32,
 }
 
-struct Stroke {
-    brush: Brush,
-    points: Vec<Point>,
+#[derive(Debug, PartialEq)]
+pub struct Stroke {
+    pub brush: Brush,
+    pub points: Vec<Point>,
 }
 
 pub struct Paper {
@@ -25,8 +26,13 @@ pub struct Paper {
 }
 
 impl Paper {
-    pub fn new(area: Rect) -> Self {
-        Self { area, strokes: Vec::new(), drawing: false }
+    pub fn new(area: Rect, strokes: Vec<Stroke>) -> Self {
+        Self { area, strokes, drawing: false }
+    }
+
+    /// All but one that is still being drawn.
+    pub fn finished_strokes(&self) -> &[Stroke] {
+        &self.strokes[..self.strokes.len() - usize::from(self.drawing)]
     }
 
     pub fn is_blank(&self) -> bool {
@@ -106,7 +112,7 @@ mod tests {
     const RED: Brush = Brush { rgb: 0xff0000, width: 6.0 };
 
     fn blank() -> (Paper, Pixmap) {
-        let mut paper = Paper::new(Rect::from_ltrb(0.0, 10.0, 100.0, 90.0).unwrap());
+        let mut paper = Paper::new(Rect::from_ltrb(0.0, 10.0, 100.0, 90.0).unwrap(), Vec::new());
         let mut canvas = Pixmap::new(100, 100).unwrap();
         paper.redraw(&mut canvas);
         (paper, canvas)

@@ -12,12 +12,11 @@ use nix::sys::resource::{Resource, setrlimit};
 use nix::sys::signal::{SigSet, Signal, kill};
 use nix::sys::{prctl, stat, wait};
 use nix::unistd::{self, ForkResult, Gid, Pid, Uid};
+use quoll_activity::homes::DIRECTORY as DATA;
 use quoll_activity::stack::FIRST_APP_UID;
 use quoll_activity::zygote::{self, Identity, Report, Ticket};
 
 use crate::{conclude, linked_in};
-
-const DATA: &str = "/data";
 
 /// The child's pid, or `None` in the child.
 #[allow(unsafe_code)]
@@ -91,8 +90,11 @@ pub fn become_app(service: UnixDatagram, ticket: Ticket, program: &OsStr, identi
 #[allow(unsafe_code)]
 fn assume(Identity { name, uid, priority }: Identity) -> io::Result<()> {
     let (home, user, group) = (Path::new(DATA).join(&name), Uid::from(uid), Gid::from(uid));
-    fs::DirBuilder::new().recursive(true).mode(0o700).create(&home)?;
-    unistd::chown(&home, Some(user), Some(group))?;
+    // An app runs even if the disk is full or read-only. It then has no home that it can write.
+    let made = fs::DirBuilder::new().recursive(true).mode(0o711).create(DATA);
+    let made = made.and_then(|()| fs::DirBuilder::new().recursive(true).mode(0o700).create(&home));
+    let made = made.and_then(|()| Ok(unistd::chown(&home, Some(user), Some(group))?));
+    made.unwrap_or_else(|error| eprintln!("zygote: {}: {error}", home.display()));
     quoll_activity::limits::join(&name)?;
     setrlimit(Resource::RLIMIT_RTPRIO, priority.into(), priority.into())?;
     unistd::setgroups(&[])?;
@@ -105,5 +107,5 @@ fn assume(Identity { name, uid, priority }: Identity) -> io::Result<()> {
         env::set_var("HOME", &home);
         env::set_var("USER", name);
     }
-    env::set_current_dir(home)
+    env::set_current_dir(home).or_else(|_| env::set_current_dir("/"))
 }

@@ -7,6 +7,7 @@ use vfs::{File, Path};
 pub mod link;
 mod mounts;
 pub mod power;
+mod properties;
 mod services;
 
 use quoll_protocol::job::{Job, Streams};
@@ -28,7 +29,7 @@ pub fn start(job: Job<'static>, mounts: Vec<Mount<'static>>) {
     }
     // The first thread takes the drivers' notifications, so it cannot wait for them.
     let run = move |_: &Server| {
-        start_job(&job, |thread| mounts::mount_all(thread, mounts));
+        start_job(&job, |thread| mounts::mount_all(thread, mounts).map(|()| _ = properties::restore(thread)));
         sync::run_deferred();
         power::serve();
     };

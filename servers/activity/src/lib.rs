@@ -5,6 +5,7 @@
 mod bars;
 pub mod command;
 mod files;
+pub mod homes;
 pub mod limits;
 mod remote;
 mod service;

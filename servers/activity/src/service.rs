@@ -14,7 +14,7 @@ use quoll_app::system::{Button, Manager, News};
 use crate::bars::Bars;
 use crate::remote::Remote;
 use crate::stack::{Owner, Stack};
-use crate::{files, zygote};
+use crate::{files, homes, zygote};
 
 struct Service {
     zygote: UnixDatagram,
@@ -28,7 +28,12 @@ struct Service {
 pub fn serve(zygote: UnixDatagram) -> io::Result<Infallible> {
     let (manager, bars) = (Manager::open()?, Bars::open()?);
     let mut service = Service { zygote, manager, bars, arrangement: None, scores: Vec::new() };
-    let mut stack = Stack::new(files::manifests(), Instant::now());
+    let manifests = files::manifests();
+    homes::reassign(
+        homes::DIRECTORY.as_ref(),
+        &Vec::from_iter(manifests.iter().map(|manifest| manifest.name.as_str())),
+    );
+    let mut stack = Stack::new(manifests, Instant::now());
     for name in files::boot_list() {
         match name.to_str().and_then(|name| stack.find_app(name)) {
             Some(app) => stack.start(Owner::App(app), Instant::now()),

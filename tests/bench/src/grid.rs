@@ -53,6 +53,8 @@ pub struct Load {
     #[serde(default)]
     pub full: u32,
     unit: Option<String>,
+    #[serde(default)]
+    options: Vec<String>,
 }
 
 impl Load {
@@ -82,9 +84,10 @@ impl Grid {
     pub fn jobs(&self) -> impl Iterator<Item = Job> {
         self.loads.iter().map(|load| {
             let arguments = [load.name.clone()].into_iter().chain(load.sizes().map(|size| size.to_string()));
+            let (subcommand, program) = self.quoll.split_at(1);
             Job {
                 name: load.job_name(),
-                quoll: self.quoll.iter().cloned().chain(arguments).collect(),
+                quoll: [subcommand, &load.options, program].concat().into_iter().chain(arguments).collect(),
                 on: vec![System::Bundled, System::Microkit, System::LinuxRt],
                 rows: load.sizes().flat_map(|size| self.loops.iter().map(move |it| load.row(it, size))).collect(),
                 is_in_grid: true,

@@ -79,9 +79,12 @@ pub struct Row {
     pub quoll_only: bool,
 }
 
+/// The unit of a row that names none.
+pub const INSTRUCTIONS: &str = "instructions";
+
 impl Row {
     pub fn unit(&self) -> &str {
-        self.unit.as_deref().unwrap_or("instructions")
+        self.unit.as_deref().unwrap_or(INSTRUCTIONS)
     }
 
     /// Whether the job's output on that system has the figure.

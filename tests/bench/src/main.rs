@@ -72,7 +72,9 @@ fn main() -> Result<ExitCode> {
     let failures =
         measure(&runner, &runs, machines.get(), &mut store, |store| _ = fs::write(&json, store.to_json(&all_jobs)));
     if runs.iter().any(|(job, _)| job.is_stress) {
-        print!("\n{}", stress::Stressors::read()?.summary(&store));
+        let jobs = all_jobs.iter().filter(|job| job.is_stress);
+        let results: Vec<_> = jobs.flat_map(|job| job.rows.iter().map(|row| store.result(job, row))).collect();
+        print!("\n{}", result::mean(&results, stress::Stressors::read()?.share));
     }
     failures.iter().for_each(|failure| eprintln!("failed: {failure}"));
     fs::write(&json, store.to_json(&all_jobs))?;

@@ -13,6 +13,7 @@ use crate::jobs::{self, Job};
 use crate::stress;
 
 const TIMEOUT_S: &str = "900";
+const NEW_DISK: &str = "new.img";
 const HOST_RUNS: usize = 5;
 
 pub struct Runner {
@@ -41,8 +42,18 @@ impl Runner {
         Ok(output(&mut self.command(job, system, Some(&path))?)? + "\n" + &fs::read_to_string(path)?)
     }
 
+    fn disk(&self, job: &Job, system: System) -> PathBuf {
+        self.directory.join(format!("{}.{}.img", job.name, system.name()))
+    }
+
     /// The lines that hold the job's figures, or why it failed.
     pub fn run(&self, job: &Job, system: System) -> Result<String> {
+        let lines = self.lines(job, system);
+        _ = fs::remove_file(self.disk(job, system));
+        lines
+    }
+
+    fn lines(&self, job: &Job, system: System) -> Result<String> {
         if job.is_stress {
             return self.profile(job, system).map(|text| stress::with_figures(job, text));
         }
@@ -67,7 +78,10 @@ impl Runner {
         let mut command = system.quoll(subcommand)?;
         command.args(["--timeout", TIMEOUT_S]).args((!job.host).then_some("--icount"));
         command.args(profile.into_iter().flat_map(|path| [Path::new("--profile"), path]));
-        command.args(words.iter().map(|word| self.built.get(word).map_or(Path::new(word), PathBuf::as_path)));
+        let disk = self.disk(job, system);
+        _ = fs::remove_file(&disk);
+        let file_of = |word: &String| if word == NEW_DISK { Some(&disk) } else { self.built.get(word) };
+        command.args(words.iter().map(|word| file_of(word).map_or(Path::new(word), PathBuf::as_path)));
         command.current_dir(jobs::directory()).stdin(Stdio::null());
         Ok(command)
     }

@@ -6,7 +6,7 @@ use std::fmt;
 use anyhow::Result;
 use quoll_harness::System;
 
-use crate::jobs::Row;
+use crate::jobs::{INSTRUCTIONS, Row};
 use crate::table::grouped;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -75,6 +75,22 @@ impl RowResult<'_> {
             _ => one.and(other),
         })?
     }
+}
+
+/// A sentence with the geometric means of the ratios of those rows that count instructions, and whether that of the bundled
+/// kernel is at most `share`.
+pub fn mean(results: &[RowResult<'_>], share: f64) -> String {
+    let mean = |kernel: System| {
+        let counted = results.iter().filter(|result| result.row.unit() == INSTRUCTIONS);
+        let logarithms = counted.map(|result| result.ratio(kernel).map(f64::ln)).collect::<Option<Vec<_>>>()?;
+        Some((logarithms.iter().sum::<f64>() / logarithms.len() as f64).exp())
+    };
+    let Some(bundled) = mean(System::Bundled) else {
+        return "There is no geometric mean, because a row lacks a figure.\n".into();
+    };
+    let microkit = mean(System::Microkit).map(|mean| format!(", and {mean:.3} on Microkit")).unwrap_or_default();
+    let verdict = if bundled <= share { "met" } else { "**missed**" };
+    format!("The geometric mean of the ratios of instructions is {bundled:.3}{microkit}. Target {share}x: {verdict}.\n")
 }
 
 #[cfg(test)]

@@ -1,19 +1,18 @@
-//! The stressors of `stressors.toml`, which become a job for each family, and the mean of their ratios.
+//! The stressors of `stressors.toml`, which become a job for each family.
 
 use std::fs;
 
 use anyhow::{Context, Result};
-use quoll_harness::System;
 use serde::Deserialize;
 
 use crate::jobs::{self, Job, Row};
-use crate::store::Store;
 
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Stressors {
     quoll: Vec<String>,
-    share: f64,
+    /// The most that the geometric mean of the ratios may be.
+    pub share: f64,
     families: Vec<Family>,
 }
 
@@ -45,25 +44,6 @@ impl Stressors {
             is_stress: true,
             ..Job::default()
         })
-    }
-
-    /// The geometric mean of a kernel's ratios to Linux. There is none unless every stressor has one.
-    fn mean(&self, store: &Store, kernel: System) -> Option<f64> {
-        let jobs: Vec<_> = self.jobs().collect();
-        let results = jobs.iter().flat_map(|job| job.rows.iter().map(move |row| store.result(job, row)));
-        let logarithms = results.map(|result| result.ratio(kernel).map(f64::ln)).collect::<Option<Vec<_>>>()?;
-        Some((logarithms.iter().sum::<f64>() / logarithms.len() as f64).exp())
-    }
-
-    /// A sentence with the means.
-    pub fn summary(&self, store: &Store) -> String {
-        let Some(mean) = self.mean(store, System::Bundled) else {
-            return "There is no geometric mean, because a stressor lacks a figure.\n".into();
-        };
-        let microkit = self.mean(store, System::Microkit).map(|mean| format!(", and {mean:.3} on Microkit"));
-        let verdict = if mean <= self.share { "met" } else { "**missed**" };
-        let (microkit, share) = (microkit.unwrap_or_default(), self.share);
-        format!("The geometric mean of the ratios is {mean:.3}{microkit}. Target {share}x: {verdict}.\n")
     }
 }
 

@@ -6,7 +6,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
-use std::{fs, thread};
+use std::{env, fs, thread};
 
 use quoll_harness::{System, workspace};
 use tempfile::TempDir;
@@ -34,7 +34,11 @@ impl Guest {
 
     /// `quoll SUBCOMMAND` on the test's system, with no input, and with its output captured.
     pub fn quoll(&self, subcommand: &str) -> Command {
-        let mut command = self.confine(self.system.quoll(subcommand).unwrap());
+        self.quoll_on(self.system, subcommand)
+    }
+
+    pub fn quoll_on(&self, system: System, subcommand: &str) -> Command {
+        let mut command = self.confine(system.quoll(subcommand).unwrap());
         command.args(self.board.into_iter().flat_map(|board| ["--board", board]));
         if subcommand != "image" {
             command.args(["--timeout", &TIMEOUT.as_secs().to_string()]);
@@ -42,7 +46,19 @@ impl Guest {
         command
     }
 
-    /// The same, with no argument yet.
+    /// The same, with `script` for QEMU. In the script, `$QEMU` is the system's.
+    pub fn quoll_with_qemu(&self, script: &str, subcommand: &str) -> Command {
+        self.write_program("bin/qemu-system-aarch64", script);
+        let directories: Vec<_> = env::split_paths(&env::var_os("PATH").unwrap()).collect();
+        let systems =
+            directories.iter().map(|directory| directory.join("qemu-system-aarch64")).find(|path| path.exists());
+        let mut command = self.quoll(subcommand);
+        command.env("PATH", env::join_paths([self.path("bin")].into_iter().chain(directories)).unwrap());
+        command.env("QEMU", systems.unwrap());
+        command
+    }
+
+    /// The command with no argument yet.
     pub fn plain_quoll(&self) -> Command {
         self.confine(quoll_harness::quoll().unwrap())
     }

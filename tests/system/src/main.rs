@@ -3,12 +3,14 @@
 //! A test's name is `SYSTEM::FILE::FUNCTION`, and the arguments are those of `cargo test`.
 
 mod cases;
+mod disk;
 mod guest;
 mod ndk;
 mod newest_qemu;
 mod outcome;
 mod screenshot;
 mod terminal;
+mod write_log;
 
 use guest::Guest;
 use libtest_mimic::{Arguments, Trial};

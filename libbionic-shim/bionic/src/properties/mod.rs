@@ -4,6 +4,7 @@
 //! writer fills the other and then counts up, so one that is killed half-way leaves nothing damaged and nobody waiting.
 
 mod functions;
+mod store;
 
 use core::ffi::CStr;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -11,16 +12,18 @@ use core::sync::atomic::{AtomicPtr, AtomicU8, AtomicU32, fence};
 use core::{fmt, ptr};
 
 use linux_raw_sys::general::{FUTEX_WAKE, LOCK_EX, LOCK_UN, MAP_SHARED, O_RDONLY, O_RDWR, PROT_READ, PROT_WRITE};
+use quoll_protocol::properties::{MAX_PROPERTIES, PREFIX, RECORDS_OFFSET, Record, is_name, is_value};
+pub use quoll_protocol::properties::{NAME_BYTES, VALUE_BYTES};
 
 use crate::musl;
 use crate::system::{Errno, File, Line, PAGE_BYTES, checked, futex};
 
 /// It starts as one page of zeros.
 const PATH: &CStr = c"/run/android/properties";
-/// These include the NUL. The first is `PROP_VALUE_MAX`.
-pub const VALUE_BYTES: usize = 92;
-pub const NAME_BYTES: usize = 132;
-const MAX_PROPERTIES: usize = 4096;
+
+const _: () = assert!(
+    size_of::<Property>() == size_of::<Record>() && core::mem::offset_of!(Area, properties) == RECORDS_OFFSET as usize
+);
 
 static BUILT_IN: [Property; 9] = [
     Property::new("ro.build.type", "user"),
@@ -152,7 +155,11 @@ impl Area {
 
     /// The caller holds the lock on `file`.
     fn set(&self, file: &File, name: &[u8], value: &[u8]) -> Result<(), Refusal> {
-        match BUILT_IN.iter().chain(self.used()).find(|property| property.is_named(name)) {
+        let known = BUILT_IN.iter().chain(self.used()).find(|property| property.is_named(name));
+        if name.starts_with(PREFIX) && (known.is_some() || self.used().len() < MAX_PROPERTIES) {
+            store::save(name, value).map_err(Refusal::System)?;
+        }
+        match known {
             Some(_) if name.starts_with(b"ro.") => return Err(Refusal::ReadOnly),
             Some(property) => {
                 store(&property.values[!property.serial.load(Acquire) as usize & 1], value);
@@ -182,13 +189,10 @@ pub fn find(name: &[u8]) -> Option<&'static Property> {
 }
 
 pub fn set(name: &[u8], value: &[u8]) -> Result<(), Refusal> {
-    let is_word = |part: &[u8]| {
-        !part.is_empty() && part.iter().all(|byte| byte.is_ascii_alphanumeric() || b"_-@:".contains(byte))
-    };
-    if name.len() >= NAME_BYTES || !name.split(|&byte| byte == b'.').all(is_word) {
+    if !is_name(name) {
         return Err(Refusal::Name);
     }
-    if value.len() >= VALUE_BYTES || str::from_utf8(value).is_err() {
+    if !is_value(value) {
         return Err(Refusal::Value);
     }
     // Anyone who can read a file can lock it, so the lock is on one that only root can open.

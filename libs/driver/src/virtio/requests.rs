@@ -87,8 +87,7 @@ impl<C: Class> Requests<C> {
         assert!(table.size_bytes() >= size_of::<Table>(), "the region for the requests is too small");
         let mut bus = Bus::take();
         // SAFETY: both are mapped for good and used for nothing else. They are all atomics, for which any bits are a value.
-        let (table, state) =
-            unsafe { (&*table.address.cast(), &*dma::reserve(size_of::<State>()).cast::<State>()) };
+        let (table, state) = unsafe { (&*table.address.cast(), &*dma::reserve(size_of::<State>()).cast::<State>()) };
         let mut this = Self { table, client, state, devices: [const { None }; _], class: core::marker::PhantomData };
         // The first transport is another driver's.
         bus.skip();

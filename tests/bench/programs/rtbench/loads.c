@@ -78,6 +78,46 @@ static void round_io(long mib)
     CHECK(pread(fd, io_buffer, bytes, 0) == bytes && io_buffer[bytes - 1] == mark && close(fd) == 0);
 }
 
+/*
+ * On the disk at /data: a file is written, synced and read again from the disk, and for each of its MiB ten small files
+ * are made and removed. Another process keeps the processor awake, or the clock would skip the waits for the disk.
+ */
+static void round_disk(long mib)
+{
+    enum { FILES_PER_MIB = 10 };
+    char name[32];
+    int fd = open("/data/large", O_RDWR | O_CREAT | O_TRUNC, 0600);
+    for (long i = 0; i < mib; i++)
+        CHECK(write(fd, io_buffer, MIB) == MIB);
+    for (long i = 0; i < mib * FILES_PER_MIB; i++) {
+        snprintf(name, sizeof name, "/data/small-%ld", i);
+        int small = open(name, O_WRONLY | O_CREAT, 0600);
+        CHECK(write(small, io_buffer, PAGE) == PAGE && close(small) == 0);
+    }
+    CHECK(syncfs(fd) == 0 && posix_fadvise(fd, 0, 0, POSIX_FADV_DONTNEED) == 0);
+    for (long i = 0; i < mib; i++)
+        CHECK(pread(fd, io_buffer, MIB, i * MIB) == MIB);
+    for (long i = 0; i < mib * FILES_PER_MIB; i++) {
+        snprintf(name, sizeof name, "/data/small-%ld", i);
+        CHECK(unlink(name) == 0);
+    }
+    CHECK(close(fd) == 0);
+}
+
+static void spin(long size)
+{
+    (void)size;
+    CHECK(sched_setscheduler(0, SCHED_IDLE, &(struct sched_param){ 0 }) == 0);
+    for (;;)
+        __asm__ volatile(".rept 100\nnop\n.endr");
+}
+
+static void prepare_disk(long mib)
+{
+    prepare_io(1);
+    start_process(NULL, spin, mib);
+}
+
 /* The pause keeps the host from spending minutes on the output. */
 static void round_console(long kib)
 {
@@ -316,6 +356,7 @@ const struct load loads[] = {
     { "proc", prepare_proc, round_proc },
     { "oom", prepare_oom, round_oom },
     { "records", NULL, round_records },
+    { "disk", prepare_disk, round_disk },
     { "fifo", prepare_fifo, round_fifo },
     { "neighbours", prepare_neighbours, round_neighbours },
     { 0 },

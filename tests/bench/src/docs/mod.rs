@@ -6,6 +6,7 @@
 //! | Kind | Gives |
 //! |---|---|
 //! | `table` | A table of those rows. |
+//! | `mean` | With a target before the names: the same, after the geometric mean of the ratios. |
 //! | `brief` | The same, with only the better of the two Linuxes, and no ratio or target. |
 //! | `crowds` | For each job, a plot and a table of its median and worst beside each crowd. |
 //! | `ratios` | With no name: a chart of every row whose target is a share of Linux's figure, except the grid's. |
@@ -24,7 +25,7 @@ use std::path::{Path, PathBuf};
 use anyhow::{Context, Result, bail, ensure};
 
 use crate::jobs::{self, Job};
-use crate::result::RowResult;
+use crate::result::{self, RowResult};
 use crate::store::Store;
 use crate::stress::Stressors;
 
@@ -96,11 +97,17 @@ impl<'a> Manual<'a> {
             }
             ["stress"] => {
                 let names: Vec<_> = self.jobs.iter().filter(|job| job.is_stress).map(|job| job.name.as_str()).collect();
-                Ok(Stressors::read()?.summary(&self.store) + "\n" + &tables::rows(&self.results(&names)?))
+                self.with_mean(&names, Stressors::read()?.share)
             }
+            ["mean", share, names @ ..] => self.with_mean(names, share.parse()?),
             ["growth"] => Ok(grid::Tables { grid: &jobs::grid()?, store: &self.store }.growth()),
             _ => bail!("'{}' is no kind of section", request.join(" ")),
         }
+    }
+
+    fn with_mean(&self, names: &[&str], share: f64) -> Result<String> {
+        let results = self.results(names)?;
+        Ok(result::mean(&results, share) + "\n" + &tables::rows(&results))
     }
 
     fn crowds(&mut self, name: &str) -> Result<String> {

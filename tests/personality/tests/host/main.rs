@@ -1,4 +1,4 @@
-//! The VFS, tmpfs, the page cache and Unix sockets, used as the personality's top crate uses them.
+//! The VFS, tmpfs, the page cache, disks and Unix sockets, used as the personality's top crate uses them.
 
 mod caller;
 mod descriptors;
@@ -8,7 +8,9 @@ mod heap;
 mod layers;
 mod mounts;
 mod names;
+mod nine_p;
 mod page_cache;
+mod partitions;
 mod paths;
 mod pipes;
 mod sockets;

@@ -3,7 +3,7 @@ use vfs::{Executable, MountFlags, mounting};
 use crate::caller::*;
 
 fn mount(process: &Process, point: &str, flags: MountFlags, options: &str) -> u32 {
-    let request = mounting::Request { caller: process, source: b"none", options };
+    let request = mounting::Request { caller: process, source: b"none", options, flags: 0 };
     outcome(mounting::mount(b"tmpfs", &request, process.find(point).unwrap(), flags))
 }
 

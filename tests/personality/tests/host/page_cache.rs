@@ -51,7 +51,7 @@ fn a_read_goes_on_when_its_waiter_is_interrupted() {
     (0..2).for_each(|_| assert!(pages.load(0, Sleep::Interruptible).is_err_and(Error::is_restart)));
     Waiter::current().reset();
     let [request] = &mut requests.try_iter().map(Some).collect::<Vec<_>>()[..] else { panic!("not one read") };
-    request.take().inspect(|request| _ = request.frame.bytes().write(b"read")).unwrap().finish();
+    request.take().inspect(|request| request.pieces(0..4).for_each(|piece| _ = piece.write(b"read"))).unwrap().finish();
     assert_eq!(with_buffer(&[0; 4], |buffer| pages.read(&mut 0, buffer)).unwrap(), b"read");
 }
 

@@ -5,23 +5,29 @@
 
 mod activities;
 mod android;
+mod bad_disks;
 mod binder;
 #[path = "../../../boot/cases.rs"]
 mod boot;
+mod disk_suites;
+mod disks;
 mod escapes;
 mod faults;
 mod file_systems;
 mod files;
+mod folders;
 mod fuzz;
 mod greed;
 mod help;
 mod inspection;
+mod kept_data;
 mod long_life;
 #[path = "../../../boot/offers.rs"]
 mod offers;
 mod packages;
 mod page_cache;
 mod phone;
+mod power_cuts;
 mod programs;
 mod projects;
 mod qemus;
@@ -44,21 +50,27 @@ use crate::outcome::{Finish, Outcome};
 pub fn register(suite: &mut Suite) {
     activities::register(suite);
     android::register(suite);
+    bad_disks::register(suite);
     binder::register(suite);
     boot::register(suite);
+    disk_suites::register(suite);
+    disks::register(suite);
     escapes::register(suite);
     faults::register(suite);
     file_systems::register(suite);
     files::register(suite);
+    folders::register(suite);
     fuzz::register(suite);
     greed::register(suite);
     help::register(suite);
     inspection::register(suite);
+    kept_data::register(suite);
     long_life::register(suite);
     offers::register(suite);
     packages::register(suite);
     page_cache::register(suite);
     phone::register(suite);
+    power_cuts::register(suite);
     programs::register(suite);
     projects::register(suite);
     qemus::register(suite);

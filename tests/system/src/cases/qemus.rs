@@ -1,7 +1,6 @@
 //! QEMUs other than the system's: the newest, one that is too old, and ones with other devices and clocks.
 
-use std::process::Command;
-use std::{env, fs};
+use std::fs;
 
 use quoll_harness::System;
 
@@ -19,17 +18,6 @@ pub fn register(suite: &mut Suite) {
     suite.on_host(one_that_is_too_old_is_refused);
 }
 
-/// `quoll SUBCOMMAND`, for which `script` is QEMU. In the script, `$QEMU` is the system's.
-fn with_qemu(guest: &Guest, script: &str, subcommand: &str) -> Command {
-    guest.write_program("bin/qemu-system-aarch64", script);
-    let directories: Vec<_> = env::split_paths(&env::var_os("PATH").unwrap()).collect();
-    let systems = directories.iter().map(|directory| directory.join("qemu-system-aarch64")).find(|path| path.exists());
-    let mut command = guest.quoll(subcommand);
-    command.env("PATH", env::join_paths([guest.path("bin")].into_iter().chain(directories)).unwrap());
-    command.env("QEMU", systems.unwrap());
-    command
-}
-
 /// The strokes go round the device's queue several times. Each alone fits, because QEMU drops what does not.
 fn assert_takes_input(guest: &Guest, qemu: &str) {
     let stroke = |x| format!("down {x} 300\nmove {} 300\nmove {} 300\nup\nexpect paint: stroke\n", x + 3, x + 7);
@@ -38,7 +26,7 @@ fn assert_takes_input(guest: &Guest, qemu: &str) {
         "steps",
         format!("expect paint: ready\n{strokes}screenshot stroke.png\nkey home\nexpect launcher: ready\n"),
     );
-    with_qemu(guest, qemu, "boot").args(["--board", "adp1", "--app", "paint", "--input", "steps"]).finish().text();
+    guest.quoll_with_qemu(qemu, "boot").args(["--board", "adp1", "--app", "paint", "--input", "steps"]).finish().text();
     let screen = Screenshot::open(&guest.path("stroke.png"));
     (60..=200).for_each(|x| screen.assert_colour(x, 300, INK_RGB));
 }
@@ -55,13 +43,13 @@ fn the_newest_plays_sensors(guest: &Guest) {
     guest.write("samples.csv", format!("time_ms,sensor,x,y,z\n{rows}"));
     let script =
         "dd if=/dev/sensors/magnetometer bs=24 count=1 2> /dev/null | od -A n -j 12 -t f4 | xargs printf '%.0f '";
-    let mut command = with_qemu(guest, &newest_qemu::script(), "sh");
+    let mut command = guest.quoll_with_qemu(&newest_qemu::script(), "sh");
     command.args(["--sensor", "samples.csv", "-c", script]).finish().assert_prints("1 2 3 ");
 }
 
 fn the_newest_profiles_and_finds_nothing_deprecated(guest: &Guest) {
     let qemu = newest_qemu::script().replace(r#""$@""#, r#""$@" 2>> warnings"#);
-    let mut command = with_qemu(guest, &qemu, "run");
+    let mut command = guest.quoll_with_qemu(&qemu, "run");
     command.args(["--icount", "--profile", "profile"]).arg(guest.build_with("marked", &["-static-pie"]));
     command.finish().assert_prints("");
     let profile = fs::read_to_string(guest.path("profile")).unwrap();
@@ -82,7 +70,7 @@ fn the_counter_may_have_any_frequency(guest: &Guest) {
     for frequency_hz in [10_000_000, 1_000_000_000] {
         let qemu = format!("#!/bin/sh\nexec \"$QEMU\" \"$@\" -cpu cortex-a53,cntfrq={frequency_hz}\n");
         let spin = "time -p awk 'BEGIN { while (i++ < 300000); }' 2>&1 | awk '{ print $2 * 1000 }'";
-        let times = with_qemu(guest, &qemu, "sh").args(["--icount", "-c", spin]).finish().text();
+        let times = guest.quoll_with_qemu(&qemu, "sh").args(["--icount", "-c", spin]).finish().text();
         let [real, user, system] = times.lines().map(|ms| ms.parse().unwrap()).collect::<Vec<u64>>()[..] else {
             panic!("{times}")
         };
@@ -92,7 +80,7 @@ fn the_counter_may_have_any_frequency(guest: &Guest) {
 
 fn one_that_is_too_old_is_refused(guest: &Guest) {
     let old = "#!/bin/sh\necho 'QEMU emulator version 6.2.0 (Debian 1:6.2+dfsg-2)'\n";
-    let outcome = with_qemu(guest, old, "sh").finish();
+    let outcome = guest.quoll_with_qemu(old, "sh").finish();
     outcome.assert_refused(125, "is version 6.2.0, but Quoll needs QEMU 7.2 or later");
-    with_qemu(guest, "#!/bin/sh\nexit 3\n", "sh").finish().assert_refused(125, "gives no version");
+    guest.quoll_with_qemu("#!/bin/sh\nexit 3\n", "sh").finish().assert_refused(125, "gives no version");
 }

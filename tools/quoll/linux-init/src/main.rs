@@ -39,7 +39,10 @@ fn serve() -> io::Result<()> {
     let mount = |(index, mount)| storage.mount(mount).err().map(|error| (index, error));
     match (0..).zip(Mount::all_after(&encoded)).find_map(mount) {
         Some((index, error)) => link.send(ToHost::CannotMount(index, error.to_string().as_bytes()))?,
-        None => job::run(&job, &storage, &link)?,
+        None => {
+            _ = storage.restore_properties();
+            job::run(&job, &storage, &link)?;
+        }
     }
     link.receive(|message| if message == ToGuest::PowerOff { power::stop(&storage, &link) } else { Ok(()) })
 }

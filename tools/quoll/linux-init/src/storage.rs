@@ -9,8 +9,10 @@ use std::time::Duration;
 use std::{io, thread};
 
 use quoll_protocol::mounts::{Mount, Source};
+use quoll_protocol::properties::{self, Record};
 use rustix::io::Errno;
 use rustix::mount::{self, MountFlags, UnmountFlags};
+use zerocopy::IntoBytes;
 
 /// Where a disk that is to be the job's root is mounted. Init itself stays outside.
 const DISK_ROOT: &str = "/.root";
@@ -35,10 +37,17 @@ impl Storage {
         let point = self.root.as_deref().unwrap_or(Path::new("/")).join(below);
         let missing: Vec<_> = point.ancestors().take_while(|above| !above.exists()).map(PathBuf::from).collect();
         let is_from_memory = mount.source == Source::Memory;
-        if is_from_memory && !path.is_dir() && !missing.is_empty() {
-            fs::create_dir_all(point.parent().unwrap_or(&point)).and_then(|()| File::create(&point))?;
-        } else if !missing.is_empty() {
-            fs::create_dir_all(&point)?;
+        let made = match is_from_memory && !path.is_dir() {
+            _ if missing.is_empty() => Ok(()),
+            true => fs::create_dir_all(point.parent().unwrap_or(&point)).and_then(|()| File::create(&point).map(drop)),
+            false => fs::create_dir_all(&point),
+        };
+        match made {
+            // A read-only root goes without the directories that it lacks.
+            Err(error) if is_from_memory && path.is_dir() && error.kind() == io::ErrorKind::ReadOnlyFilesystem => {
+                return Ok(());
+            }
+            made => made?,
         }
         let flags = if mount.is_read_only { MountFlags::RDONLY } else { MountFlags::empty() };
         match mount.source {
@@ -56,6 +65,20 @@ impl Storage {
         }
         self.mounted.lock().unwrap().push((point, if is_from_memory { missing } else { Vec::new() }));
         Ok(())
+    }
+
+    /// Brings back the system properties that a disk has kept.
+    pub fn restore_properties(&self) -> io::Result<()> {
+        let store = self.root.as_deref().unwrap_or(Path::new("/")).join(properties::STORE.trim_start_matches('/'));
+        let files = fs::read_dir(store)?
+            .flatten()
+            .filter(|file| file.metadata().is_ok_and(|own| own.is_file() && own.len() < 4096));
+        let records =
+            files.filter_map(|file| Record::of_stored(file.file_name().as_bytes(), &fs::read(file.path()).ok()?));
+        let records: Vec<_> = records.take(properties::MAX_PROPERTIES).collect();
+        let mut area = [[0, records.len() as u32].as_bytes(), records.as_bytes()].concat();
+        area.resize(area.len().next_multiple_of(4096), 0);
+        fs::write(properties::AREA, area)
     }
 
     /// Call it once every other process has been killed.

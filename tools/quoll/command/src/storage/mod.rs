@@ -114,8 +114,12 @@ impl Storage {
             }
         }
         if self.has_root() {
-            let mut shown: Vec<_> =
-                recipe::MOUNT_POINTS.into_iter().chain(["/system"]).map(PathBuf::from).chain(added).collect();
+            let mut shown: Vec<_> = recipe::MOUNT_POINTS
+                .into_iter()
+                .chain(["/system", "/run/android"])
+                .map(PathBuf::from)
+                .chain(added)
+                .collect();
             ensure!(
                 shown.iter().all(|path| path.parent().is_some()),
                 "--add to / would hide the disk that is the root"
