@@ -63,7 +63,7 @@ impl PageSource for Source {
     fn read(&self, request: PageRead) {
         let mut batch = Batch::new(&self.0, Operation::Read);
         batch.add(request.range.start, request.pieces(request.range.clone()));
-        batch.then(|has_succeeded| has_succeeded.then(|| request.finish()).unwrap_or_default());
+        batch.then(|has_succeeded| request.end(has_succeeded));
     }
 
     fn max_read_pages(&self) -> usize {

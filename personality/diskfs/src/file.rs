@@ -153,7 +153,7 @@ impl PageSource for Source {
         let mut batch = Batch::new(&self.0.system.device, Operation::Read);
         let bytes = request.range.start..request.range.end.next_multiple_of(block::SECTOR_BYTES);
         let is_mapped = self.0.add_reads(&mut batch, bytes, |part| request.pieces(part)).is_ok();
-        batch.then(move |is_read| (is_mapped && is_read).then(|| request.finish()).unwrap_or_default());
+        batch.then(move |is_read| request.end(is_mapped && is_read));
     }
 
     fn max_read_pages(&self) -> usize {

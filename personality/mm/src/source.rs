@@ -78,6 +78,12 @@ impl PageRead {
         self.pieces(self.range.end..u64::MAX).for_each(|tail| _ = tail.clear());
         self.pages.drain(..).for_each(|page| _ = page.take(LOADING));
     }
+
+    pub fn end(self, has_succeeded: bool) {
+        if has_succeeded {
+            self.finish();
+        }
+    }
 }
 
 /// The parts in `range` of some pages, of which the first is at `start`.
