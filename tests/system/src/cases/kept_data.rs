@@ -48,9 +48,9 @@ fn a_drawing_outlasts_a_power_cut(guest: &Guest) {
     assert_shows_the_stroke(guest);
 }
 
-/// As if other apps had been installed when the drawing was made.
+/// As if other apps had been installed when the drawing was made. The window starts below the status bar.
 fn a_home_follows_its_app(guest: &Guest) {
-    let script = "mkdir -m 700 paint gone; echo 2870f0 4 60 300 200 300 > paint/drawing; chmod 600 paint/drawing
+    let script = "mkdir -m 700 paint gone; echo 2870f0 4 60 278 200 278 > paint/drawing; chmod 600 paint/drawing
         chown -R 10077:10077 paint; chown 10000:10000 gone";
     guest.on_disk(script).finish().assert_prints("");
     assert_shows_the_stroke(guest);

@@ -103,11 +103,13 @@ fn what_is_synced_lasts(guest: &Guest) {
     guest.assert_disk_is_clean();
 }
 
-/// The guest's clock counts instructions, so the host's load cannot shorten the five seconds.
+/// A commit flushes twice: before its last block and after it. The shell keeps the processor busy meanwhile.
 fn what_is_not_synced_is_written_unasked(guest: &Guest) {
     guest.write("steps", "expect waited\npower-cut\n");
-    let script = "mkdir a; seq 1000 > a/new; ln -s a/new link; sleep 5; echo waited; while :; do :; done";
-    guest.on_disk(script).args(["--icount", "--input", "steps"]).finish().text();
+    let script = "count() { read line < /proc/diskstats; set -- $line; flushes=${19}; }; count; before=$flushes
+        mkdir a; seq 1000 > a/new; ln -s a/new link
+        until [ $flushes -ge $((before + 2)) ]; do count; done; echo waited; while :; do :; done";
+    guest.on_disk(script).args(["--input", "steps"]).finish().text();
     assert!(guest.debugfs("features").text().contains("needs_recovery"));
     guest.on_disk("tail -n 1 link").finish().assert_prints("1000\n");
     guest.assert_disk_is_clean();
