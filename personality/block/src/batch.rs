@@ -183,6 +183,12 @@ impl Device {
         batch.wait()
     }
 
+    /// A test of whether a flush has covered every write that has been waited for by now.
+    pub fn flush_test(&self) -> impl Fn() -> bool {
+        let writes = self.disk.writes.get();
+        move || self.disk.flushed_writes.get() >= writes
+    }
+
     /// Makes every write to the disk last that has been waited for. The disk is not asked if there has been none.
     pub fn flush(&self) -> Result {
         let writes = self.disk.writes.get();

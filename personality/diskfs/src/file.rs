@@ -2,20 +2,42 @@
 
 use ext4::Run;
 use mm::{PageRead, PageSource};
+use smallvec::SmallVec;
 use sync::RawMutex;
 
 use crate::prelude::*;
 
 /// How many runs of blocks a file remembers.
-const KNOWN_RUNS: usize = 4;
+const MAX_KNOWN_RUNS: usize = 64;
 const MAX_READ_PAGES: usize = 64;
 
 #[derive(Default)]
 struct Runs {
-    /// Each with its blocks' numbers in the file. The latest is first.
-    known: [Option<(Range<u64>, Place)>; KNOWN_RUNS],
+    /// Each with its blocks' numbers in the file, in order.
+    known: SmallVec<[(Range<u64>, Place); 2]>,
     /// How often they have been forgotten.
     generation: u64,
+}
+
+impl Runs {
+    /// The index of the first that ends after `logical`.
+    #[inline]
+    fn search(&self, logical: u64) -> usize {
+        self.known.partition_point(|(blocks, _)| blocks.end <= logical)
+    }
+
+    /// A run that reaches a known one is more of the same extent.
+    fn add(&mut self, blocks: Range<u64>, place: Place) {
+        let index = self.search(blocks.start);
+        let is_full = self.known.len() == MAX_KNOWN_RUNS;
+        match self.known.get_mut(index) {
+            Some(next) if next.0.start < blocks.end || is_full => {
+                *next = (blocks.start..blocks.end.min(next.0.end), place)
+            }
+            None if is_full => self.known[index - 1] = (blocks, place),
+            _ => self.known.insert(index, (blocks, place)),
+        }
+    }
 }
 
 /// What an inode and its page cache both need.
@@ -43,7 +65,7 @@ impl File {
     pub fn new(system: &Arc<System>, metadata: &ext4::Metadata) -> Arc<Self> {
         let (mut runs, transaction) = (Runs::default(), system.volume.last_transaction());
         if metadata.stored_bytes == 0 {
-            runs.known[0] = Some((0..u64::MAX, Place::Hole));
+            runs.add(0..u64::MAX, Place::Hole);
         }
         Arc::new(Self {
             system: system.clone(),
@@ -84,7 +106,7 @@ impl File {
     #[inline]
     pub fn map(&self, logical: u64) -> Result<Run> {
         let runs = self.runs.lock();
-        match runs.known.iter().flatten().find(|(blocks, _)| blocks.contains(&logical)) {
+        match runs.known.get(runs.search(logical)).filter(|(blocks, _)| blocks.start <= logical) {
             Some((blocks, place)) => {
                 Ok(Run { place: place.after(logical - blocks.start), blocks: blocks.end - logical })
             }
@@ -101,8 +123,7 @@ impl File {
         let run = self.system.run(|volume| volume.map(self.number, logical))?;
         let mut runs = self.runs.lock();
         if runs.generation == generation {
-            runs.known.rotate_right(1);
-            runs.known[0] = Some((logical..logical.saturating_add(run.blocks), run.place));
+            runs.add(logical..logical.saturating_add(run.blocks), run.place);
         }
         Ok(run)
     }

@@ -284,6 +284,7 @@ impl Storage for Node {
         {
             inode.save()?;
         }
+        self.system().has_been_synced.set(true);
         self.system()
             .run(|volume| volume.sync(if is_data_only { file.data_transaction.get() } else { file.transaction.get() }))
     }

@@ -78,6 +78,8 @@ pub(crate) struct System {
     deletions: Atomic<u32>,
     deleted: WaitQueue,
     has_failed: Atomic<bool>,
+    /// Whether a program has synced a file since the flusher last came.
+    pub has_been_synced: Atomic<bool>,
 }
 
 /// A disk that has been opened.
@@ -109,6 +111,7 @@ pub fn open(device: &Arc<Device>, is_read_only: bool) -> core::result::Result<Mo
         deletions,
         deleted,
         has_failed,
+        has_been_synced: Atomic::zero(),
     });
     let root = system.volume.metadata(ext4::ROOT_INODE).inspect_err(|_| _ = system.close())?;
     let superblock = Superblock::stored(system.clone(), Some(system.device.number));
@@ -290,6 +293,15 @@ impl FileSystem for System {
 
     fn commit(&self) -> Result {
         self.run(|volume| volume.sync(volume.last_transaction()))
+    }
+
+    fn commit_unasked(&self, pause: fn()) -> Result {
+        let (transaction, is_flushed) = (self.volume.last_transaction(), self.device.flush_test());
+        let has_lasted = || self.volume.is_committed(transaction) && is_flushed();
+        if self.has_been_synced.take() && !has_lasted() {
+            pause();
+        }
+        if has_lasted() { Ok(()) } else { self.commit() }
     }
 
     fn set_writable(&self, is_writable: bool) -> Result {

@@ -13,6 +13,7 @@ use goblin::elf::section_header::{SHF_EXECINSTR, SHT_PROGBITS, SHT_SYMTAB};
 use goblin::elf64::section_header::SIZEOF_SHDR;
 use goblin::elf64::sym::SIZEOF_SYM;
 use quoll_protocol::gate::SVC;
+use zerocopy::IntoBytes;
 
 use crate::ReadAt;
 use crate::elf::{self, Program, field};
@@ -56,16 +57,26 @@ pub fn find(file: &(impl ReadAt + ?Sized)) -> Vec<u64> {
 }
 
 fn scan(file: &(impl ReadAt + ?Sized), range: Range<u64>, sites: &mut Vec<u64>) {
-    let mut block = elf::Aligned([0; 4096]);
-    for start in (range.start.next_multiple_of(4)..range.end).step_by(block.0.len()) {
-        let wanted = (range.end - start).min(block.0.len() as u64) as usize;
-        let count = file.read_at(start, &mut block.0[..wanted]);
-        for (index, word) in block.0[..count].as_chunks::<4>().0.iter().enumerate() {
-            if u32::from_le_bytes(*word) == SVC {
-                sites.push(start + 4 * index as u64);
-            }
+    let mut block = [0u32; 1024];
+    for start in (range.start.next_multiple_of(4)..range.end).step_by(size_of_val(&block)) {
+        let wanted = (range.end - start).min(size_of_val(&block) as u64) as usize;
+        let count = file.read_at(start, &mut block.as_mut_bytes()[..wanted]);
+        for_each_svc(&block[..count / 4], |index| sites.push(start + 4 * index as u64));
+    }
+}
+
+/// Nearly all groups have none, and one that is tested with no branch takes under two instructions a word.
+#[inline]
+pub fn for_each_svc(words: &[u32], mut found: impl FnMut(usize)) {
+    const GROUP: usize = 32;
+    let mut search = |range: Range<usize>| range.filter(|&index| words[index] == SVC).for_each(&mut found);
+    let (groups, rest) = words.as_chunks::<GROUP>();
+    for (index, group) in groups.iter().enumerate() {
+        if group.iter().fold(false, |has_one, &word| has_one | (word == SVC)) {
+            search(index * GROUP..(index + 1) * GROUP);
         }
     }
+    search(words.len() - rest.len()..words.len());
 }
 
 fn sections(file: &(impl ReadAt + ?Sized)) -> Vec<Section> {
@@ -119,17 +130,24 @@ fn mapping_symbols(file: &(impl ReadAt + ?Sized), sections: &[Section]) -> Vec<(
 
 fn looks_like_call_in(file: &(impl ReadAt + ?Sized), site: u64) -> bool {
     let start = site.saturating_sub(4 * LITERAL_REACH as u64);
-    let mut bytes = elf::Aligned([0; 8 * LITERAL_REACH]);
-    let count = file.read_at(start, &mut bytes.0);
-    looks_like_call(bytes.0[..count].as_chunks().0, (site - start) as usize / 4)
+    let mut words = [0u32; 2 * LITERAL_REACH];
+    let count = file.read_at(start, words.as_mut_bytes());
+    looks_like_call(&words[..count / 4], (site - start) as usize / 4)
 }
 
 /// Whether the `svc` at `words[at]` is reached after x8 is set, and is not read as data.
-pub fn looks_like_call(words: &[[u8; 4]], at: usize) -> bool {
-    let word = |index: usize| u32::from_le_bytes(words[index]);
+pub fn looks_like_call(words: &[u32], at: usize) -> bool {
+    // The file may have been cut short since the word was found.
+    if at >= words.len() {
+        return false;
+    }
+    let word = |index: usize| words[index];
     let near = at.saturating_sub(LITERAL_REACH)..words.len().min(at + LITERAL_REACH);
     let points_here = |index: usize, distance: Option<i64>| distance == Some(4 * (at as i64 - index as i64));
-    if near.clone().any(|index| points_here(index, data_distance(word(index)))) {
+    // Both instructions that read data have its distance in words from bit 5 on, which rules out nearly all others cheaply.
+    let may_read = |&(index, &word): &(usize, &u32)| (word >> 5).wrapping_add(index as u32) as u16 == at as u16;
+    let mut readers = near.clone().zip(&words[near.clone()]).filter(may_read);
+    if readers.any(|(index, &word)| points_here(index, data_distance(word))) {
         return false;
     }
     let falls_in = at > 0 && !ends_flow(word(at - 1));

@@ -2,13 +2,15 @@
 
 use abi::time::SECOND_NS;
 use sys::{DIRTY_PAGES, Server, realtime};
-use time::{Alarm, Deadline, Listener};
+use time::{Alarm, Deadline, Listener, Timeout};
 
 use super::stored;
 use crate::prelude::*;
 
 /// How long a change waits. That leaves a second for it to reach the device within five.
 const DELAY_NS: u64 = 4 * SECOND_NS;
+/// How long each disk's commit may wait on top of that.
+const PAUSE_NS: u64 = SECOND_NS / 20;
 
 struct Flusher {
     waiter: &'static Waiter,
@@ -46,6 +48,12 @@ impl Listener for Flusher {
     }
 }
 
+fn pause() {
+    let deadline = Deadline::after(PAUSE_NS);
+    let _timeout = Timeout::new(&deadline, 0);
+    _ = Waiter::sleep_until(Sleep::Uninterruptible, || deadline.has_passed());
+}
+
 fn run() {
     /// So that it soon sees when a commit is due.
     const STEP_PAGES: u64 = 1024;
@@ -56,7 +64,12 @@ fn run() {
             IS_SCHEDULED.set(false);
             is_refused = false;
             for superblock in stored() {
-                let is_full = superblock.flush().is_err_and(|error| error.errno() == errno::ENOSPC);
+                let written = superblock.write_back();
+                let is_full = superblock
+                    .system
+                    .commit_unasked(pause)
+                    .and(written)
+                    .is_err_and(|error| error.errno() == errno::ENOSPC);
                 if is_full || !superblock.dirty.lock().is_empty() {
                     schedule();
                 }

@@ -76,6 +76,11 @@ pub trait FileSystem: Send + Sync {
         Ok(())
     }
 
+    /// The same when nobody has asked. It may `pause` to see whether a program's next `fsync` does the work.
+    fn commit_unasked(&self, _pause: fn()) -> Result {
+        self.commit()
+    }
+
     /// Before it is written, and once all has been written back for it to be read-only.
     fn set_writable(&self, _is_writable: bool) -> Result {
         Ok(())

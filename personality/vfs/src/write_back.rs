@@ -124,7 +124,7 @@ impl Superblock {
         self.write_back_until(u64::MAX, || false)
     }
 
-    pub(crate) fn flush(&self) -> Result {
+    fn flush(&self) -> Result {
         let written = self.write_back();
         self.system.commit().and(written)
     }

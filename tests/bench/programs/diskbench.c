@@ -111,8 +111,9 @@ int main(int argc, char **argv)
 {
     pthread_t filler;
     CHECK(argc >= 3 && atol(argv[2]) > 0);
-    /* Linux finishes booting in the background. */
-    CHECK(sleep(3) == 0 && pthread_create(&filler, NULL, fill_waits, NULL) == 0);
+    /* Linux finishes booting in the background, and on both the timers of earlier changes run out. */
+    sync();
+    CHECK(sleep(6) == 0 && pthread_create(&filler, NULL, fill_waits, NULL) == 0);
     while (filler_rounds == 0)
         CHECK(usleep(100) == 0);
     if (argc == 3)

@@ -150,10 +150,10 @@ impl Patched {
 
 /// The offsets of the system calls in a page that a program has written.
 pub fn calls_in(frame: &Frame) -> Vec<usize> {
-    let mut words = [[0; 4]; PAGE_BYTES as usize / 4];
-    frame.bytes().read(words.as_flattened_mut());
-    let candidates = (0..words.len()).filter(|&at| u32::from_le_bytes(words[at]) == SVC);
-    candidates.filter(|&at| call_sites::looks_like_call(&words, at)).map(|at| 4 * at).collect()
+    let (mut words, mut calls) = ([0u32; PAGE_BYTES as usize / 4], Vec::new());
+    frame.bytes().read(words.as_mut_bytes());
+    call_sites::for_each_svc(&words, |at| calls.extend(call_sites::looks_like_call(&words, at).then_some(4 * at)));
+    calls
 }
 
 /// A mapping that can write to the object must show the object's own pages.
