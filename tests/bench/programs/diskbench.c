@@ -14,15 +14,15 @@
 #include <pthread.h>
 #include <sys/stat.h>
 
-enum { MIB = 1 << 20, FILLER_INSTRUCTIONS = 128 };
+enum { MIB = 1 << 20, FILLER_INSTRUCTIONS = 3 };
 
 static volatile int64_t filler_rounds;
 
 static void *fill_waits(void *unused)
 {
     CHECK(sched_setscheduler(0, SCHED_IDLE, &(struct sched_param){ 0 }) == 0);
-    /* A round has FILLER_INSTRUCTIONS. */
-    __asm__ volatile("mov x9, #0\n1: add x9, x9, #1\nstr x9, [%0]\n.rept 125\nnop\n.endr\nb 1b" ::"r"(&filler_rounds) : "x9", "memory");
+    /* A round has FILLER_INSTRUCTIONS, and the emulator takes about as long over them as the guest's clock says. */
+    __asm__ volatile("mov x9, #0\n1: add x9, x9, #1\nstr x9, [%0]\nb 1b" ::"r"(&filler_rounds) : "x9", "memory");
     return unused;
 }
 
