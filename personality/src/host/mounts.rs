@@ -104,6 +104,7 @@ fn show_from_memory(thread: &Current, path: &[u8]) -> Result {
 }
 
 /// Finds `path`, and makes what is missing of it. That is only in the name cache unless `is_lasting` and it can be written.
+/// What need not last may hide a link that leads nowhere, as `/proc` is in a root that was made in a container.
 fn make_point(thread: &Current, path: &[u8], kind: u32, is_lasting: bool) -> Result<Path> {
     let mut names = path.split(|&byte| byte == b'/').filter(|name| !name.is_empty()).peekable();
     let mut at = root::path();
@@ -113,9 +114,9 @@ fn make_point(thread: &Current, path: &[u8], kind: u32, is_lasting: bool) -> Res
             ..NewInode::default()
         };
         at = match vfs::resolve(thread, Some(at.clone()), name, true) {
-            Err(error) if error.errno() == errno::ENOENT => {
+            Err(error) if [errno::ENOENT, errno::ELOOP].contains(&error.errno()) => {
                 let (walk, last) = (Walk::new(thread), vfs::Last { directory: at.clone(), name, ends_in_slash: false });
-                ensure!(walk.entry(&last)?.is_none(), ENOENT, "the mount point is a link that leads nowhere");
+                ensure!(!is_lasting || walk.entry(&last)?.is_none(), ENOENT, "the mount point is a link that leads nowhere");
                 match is_lasting.then(|| names::create(&walk, &last, new).ok()).flatten() {
                     Some(made) => made,
                     None => at.with(at.dentry.graft(name, tmpfs::new_inode(root::in_memory().inode(), new, None)?)),

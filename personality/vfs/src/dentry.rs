@@ -202,8 +202,10 @@ impl Dentry {
         child
     }
 
-    /// Adds an entry that only the cache has, to be mounted on. It is not listed. The inode is of a file system in memory.
+    /// Adds an entry that only the cache has, to be mounted on. It is not listed, and it hides one that the device has. The
+    /// inode is of a file system in memory.
     pub fn graft(self: &Arc<Self>, name: &[u8], inode: Arc<Inode>) -> Arc<Self> {
+        self.take(name);
         inode.links.add(1);
         self.put_found(name, inode)
     }

@@ -17,6 +17,7 @@ pub fn register(suite: &mut Suite) {
     suite.everywhere(a_partition_is_found);
     suite.everywhere(the_guest_makes_mounts_and_checks_a_file_system);
     suite.everywhere(a_disk_can_be_the_root);
+    suite.on_quoll(a_root_may_have_links_that_lead_nowhere);
     suite.everywhere(a_read_only_disk_is_not_changed);
     suite.on_quoll(an_image_goes_back_and_forth_with_linux);
     suite.on_quoll(files_and_programs_may_be_larger_than_memory);
@@ -132,6 +133,17 @@ fn a_disk_can_be_the_root(guest: &Guest) {
     sh.finish().assert_prints("ours\nadded\nef53\n/dev/null\n/proc/self/status\n/system/bin/am\n");
     guest.assert_disk_is_clean();
     assert_eq!(guest.debugfs("cat etc/new").text(), "new\n");
+}
+
+fn a_root_may_have_links_that_lead_nowhere(guest: &Guest) {
+    let install = "mkdir bin root; cp /bin/busybox bin; chroot . /bin/busybox --install -s /bin
+        ln -s /proc proc; ln -s gone root/added";
+    guest.on_disk(install).finish().assert_prints("");
+    guest.write("added", "added\n");
+    let script = "echo 3 > /proc/sys/vm/drop_caches; cat added /proc/self/comm";
+    let mut sh = guest.quoll("sh");
+    sh.args(["--disk", &format!("{DISK}:/"), "--add", "added", "-c", script]).finish().assert_prints("added\ncat\n");
+    guest.on_disk("readlink proc").finish().assert_prints("/proc\n");
 }
 
 /// Several runs may have it at once.
