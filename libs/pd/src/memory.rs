@@ -1,5 +1,5 @@
-//! `memcpy` and `memset` in pairs of general registers. The compiler's own avoid unaligned access, which normal memory
-//! allows, and take several times as many instructions. Never use these on an uncached mapping.
+//! `memcpy`, `memmove` and `memset` in pairs of general registers. The compiler's own avoid unaligned access, which normal
+//! memory allows, and take several times as many instructions. Never use these on an uncached mapping.
 
 core::arch::global_asm!(
     r#"
@@ -64,6 +64,53 @@ memcpy:                         // x0: to, x1: from, x2: length
     b 5b
 6:  ret
     .size memcpy, . - memcpy
+
+    .macro move_rest load, store, register, bit, from, to
+    tbz x2, #\bit, 9f
+    \load \register, \from
+    \store \register, \to
+9:
+    .endm
+
+    .section .text.memmove, "ax"
+    .global memmove
+    .type memmove, %function
+memmove:                        // x0: to, x1: from, x2: length
+    sub x3, x0, x1
+    cmp x3, x2
+    b.lo 3f
+    mov x3, x0
+    subs x2, x2, #32            // The low bits go on saying what is left over.
+    b.lo 2f
+1:  ldp x8, x9, [x1, #16]
+    ldp x6, x7, [x1], #32
+    stp x8, x9, [x3, #16]
+    stp x6, x7, [x3], #32
+    subs x2, x2, #32
+    b.hs 1b
+2:  move_rest ldp, stp, "x6, x7", 4, "[x1], #16", "[x3], #16"
+    move_rest ldr, str, x6, 3, "[x1], #8", "[x3], #8"
+    move_rest ldr, str, w6, 2, "[x1], #4", "[x3], #4"
+    move_rest ldrh, strh, w6, 1, "[x1], #2", "[x3], #2"
+    move_rest ldrb, strb, w6, 0, "[x1]", "[x3]"
+    ret
+3:  add x1, x1, x2              // The source's end would be overwritten, so it goes backwards.
+    add x3, x0, x2
+    subs x2, x2, #32
+    b.lo 5f
+4:  ldp x8, x9, [x1, #-16]
+    ldp x6, x7, [x1, #-32]!
+    stp x8, x9, [x3, #-16]
+    stp x6, x7, [x3, #-32]!
+    subs x2, x2, #32
+    b.hs 4b
+5:  move_rest ldp, stp, "x6, x7", 4, "[x1, #-16]!", "[x3, #-16]!"
+    move_rest ldr, str, x6, 3, "[x1, #-8]!", "[x3, #-8]!"
+    move_rest ldr, str, w6, 2, "[x1, #-4]!", "[x3, #-4]!"
+    move_rest ldrh, strh, w6, 1, "[x1, #-2]!", "[x3, #-2]!"
+    move_rest ldrb, strb, w6, 0, "[x1, #-1]", "[x3, #-1]"
+    ret
+    .size memmove, . - memmove
 
     .section .text.memset, "ax"
     .global memset

@@ -285,8 +285,7 @@ impl Storage for Node {
             inode.save()?;
         }
         self.system().has_been_synced.set(true);
-        self.system()
-            .run(|volume| volume.sync(if is_data_only { file.data_transaction.get() } else { file.transaction.get() }))
+        self.system().sync(if is_data_only { file.data_transaction.get() } else { file.transaction.get() })
     }
 
     fn release(&self, inode: &Inode) {

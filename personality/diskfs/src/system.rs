@@ -80,6 +80,9 @@ pub(crate) struct System {
     has_failed: Atomic<bool>,
     /// Whether a program has synced a file since the flusher last came.
     pub has_been_synced: Atomic<bool>,
+    /// Whether an ordinary thread is committing or flushing for all of them.
+    is_syncing: Atomic<bool>,
+    sync_ended: WaitQueue,
 }
 
 /// A disk that has been opened.
@@ -112,6 +115,8 @@ pub fn open(device: &Arc<Device>, is_read_only: bool) -> core::result::Result<Mo
         deleted,
         has_failed,
         has_been_synced: Atomic::zero(),
+        is_syncing: Atomic::zero(),
+        sync_ended: WaitQueue::new(),
     });
     let root = system.volume.metadata(ext4::ROOT_INODE).inspect_err(|_| _ = system.close())?;
     let superblock = Superblock::stored(system.clone(), Some(system.device.number));
@@ -238,6 +243,30 @@ impl System {
         inode
     }
 
+    /// Makes a transaction last, and all that has been written so far. A commit or a flush of another thread's may do it.
+    pub fn sync(&self, transaction: u64) -> Result {
+        let is_flushed = self.device.flush_test();
+        let sync = |volume: &Volume| {
+            volume.commit(transaction)?;
+            if is_flushed() { Ok(()) } else { volume.sync(transaction) }
+        };
+        if Waiter::current().realtime_priority() > 0 {
+            return self.run(sync);
+        }
+        // Ordinary threads wait together. In a lock's queue, those that a commit has served would stand behind the next.
+        let take_turn = || match self.volume.is_committed(transaction) && is_flushed() {
+            true => Some(false),
+            false => (!self.is_syncing.replace(true)).then_some(true),
+        };
+        if self.sync_ended.wait_until(Events::IN, Sleep::Uninterruptible, take_turn) == Ok(false) {
+            return Ok(());
+        }
+        let result = self.run(sync);
+        self.is_syncing.set(false);
+        self.sync_ended.wake(Events::IN);
+        result
+    }
+
     /// Frees a file that has lost its names and its last user.
     pub fn delete(&self, number: u32) {
         self.deletions.add(1);
@@ -292,7 +321,7 @@ impl FileSystem for System {
     }
 
     fn commit(&self) -> Result {
-        self.run(|volume| volume.sync(volume.last_transaction()))
+        self.sync(self.volume.last_transaction())
     }
 
     fn commit_unasked(&self, pause: fn()) -> Result {

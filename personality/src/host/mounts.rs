@@ -116,7 +116,11 @@ fn make_point(thread: &Current, path: &[u8], kind: u32, is_lasting: bool) -> Res
         at = match vfs::resolve(thread, Some(at.clone()), name, true) {
             Err(error) if [errno::ENOENT, errno::ELOOP].contains(&error.errno()) => {
                 let (walk, last) = (Walk::new(thread), vfs::Last { directory: at.clone(), name, ends_in_slash: false });
-                ensure!(!is_lasting || walk.entry(&last)?.is_none(), ENOENT, "the mount point is a link that leads nowhere");
+                ensure!(
+                    !is_lasting || walk.entry(&last)?.is_none(),
+                    ENOENT,
+                    "the mount point is a link that leads nowhere"
+                );
                 match is_lasting.then(|| names::create(&walk, &last, new).ok()).flatten() {
                     Some(made) => made,
                     None => at.with(at.dentry.graft(name, tmpfs::new_inode(root::in_memory().inode(), new, None)?)),

@@ -6,6 +6,7 @@ use alloc::collections::BTreeMap;
 use alloc::collections::btree_map::Entry;
 
 use crate::Dentry;
+use crate::absent::Stamp;
 use crate::prelude::*;
 
 /// The positions below this are those of `.` and `..`.
@@ -32,6 +33,7 @@ pub struct Children {
     arrivals: u64,
     /// How often the directory has been changed, as opposed to the cache.
     pub changes: u64,
+    pub stamp: Option<Stamp>,
 }
 
 /// FNV-1a, over eight bytes at a time while there are so many.
@@ -58,6 +60,11 @@ fn hash(name: &[u8]) -> u64 {
 }
 
 impl Children {
+    #[inline]
+    pub fn note_change(&mut self) {
+        (self.changes, self.stamp) = (self.changes + 1, None);
+    }
+
     #[inline]
     pub fn get(&self, name: &[u8]) -> Option<&Child> {
         self.by_hash.get(&hash(name)).filter(|child| is_same(&child.name, name)).or_else(|| self.colliding.get(name))

@@ -1,5 +1,6 @@
 //! The name cache. A dentry is one name of an inode, in the tree of its file system.
 
+use crate::absent::Stamp;
 use crate::children::{Child, Children, Name};
 use crate::prelude::*;
 use crate::{Caching, Inode, name_cache};
@@ -92,9 +93,18 @@ impl Dentry {
         };
         let _uncharged = sys::Uncharged::begin();
         loop {
-            let changes = children.lock().changes;
+            let (changes, stamp) = {
+                let mut children = children.lock();
+                // While it is being changed, the file system may have a name that the cache has yet to hear of.
+                let is_steady = self.caching == Caching::Cached && !self.inode.changing.is_locked();
+                (children.changes, is_steady.then(|| *children.stamp.get_or_insert_with(Stamp::new)))
+            };
+            if stamp.is_some_and(|stamp| stamp.lacks(name)) {
+                return Ok(None);
+            }
             let answer = self.inode.ops.lookup(&self.inode, caller, name)?;
             if answer.is_none() && self.caching == Caching::Cached {
+                stamp.inspect(|stamp| stamp.note_absent(name));
                 return Ok(None);
             }
             // The answer may show a change that is being made, and that the cache has yet to hear of.
@@ -154,14 +164,14 @@ impl Dentry {
         child.place.set((Some(self.clone()), name.clone()));
         let mut children = self.children.as_ref()?.lock();
         let old = children.remove(&name);
-        children.changes += 1;
+        children.note_change();
         children.insert(name, child.clone());
         old
     }
 
     pub(crate) fn take(&self, name: &[u8]) -> Option<Arc<Self>> {
         let mut children = self.children.as_ref()?.lock();
-        children.changes += 1;
+        children.note_change();
         children.remove(name)
     }
 
@@ -193,7 +203,7 @@ impl Dentry {
         let name = Name::from(name);
         let child = Self::new(inode, Some(self.clone()), name.clone());
         if let Some(mut children) = self.children.as_ref().map(|children| children.lock()) {
-            children.changes += 1;
+            children.note_change();
             children.insert(name, child.clone());
         }
         if matches!(self.caching, Caching::Cached | Caching::Checked) {

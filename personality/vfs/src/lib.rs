@@ -7,6 +7,7 @@
 
 extern crate alloc;
 
+mod absent;
 mod byte_queue;
 mod caller;
 mod children;

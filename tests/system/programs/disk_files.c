@@ -128,6 +128,22 @@ CASE(a_large_directory_is_listed_once_while_it_is_emptied) {
     EQ(count, FILES);
 }
 
+CASE(a_name_that_was_absent_is_found_once_it_is_made) {
+    const char *names[] = { "made", "directory", "hard", "soft", "moved" };
+    OK(mkdir("other", 0755));
+    put_file("other/file", "");
+    for (int i = 0; i < 5; i++) {
+        for (int twice = 0; twice < 2; twice++) CHECK(access(names[i], F_OK) == -1 && errno == ENOENT);
+        OK(i == 0   ? close(creat("made", 0644))
+           : i == 1 ? mkdir("directory", 0755)
+           : i == 2 ? link("made", "hard")
+           : i == 3 ? symlink("made", "soft")
+                    : rename("other/file", "moved"));
+        forget();
+        OK(access(names[i], F_OK));
+    }
+}
+
 CASE(a_full_disk_refuses_at_the_write_and_loses_nothing) {
     int fd = make_file("file", ""), hole = make_file("hole", "");
     long size = 0, count;
