@@ -15,10 +15,11 @@ settings = { naptime = 0.05, allow_remount = true }
 dummy_auth = { entries = [["nobody", "nogroup"], ["system", "system"], ["third", "third"]] }
 "#;
 
-/// Its usual operations, and all that it leaves out unless asked.
+/// Its usual operations, and all that it leaves out unless asked. It never unmaps what `mapread` has mapped, so at the
+/// usual weight of 10 it would reach the limit of 65,530 mappings.
 const FSX: &str = "
 flen = 4194304
-weights = { close_open = 1, invalidate = 1, fsync = 1, fdatasync = 1, posix_fallocate = 1, punch_hole = 1, sendfile = 1, \
+weights = { mapread = 0.5, close_open = 1, invalidate = 1, fsync = 1, fdatasync = 1, posix_fallocate = 1, punch_hole = 1, sendfile = 1, \
     posix_fadvise = 1, copy_file_range = 1 }
 ";
 
