@@ -20,6 +20,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_quoll(a_root_may_have_links_that_lead_nowhere);
     suite.everywhere(a_read_only_disk_is_not_changed);
     suite.on_quoll(an_image_goes_back_and_forth_with_linux);
+    suite.on_quoll(linuxs_other_journals_are_replayed);
     suite.on_quoll(files_and_programs_may_be_larger_than_memory);
     suite.on_each_board(a_crash_of_the_driver_is_only_a_delay);
     suite.on_quoll(a_real_time_thread_is_served_first);
@@ -182,6 +183,25 @@ fn an_image_goes_back_and_forth_with_linux(guest: &Guest) {
             guest.assert_disk_is_clean();
         }
         expected += &format!("{round}\n");
+    }
+}
+
+fn linuxs_other_journals_are_replayed(guest: &Guest) {
+    guest.write("steps", "expect synced\npower-cut\n");
+    for (format, options) in [
+        ("-t ext4 -O ^metadata_csum,^64bit", "journal_async_commit,data=writeback"),
+        ("-t ext4", "journal_async_commit,data=journal"),
+    ] {
+        guest.format_disk(format, "32M");
+        let script = format!(
+            "mkdir /m; mount -t ext4 -o {options} /dev/vda /m && cd /m && {{ {}; sync; echo synced; sleep 1000; }}",
+            fill("0")
+        );
+        let mut sh = guest.quoll_on(System::Linux, "sh");
+        sh.args(["--disk", &format!("{DISK}:none"), "--input", "steps", "-c", &script]);
+        sh.finish().assert_prints("synced\n");
+        guest.on_disk(CHECK).finish().assert_prints("0\n");
+        guest.assert_disk_is_clean();
     }
 }
 
