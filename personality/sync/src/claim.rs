@@ -19,11 +19,16 @@ impl Waiter {
     /// Call it before the lock of the queue is given up.
     #[inline(always)]
     pub fn claim(&self) -> Claim<'_> {
+        // An earlier claim is about to be forgotten, and its thread may have been preempted.
+        if self.claimer.load(Relaxed) != 0 {
+            self.wake_if_claimed();
+        }
         self.claimer.store(core::ptr::from_ref(Self::current()).addr(), Relaxed);
         Claim { waiter: self, _loan: if self.realtime_priority() > 0 { Loan::of(self) } else { None } }
     }
 
     /// For a thread whose priority has risen, above that of one who has claimed it perhaps.
+    #[inline(never)]
     pub(crate) fn wake_if_claimed(&self) {
         if ![0, core::ptr::from_ref(Self::current()).addr()].contains(&self.claimer.load(Relaxed)) {
             self.claimer.store(0, Relaxed);

@@ -361,3 +361,22 @@ fn only_a_fatal_signal_ends_a_killable_sleep() {
         assert_eq!(event.queue.subscriber_count(), 0);
     });
 }
+
+#[test]
+fn a_waker_does_not_rely_on_an_earlier_one_that_has_been_preempted() {
+    check(2, || {
+        let is_over = leak(AtomicU32::new(0));
+        let sleeper =
+            spawn_sleeper(LOW, move || Waiter::sleep_until(Sleep::Uninterruptible, || is_over.load(SeqCst) == 1));
+        let waiter = sleeper.0;
+        is_over.store(1, SeqCst);
+        join(spawn(LOW, move || {
+            core::mem::forget(waiter.claim());
+            waiter.handle.withholds_signal.set(true);
+            waiter.post(Pending::WOKEN);
+        }));
+        waiter.wake();
+        waiter.set_priority(|| HIGH);
+        assert!(join(sleeper).is_ok());
+    });
+}

@@ -89,6 +89,8 @@ pub struct Handle {
     pub priority: Cell<u8>,
     pub has_slept: Cell<bool>,
     pub signals: Cell<u32>,
+    /// The next signal is not sent, as if its sender had been preempted just before.
+    pub withholds_signal: Cell<bool>,
     watchers: Parked,
 }
 
@@ -101,7 +103,9 @@ impl Handle {
 
     pub fn signal(&self) {
         self.signals.set(self.signals.get() + 1);
-        self.notification.notify();
+        if !self.withholds_signal.take() {
+            self.notification.notify();
+        }
     }
 
     pub fn set_priority(&self, priority: u8) {
@@ -141,9 +145,17 @@ pub fn leak<T>(value: T) -> &'static T {
 }
 
 fn new_waiter(spin_lock: &'static SpinLock, priority: u8) -> &'static Waiter {
-    let (notification, priority_calls, has_slept, signals, watchers) = Default::default();
-    let handle =
-        Handle { spin_lock, notification, priority_calls, priority: priority.into(), has_slept, signals, watchers };
+    let (notification, priority_calls, has_slept, signals, withholds_signal, watchers) = Default::default();
+    let handle = Handle {
+        spin_lock,
+        notification,
+        priority_calls,
+        priority: priority.into(),
+        has_slept,
+        signals,
+        withholds_signal,
+        watchers,
+    };
     leak(Waiter::new(handle, priority))
 }
 
