@@ -5,7 +5,8 @@ use core::alloc::{GlobalAlloc, Layout};
 use core::ptr::{NonNull, null_mut, with_exposed_provenance_mut};
 use core::sync::atomic::Ordering::Relaxed;
 
-use talc::TalcCell;
+use talc::base::binning::{Binning, DefaultBinning};
+use talc::cell::TalcCell;
 use talc::source::Manual;
 
 use super::account::{self, Charge};
@@ -27,8 +28,29 @@ const SHARE_OF_ONE_PROCESS: u64 = 64;
 const SHARE_OF_IPC_OBJECTS: u64 = 4;
 
 static SPARE: [Mutex<SpareBlocks>; CLASSES] = [const { Mutex::new(SpareBlocks::new()) }; _];
-static TALC: Mutex<TalcCell<Manual>> = Mutex::new(TalcCell::new(Manual));
+static TALC: Mutex<TalcCell<Manual, SpacedBins>> = Mutex::new(TalcCell::new(Manual));
 pub(super) static PAGES: Atomic<u64> = Atomic::zero();
+
+/// Talc's own bins, with an empty one below each. Before it gives up, talc goes through the whole bin below the first that is
+/// sure to do, which would take any time with the lock held.
+struct SpacedBins;
+
+impl Binning for SpacedBins {
+    /// It has room for gaps of up to a page.
+    type AvailabilityBitField = [usize; 2];
+
+    const BIN_COUNT: u32 = 2 * usize::BITS - 1;
+
+    #[inline]
+    fn size_to_bin(size: usize) -> u32 {
+        DefaultBinning::size_to_bin(size).saturating_mul(2)
+    }
+
+    #[inline]
+    fn size_to_bin_ceil(size: usize) -> u32 {
+        2 * DefaultBinning::size_to_bin_ceil(size)
+    }
+}
 
 #[inline]
 pub fn used_bytes() -> u64 {
