@@ -68,7 +68,7 @@ pub fn ratios(results: &[RowResult<'_>]) -> Result<String> {
         let to_the_left = TextStyle::from(FONT).pos(Pos::new(HPos::Right, VPos::Center));
         for (result, index) in results.iter().zip(0..) {
             let middle = -0.5 - f64::from(index);
-            let title = Text::new(result.row.title.clone(), (-8, 0), to_the_left.clone());
+            let title = Text::new(crate::table::title(result.row), (-8, 0), to_the_left.clone());
             area.draw(&(EmptyElement::at(offset(area, plot.map_coordinate(&(AXIS.start, middle)))) + title))?;
             for (kernel, edge) in KERNELS.into_iter().zip([middle + 0.38, middle - 0.38]) {
                 if let Some(ratio) = result.ratio(kernel).map(|ratio| ratio.clamp(AXIS.start, AXIS.end)) {
