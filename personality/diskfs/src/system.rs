@@ -243,18 +243,24 @@ impl System {
         inode
     }
 
+    /// A test of whether a transaction has been made to last, with all that has been written by now.
+    fn lasting_test(&self, transaction: u64) -> impl Fn() -> bool {
+        let is_flushed = self.device.flush_test();
+        move || self.volume.is_committed(transaction) && is_flushed()
+    }
+
     /// Makes a transaction last, and all that has been written so far. A commit or a flush of another thread's may do it.
     pub fn sync(&self, transaction: u64) -> Result {
-        let is_flushed = self.device.flush_test();
+        let has_lasted = self.lasting_test(transaction);
         let sync = |volume: &Volume| {
             volume.commit(transaction)?;
-            if is_flushed() { Ok(()) } else { volume.sync(transaction) }
+            if has_lasted() { Ok(()) } else { volume.sync(transaction) }
         };
         if Waiter::current().realtime_priority() > 0 {
             return self.run(sync);
         }
         // Ordinary threads wait together. In a lock's queue, those that a commit has served would stand behind the next.
-        let take_turn = || match self.volume.is_committed(transaction) && is_flushed() {
+        let take_turn = || match has_lasted() {
             true => Some(false),
             false => (!self.is_syncing.replace(true)).then_some(true),
         };
@@ -325,8 +331,7 @@ impl FileSystem for System {
     }
 
     fn commit_unasked(&self, pause: fn()) -> Result {
-        let (transaction, is_flushed) = (self.volume.last_transaction(), self.device.flush_test());
-        let has_lasted = || self.volume.is_committed(transaction) && is_flushed();
+        let has_lasted = self.lasting_test(self.volume.last_transaction());
         if self.has_been_synced.take() && !has_lasted() {
             pause();
         }
