@@ -5,7 +5,7 @@
 -->
 <system>
     <!-- Devices. Eight virtio transports share a page, and there are only four such pages. So the disks are in the
-         GPU's, the shared folders in the console's, and the entropy device in the sensor's. -->
+         GPU's, the shared folders in the console's, and the entropy device and the network in the sensor's. -->
     <memory_region name="uart" size="0x1000" phys_addr="0x0900_0000" />
     <memory_region name="rtc" size="0x1000" phys_addr="0x0901_0000" />
     <memory_region name="virtio-gpu" size="0x1000" phys_addr="0x0a00_0000" />
@@ -27,6 +27,7 @@
     <memory_region name="samples" size="0x1000" />
     <memory_region name="block-requests" size="0x5000" />
     <memory_region name="share-requests" size="0x5000" />
+    <memory_region name="frames" size="0x1000" />
 
     <!-- What devices read and write. The screen is large enough for every board. -->
     <memory_region name="link-dma" size="0x2_0000" />
@@ -35,6 +36,7 @@
     <memory_region name="entropy-dma" size="0x2000" />
     <memory_region name="block-dma" size="0x1_0000" />
     <memory_region name="share-dma" size="0x1_0000" />
+    <memory_region name="network-dma" size="0x2000" />
     <memory_region name="framebuffer-dma" size="0x3000" />
     <memory_region name="screen" size="0x20_0000" />
 
@@ -52,6 +54,7 @@
             <map mr="samples" vaddr="0x101c_0000" perms="rw" setvar_vaddr="samples_vaddr" setvar_size="samples_size" />
             <map mr="block-requests" vaddr="0x101d_0000" perms="rw" setvar_vaddr="block_vaddr" setvar_size="block_size" />
             <map mr="share-requests" vaddr="0x101e_0000" perms="rw" setvar_vaddr="share_vaddr" setvar_size="share_size" />
+            <map mr="frames" vaddr="0x101f_0000" perms="rw" setvar_vaddr="network_vaddr" setvar_size="network_size" />
             <map mr="root" vaddr="0x40_0000_0000" perms="r" setvar_vaddr="root_vaddr" setvar_size="root_size" />
         </protection_domain>
 
@@ -120,7 +123,16 @@
             <irq irq="72" id="1" />
         </protection_domain>
 
-        <!-- These two are lent the priority of a real-time thread that waits for them. -->
+        <!-- These three are lent the priority of a real-time thread that needs them. -->
+        <protection_domain name="network" id="56" priority="128" stack_size="0x2000" fpu="false">
+            <program_image path="network.elf" />
+            <map mr="virtio-sensor" vaddr="0x30_0000" perms="rw" cached="false" setvar_vaddr="virtio_vaddr" />
+            <map mr="network-dma" vaddr="0x31_0000" perms="rw" setvar_vaddr="dma_vaddr" setvar_size="dma_size" />
+            <setvar symbol="dma_paddr" region_paddr="network-dma" />
+            <map mr="frames" vaddr="0x33_0000" perms="rw" setvar_vaddr="frames_vaddr" setvar_size="frames_size" />
+            <irq irq="74" id="1" />
+        </protection_domain>
+
         <protection_domain name="block" id="57" priority="128" stack_size="0x2000" fpu="false">
             <program_image path="block.elf" />
             <map mr="virtio-gpu" vaddr="0x30_0000" perms="rw" cached="false" setvar_vaddr="virtio_vaddr" />
@@ -196,6 +208,10 @@
         <end pd="timer" id="3" />
     </channel>
     <channel>
+        <end pd="personality" id="56" setvar_id="network_channel" />
+        <end pd="network" id="0" setvar_id="client_channel" />
+    </channel>
+    <channel>
         <end pd="personality" id="57" setvar_id="block_channel" />
         <end pd="block" id="0" setvar_id="client_channel" />
     </channel>
@@ -248,6 +264,10 @@
     <channel>
         <end pd="sensor" id="61" pp="true" notify="false" setvar_id="log_channel" />
         <end pd="supervisor" id="7" notify="false" />
+    </channel>
+    <channel>
+        <end pd="network" id="61" pp="true" notify="false" setvar_id="log_channel" />
+        <end pd="supervisor" id="56" notify="false" />
     </channel>
     <channel>
         <end pd="block" id="61" pp="true" notify="false" setvar_id="log_channel" />

@@ -66,6 +66,7 @@ fn init() -> Personality {
 fn register_parts() {
     use devices::nodes::{BINDER_MINOR, MISCELLANEOUS};
     static COLLECT_SOCKETS: Work = Work::new(net::unix::collect_garbage);
+    static FAMILIES: [inet::Family; 3] = inet::Family::all(netdev::stack);
 
     mm::reclaim::add_shrinker(binder::release_spare_memory);
     mm::reclaim::add_shrinker(vfs::name_cache::shrink_if_large);
@@ -76,6 +77,7 @@ fn register_parts() {
     devices::nodes::init();
     vfs::device::register(MISCELLANEOUS, BINDER_MINOR..=BINDER_MINOR, &binder::open);
     vfs::socket::register(linux_raw_sys::net::AF_UNIX, &net::unix::Unix);
+    FAMILIES.iter().for_each(|family| vfs::socket::register(family.number, family));
     net::unix::set_collector(|| COLLECT_SOCKETS.schedule());
 }
 
@@ -83,6 +85,7 @@ impl Handler for Personality {
     /// This runs above all real-time threads, so it only passes the news on.
     fn notified(&mut self, channel: Channel) {
         match channel {
+            _ if netdev::is_drivers(channel) => netdev::notified(),
             _ if requests::is_drivers(channel) => requests::notified(channel),
             _ if channel == console::console_channel.channel() => console::PUMP.schedule(),
             _ if channel == host::link::link_channel.channel() => host::link::PUMP.schedule(),

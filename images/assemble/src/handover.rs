@@ -11,6 +11,8 @@ use crate::program::Program;
 
 pub const SYSTEM_SERVER: &str = "system-server";
 pub const TIMER: &str = "timer";
+/// Those to which the personality lends priorities.
+pub const DRIVERS: [&str; 3] = [layout::STORAGE_DRIVERS[0], layout::STORAGE_DRIVERS[1], layout::NETWORK_DRIVER];
 const LEAF_SLOTS: u32 = 1 << layout::LEAF_BITS;
 /// The rest of the directory stays for the personality.
 const MAX_OFFERED_FRAMES: u64 = 1 << (layout::DIRECTORY_BITS + layout::LEAF_BITS - 1);
@@ -24,8 +26,8 @@ pub struct Caps {
     pub tcb: Cap,
     pub system_server_vspace: Option<Cap>,
     pub timer: Option<TimerCaps>,
-    /// The TCBs of [`layout::STORAGE_DRIVERS`].
-    pub storage_drivers: [Option<Cap>; 2],
+    /// The TCBs of [`DRIVERS`].
+    pub drivers: [Option<Cap>; 3],
     pub sched_control: Option<Cap>,
     /// The frames of each of [`offered_maps`], in order.
     pub offered: Vec<Vec<Frames>>,
@@ -129,8 +131,9 @@ pub fn plan(plan: &mut Plan, system: &System, index: usize, caps: &Caps, ram_byt
         cap.into_iter().for_each(|cap| plan.give(cap, place, 0, Mint::Same));
     }
 
-    let drivers = layout::STORAGE_DRIVERS.map(|name| system.domain_named(name)).into_iter().zip(caps.storage_drivers);
-    for ((domain, tcb), entry) in drivers.zip(&mut handover.storage_drivers) {
+    let drivers = DRIVERS.map(|name| system.domain_named(name)).into_iter().zip(caps.drivers);
+    for ((domain, tcb), entry) in drivers.zip(handover.storage_drivers.iter_mut().chain([&mut handover.network_driver]))
+    {
         let Some((domain, tcb)) = domain.zip(tcb) else { continue };
         *entry = layout::Driver { tcb: leaves.used, priority: system.domains[domain].priority.into() };
         let (_, place) = leaves.take(plan, 1);

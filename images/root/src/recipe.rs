@@ -52,6 +52,7 @@ const FILES: &[(&str, &str)] = &[
     ("/etc/hosts", include_str!("../etc/hosts")),
     ("/etc/nsswitch.conf", include_str!("../etc/nsswitch.conf")),
     ("/etc/passwd", include_str!("../etc/passwd")),
+    ("/etc/resolv.conf", ""),
 ];
 
 /// The tree with `busybox`, the program's bytes, and a link for each of its applets.

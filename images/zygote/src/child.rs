@@ -97,6 +97,10 @@ fn assume(Identity { name, uid, priority }: Identity) -> io::Result<()> {
     made.unwrap_or_else(|error| eprintln!("zygote: {}: {error}", home.display()));
     quoll_activity::limits::join(&name)?;
     setrlimit(Resource::RLIMIT_RTPRIO, priority.into(), priority.into())?;
+    if !quoll_activity::has_network(&name) {
+        // SAFETY: the option takes no pointer.
+        nix::errno::Errno::result(unsafe { nix::libc::prctl(quoll_protocol::network::PR_SET_OFFLINE as i32, 1u64) })?;
+    }
     unistd::setgroups(&[])?;
     unistd::setresgid(group, group, group)?;
     unistd::setresuid(user, user, user)?;

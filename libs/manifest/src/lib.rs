@@ -78,7 +78,7 @@ impl Manifest {
     fn read_line(&mut self, text: &str, limits: &mut Limits, seen: &mut Vec<String>) -> Result<(), String> {
         let (key, value) = text.split_once(['=', ':']).ok_or("a line has a key, '=' and a value")?;
         let (key, value) = (unquote(key).to_lowercase().replace("color", "colour"), unquote(value));
-        if key != "icon" && seen.contains(&key) {
+        if !["icon", "needs"].contains(&key.as_str()) && seen.contains(&key) {
             return Err(format!("'{key}' is given twice"));
         }
         match key.as_str() {
@@ -87,8 +87,7 @@ impl Manifest {
             "program" => self.program = Path::new(PROGRAMS).join(value),
             "colour" => self.rgb = colour(value)?,
             "icon" => self.icon += &outline(value)?,
-            "needs" if value.eq_ignore_ascii_case("sensors") => self.needs_sensors = true,
-            "needs" => return Err(format!("an app can need 'sensors', but not '{value}'")),
+            "needs" => self.read_needs(value, limits)?,
             "priority" => self.priority = priority(value)?,
             "memory.max" => limits.memory_max_bytes = limits::memory(value)?,
             "pids.max" => limits.pids_max = limits::pids(value)?,
@@ -96,6 +95,17 @@ impl Manifest {
             _ => return Err(format!("there is no key '{key}'; there are {}", KEYS.join(", "))),
         }
         seen.push(key);
+        Ok(())
+    }
+
+    fn read_needs(&mut self, list: &str, limits: &mut Limits) -> Result<(), String> {
+        for need in list.split([',', ' ', '\t']).filter(|need| !need.is_empty()) {
+            match need.to_lowercase().as_str() {
+                "sensors" => self.needs_sensors = true,
+                "network" => limits.has_network = true,
+                _ => return Err(format!("an app can need 'sensors' and 'network', but not '{need}'")),
+            }
+        }
         Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! The keys that limit an app. They have the names of the files of a control group.
+//! The keys that limit an app. Those with numbers have the names of the files of a control group.
 
 /// What a manifest has not given is `None`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -8,6 +8,8 @@ pub struct Limits {
     /// Processes and threads together.
     pub pids_max: Option<u32>,
     pub cpu_weight: Option<u32>,
+    /// Without it the app can make only Unix sockets.
+    pub has_network: bool,
 }
 
 /// No program starts in less, so such a number has probably lost its unit.

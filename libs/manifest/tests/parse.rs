@@ -73,3 +73,15 @@ fn only_a_visible_file_with_the_extension_is_a_manifest() {
     let files = ["a/my dots.manifest", "Dots.MANIFEST", "._dots.manifest", "...manifest", "boot", "dots.manifest~"];
     assert_eq!(files.map(|file| app_name(Path::new(file))), [Some("my dots"), Some("Dots"), None, None, None, None]);
 }
+
+#[test]
+fn needs_may_be_a_list_or_several_lines() {
+    let needs = |text: &str| {
+        let (manifest, limits) = Manifest::parse_with_limits("dots", text.as_bytes()).unwrap();
+        (manifest.needs_sensors, limits.has_network)
+    };
+    assert_eq!(["", "needs = Network", "needs = sensors"].map(needs), [(false, false), (false, true), (true, false)]);
+    for text in ["needs = sensors, network", "needs: network sensors", "needs = sensors\nneeds = network"] {
+        assert_eq!(needs(text), (true, true), "{text}");
+    }
+}

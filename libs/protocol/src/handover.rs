@@ -11,6 +11,8 @@ use zerocopy::{FromBytes, Immutable, IntoBytes, KnownLayout};
 pub const RECEIVER: &str = "personality";
 /// The names of the drivers of disks and of shared folders.
 pub const STORAGE_DRIVERS: [&str; 2] = ["block", "share"];
+/// The name of the driver of the network.
+pub const NETWORK_DRIVER: &str = "network";
 /// Where the [`Handover`] is mapped.
 pub const ADDRESS: usize = 0x1000_0000;
 /// The addresses at which the personality maps the RAM that it is given.
@@ -83,6 +85,7 @@ pub struct Handover {
     pub channels: [Channel; 62],
     /// Those of [`STORAGE_DRIVERS`], in order.
     pub storage_drivers: [Driver; 2],
+    pub network_driver: Driver,
 }
 
 /// A driver to which the personality lends the priority of a thread that waits for it.

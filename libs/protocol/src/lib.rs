@@ -16,6 +16,7 @@ pub mod input;
 pub mod job;
 pub mod link;
 pub mod mounts;
+pub mod network;
 pub mod properties;
 pub mod reply;
 pub mod requests;

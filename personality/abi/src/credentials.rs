@@ -80,6 +80,8 @@ pub struct Credentials {
     pub no_new_privileges: bool,
     /// `ADDR_NO_RANDOMIZE` of `personality`, which a program that gains privileges loses.
     pub has_fixed_addresses: bool,
+    /// Whether it may make no socket of the network. Nothing undoes that.
+    pub is_offline: bool,
 }
 
 impl Credentials {
@@ -93,6 +95,7 @@ impl Credentials {
             keeps_capabilities: false,
             no_new_privileges: false,
             has_fixed_addresses: false,
+            is_offline: false,
         }
     }
 

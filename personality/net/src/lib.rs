@@ -1,9 +1,10 @@
-//! Families of sockets. Each implements the traits of [`vfs::socket`].
+//! Unix sockets, and the options that every family of sockets has.
 
 #![no_std]
 
 extern crate alloc;
 
+pub mod options;
 pub mod unix;
 
 mod prelude {

@@ -10,6 +10,7 @@ extern crate alloc;
 mod files;
 mod maps;
 mod mounts;
+mod network;
 mod process;
 mod status;
 mod storage;

@@ -30,7 +30,7 @@ const LARGE_PAGES: Fixed =
 const FILE_SYSTEMS: &[(&str, Fixed)] = &[("cgroup", Directory(&[]))];
 
 const ROOT: &[(&str, Fixed)] = &[
-    ("class", Directory(&[])),
+    ("class", Directory(&[("net", Fixed::Made(|| Node::directory(0o755, crate::network::Interfaces)))])),
     ("devices", Directory(&[("system", Directory(&[("cpu", CPU)]))])),
     ("fs", Directory(FILE_SYSTEMS)),
     ("kernel", Directory(&[("mm", Directory(&[("transparent_hugepage", LARGE_PAGES)]))])),

@@ -27,7 +27,7 @@ const KERNEL: Fixed = Directory(&[
 const SETTINGS: Fixed = Directory(&[
     ("fs", Directory(&[("nr_open", Text("1048576\n")), ("pipe-max-size", Text("1048576\n"))])),
     ("kernel", KERNEL),
-    ("net", Directory(&[("core", Directory(&[("somaxconn", Text("4096\n"))]))])),
+    ("net", crate::network::SETTINGS),
     ("sel4", Directory(&[("slots", Computed(|| format!("{}\n", sys::used_slots())))])),
     (
         "vm",
@@ -48,6 +48,7 @@ pub const ENTRIES: &[(&str, Fixed)] = &[
     ("loadavg", Computed(load)),
     ("meminfo", Computed(memory)),
     ("mounts", Link("self/mounts")),
+    ("net", Directory(crate::network::ENTRIES)),
     ("partitions", Computed(crate::storage::partitions)),
     ("stat", Computed(statistics)),
     ("sys", SETTINGS),

@@ -8,6 +8,7 @@ pub mod link;
 mod mounts;
 pub mod power;
 mod properties;
+mod resolver;
 mod services;
 
 use quoll_protocol::job::{Job, Streams};
@@ -24,11 +25,17 @@ static JOB: Mutex<Weak<Process>> = Mutex::new(Weak::new());
 pub fn start(job: Job<'static>, mounts: Vec<Mount<'static>>) {
     link::init(job.host_attached);
     task::set_traced(job.trace);
-    if mounts.is_empty() && !Class::Block.has_devices() {
+    let has_network = netdev::start();
+    if mounts.is_empty() && !Class::Block.has_devices() && !has_network {
         return start_job(&job, |_| Ok(()));
     }
     // The first thread takes the drivers' notifications, so it cannot wait for them.
     let run = move |_: &Server| {
+        if has_network {
+            resolver::follow_leases();
+            netdev::await_address();
+            resolver::update();
+        }
         start_job(&job, |thread| mounts::mount_all(thread, mounts).map(|()| _ = properties::restore(thread)));
         sync::run_deferred();
         power::serve();

@@ -2,7 +2,7 @@
 
 use abi::time::Timeval;
 use linux_raw_sys::net::*;
-use vfs::socket::{Ancillary, Identity, MAX_FILES, Received};
+use vfs::socket::{Ancillary, Control, Identity, MAX_FILES, Received};
 
 use super::prelude::*;
 
@@ -38,7 +38,9 @@ pub fn read(thread: &Current, from: UserAddr, bytes: usize) -> Result<Ancillary>
         let data = rest.get(HEAD_BYTES..head.length).ok_or(err!(EINVAL, "a control message's length is wrong"))?;
         rest = rest.get(head.length.next_multiple_of(8)..).unwrap_or(&[]);
         match head.kind {
-            _ if head.level != SOL_SOCKET => {}
+            kind if head.level != SOL_SOCKET => {
+                ancillary.controls.push(Control { level: head.level, kind, data: data.into() })
+            }
             SCM_RIGHTS => {
                 ensure!(ancillary.files.len() + data.len() / 4 <= MAX_FILES, EINVAL, "there are too many descriptors");
                 for fd in data.chunks_exact(4).flat_map(Fd::read_from_bytes) {
@@ -71,11 +73,11 @@ impl<'a> Writer<'a> {
     }
 
     /// Cuts the message to fit. Returns whether any of it was written.
-    fn put(&mut self, kind: u32, data: &[u8]) -> bool {
+    fn put(&mut self, level: u32, kind: u32, data: &[u8]) -> bool {
         let left = self.room - self.used;
         let length = left.min(HEAD_BYTES + data.len());
         self.is_truncated |= length < HEAD_BYTES + data.len();
-        let message = [Head { length, level: SOL_SOCKET, kind }.as_bytes(), data].concat();
+        let message = [Head { length, level, kind }.as_bytes(), data].concat();
         let is_written = length >= HEAD_BYTES && self.thread.write(self.start + self.used, &message[..length]).is_ok();
         if is_written {
             self.used += left.min(length.next_multiple_of(8));
@@ -88,7 +90,7 @@ impl<'a> Writer<'a> {
         let (thread, count) = (self.thread, files.len());
         let fitting = files.into_iter().take((self.room - self.used).saturating_sub(HEAD_BYTES) / 4);
         let mut fds: Vec<Fd> = fitting.map_while(|file| thread.add_file(file, close_on_exec).ok()).collect();
-        if !fds.is_empty() && !self.put(SCM_RIGHTS, fds.as_bytes()) {
+        if !fds.is_empty() && !self.put(SOL_SOCKET, SCM_RIGHTS, fds.as_bytes()) {
             fds.drain(..).for_each(|fd| _ = thread.descriptors().close(fd));
         }
         self.is_truncated |= fds.len() < count;
@@ -96,10 +98,11 @@ impl<'a> Writer<'a> {
 
     pub fn put_all(&mut self, received: Received, close_on_exec: bool) {
         received.stamp.map(|(option, ns)| match option {
-            SO_TIMESTAMP_OLD | SO_TIMESTAMP_NEW => self.put(option, Timeval::from_ns(ns).as_bytes()),
-            _ => self.put(option, Timespec::from_ns(ns).as_bytes()),
+            SO_TIMESTAMP_OLD | SO_TIMESTAMP_NEW => self.put(SOL_SOCKET, option, Timeval::from_ns(ns).as_bytes()),
+            _ => self.put(SOL_SOCKET, option, Timespec::from_ns(ns).as_bytes()),
         });
-        received.identity.map(|identity| self.put(SCM_CREDENTIALS, identity.as_bytes()));
+        received.identity.map(|identity| self.put(SOL_SOCKET, SCM_CREDENTIALS, identity.as_bytes()));
+        received.controls.iter().for_each(|control| _ = self.put(control.level, control.kind, &control.data));
         self.put_files(received.files, close_on_exec);
     }
 }

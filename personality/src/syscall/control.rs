@@ -41,6 +41,9 @@ pub fn prctl(thread: &Current, option: u32, argument: u64, third: u64, fourth: u
         PR_SET_NO_NEW_PRIVS if argument == 1 && third | fourth | fifth == 0 => {
             thread.set_credentials(Credentials { no_new_privileges: true, ..who })
         }
+        quoll_protocol::network::PR_SET_OFFLINE if argument == 1 => {
+            thread.set_credentials(Credentials { is_offline: true, ..who })
+        }
         PR_SET_KEEPCAPS => thread.set_credentials(Credentials { keeps_capabilities: flag()?, ..who }),
         PR_CAPBSET_DROP => {
             ensure!(who.can(linux::CAP_SETPCAP), EPERM, "it needs CAP_SETPCAP");

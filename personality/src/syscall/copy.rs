@@ -6,6 +6,7 @@ use mm::Buffer;
 use sys::Frame;
 use vfs::Seeking;
 use vfs::pipe::End;
+use vfs::socket::HAS_MORE;
 
 /// Copies from a file that can seek, so that what the other does not take can be left there.
 fn copy(
@@ -24,6 +25,7 @@ fn copy(
         "the source is a stream"
     );
     let (start, frame, mut done) = (given.unwrap_or(from.offset.get()), Frame::dirty()?, 0);
+    let expected = count.min(from.inode().pages().map_or(0, |pages| pages.size().saturating_sub(start) as usize));
 
     let result = loop {
         let mut read = Buffer::in_frame(frame.bytes().first(count - done));
@@ -31,7 +33,8 @@ fn copy(
             break Err(error);
         }
         let mut written = Buffer::in_frame(frame.bytes().first(read.done()));
-        let mut write = |flags| match to.transfer(thread, Events::OUT, to_offset.as_mut(), &mut written, flags) {
+        let more = if done + read.done() < expected { HAS_MORE } else { 0 };
+        let mut write = |flags| match to.transfer(thread, Events::OUT, to_offset.as_mut(), &mut written, flags | more) {
             Err(_) if written.done() > 0 => Ok(()),
             result => result,
         };

@@ -84,6 +84,10 @@ pub fn ioctl(thread: &Current, fd: Fd, request: u32, argument: UserAddr) -> Resu
         ioctl::FIOSETOWN | ioctl::SIOCSPGRP if file.ops.socket().is_some() => {
             Owner::of(&file, thread).set_recipient(thread, thread.read::<Pid>(argument)?.into())?
         }
+        _ if inet::ioctl::REQUESTS.contains(&request) && file.ops.socket().is_some() => {
+            let family = super::sockets::socket_of(&file)?.name().first().map_or(0, |&family| family.into());
+            inet::ioctl::serve(netdev::stack(), thread, family, request, argument)?
+        }
         _ => return file.ops.ioctl(thread, &file, request, argument),
     }
     Ok(0)

@@ -4,7 +4,7 @@ use core::mem::offset_of;
 use mm::{Buffer, IoVec};
 use vfs::socket::{Ancillary, Received};
 
-use linux_raw_sys::net::{MSG_CMSG_CLOEXEC, MSG_CTRUNC, MSG_DONTWAIT, MSG_TRUNC};
+use linux_raw_sys::net::{MSG_CMSG_CLOEXEC, MSG_CTRUNC, MSG_DONTWAIT, MSG_ERRQUEUE, MSG_TRUNC};
 
 use super::ancillary;
 use super::io::{MAX_VECTORS, moved, read_vectors, with_waiting};
@@ -51,6 +51,7 @@ impl<'a> Exchange<'a> {
     fn new(thread: &'a Current, fd: Fd, flags: u32) -> Result<Self> {
         let file = thread.file(fd)?;
         socket_of(&file)?;
+        let flags = if flags & MSG_ERRQUEUE != 0 { flags | MSG_DONTWAIT } else { flags };
         Ok(Self { thread, flags: with_file_flags(&file, flags) & !vfs::socket::HAS_WAITED, file })
     }
 

@@ -5,7 +5,7 @@ use linux_raw_sys::net::*;
 use vfs::socket::{self, Family, Socket};
 
 use super::descriptors::add_pair;
-use super::io::with_waiting;
+use super::io::{with_waiting, would_block};
 use super::prelude::*;
 
 /// The size of `sockaddr_storage`.
@@ -44,7 +44,7 @@ fn family_for(family: u32, kind: u32) -> Result<&'static dyn Family> {
 }
 
 pub fn socket(thread: &Current, family: u32, kind: u32, protocol: u32) -> Result<Fd> {
-    let socket = family_for(family, kind)?.socket(kind & TYPE_MASK, protocol)?;
+    let socket = family_for(family, kind)?.socket(thread, kind & TYPE_MASK, protocol)?;
     thread.add_file(socket::into_file(thread, socket, kind)?, kind & O_CLOEXEC != 0)
 }
 
@@ -65,7 +65,11 @@ pub fn listen(thread: &Current, fd: Fd, backlog: u32) -> Result {
 
 pub fn connect(thread: &Current, fd: Fd, Given(name): Given, bytes: i32) -> Result {
     let (file, name) = (thread.file(fd)?, read_name(thread, name, bytes)?);
-    with_waiting(thread, &file, Events::OUT, |_| socket_of(&file)?.connect(thread, &name))
+    let connect = |flags| socket_of(&file)?.connect(thread, &name, with_file_flags(&file, flags));
+    match with_waiting(thread, &file, Events::OUT, connect) {
+        timed_out if would_block(&timed_out) && !file.has(O_NONBLOCK) => connect(MSG_DONTWAIT | socket::HAS_WAITED),
+        result => result,
+    }
 }
 
 pub fn accept(thread: &Current, fd: Fd, name: UserAddr, room: UserAddr) -> Result<Fd> {
@@ -79,7 +83,7 @@ pub fn accept4(thread: &Current, fd: Fd, name: UserAddr, room: UserAddr, flags: 
     thread.descriptors().lowest_free(0, thread.process.limit(linux::RLIMIT_NOFILE))?;
     let accepted = with_waiting(thread, &file, Events::IN, |_| socket_of(&file)?.accept(with_file_flags(&file, 0)))?;
     let accepted = socket::into_file(thread, accepted, flags)?;
-    name.given().map_or(Ok(()), |name| write_name(thread, &socket_of(&accepted)?.peer_name()?, name, room))?;
+    name.given().map_or(Ok(()), |name| write_name(thread, &socket_of(&accepted)?.accepted_name()?, name, room))?;
     thread.add_file(accepted, flags & O_CLOEXEC != 0)
 }
 
@@ -87,8 +91,7 @@ pub fn shutdown(thread: &Current, fd: Fd, how: u32) -> Result {
     let file = thread.file(fd)?;
     let socket = socket_of(&file)?;
     ensure!(how <= SHUT_RDWR, EINVAL, "there is no such direction");
-    socket.shutdown(how);
-    Ok(())
+    socket.shutdown(how)
 }
 
 pub fn getsockname(thread: &Current, fd: Fd, to: UserAddr, room: UserAddr) -> Result {
@@ -100,7 +103,8 @@ pub fn getpeername(thread: &Current, fd: Fd, to: UserAddr, room: UserAddr) -> Re
 }
 
 pub fn setsockopt(thread: &Current, fd: Fd, level: u32, name: u32, Given(value): Given, bytes: i32) -> Result {
-    const LONGEST_VALUE_BYTES: usize = 16;
+    /// The size of `group_source_req`.
+    const LONGEST_VALUE_BYTES: usize = 264;
     ensure!(bytes >= 0, EINVAL, "the length is negative");
     let file = thread.file(fd)?;
     let socket = socket_of(&file)?;
@@ -113,11 +117,15 @@ pub fn getsockopt(thread: &Current, fd: Fd, level: u32, name: u32, to: UserAddr,
     let socket = socket_of(&file)?;
 
     let (room, value) = (read_room(thread, room_at)?, socket.option(level, name)?);
-    if name == SO_PEERGROUPS && room < value.len() {
+    if (level, name) == (SOL_SOCKET, SO_PEERGROUPS) && room < value.len() {
         thread.write(room_at, &(value.len() as u32))?;
         bail!(ERANGE, "the buffer is too small for the groups");
     }
-    ensure!(name != SO_PEERNAME || room <= value.len(), EINVAL, "the buffer is longer than the name");
+    ensure!(
+        (level, name) != (SOL_SOCKET, SO_PEERNAME) || room <= value.len(),
+        EINVAL,
+        "the buffer is longer than the name"
+    );
     let value = &value[..value.len().min(room)];
     thread.write(to, value)?;
     thread.write(room_at, &(value.len() as u32))

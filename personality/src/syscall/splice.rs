@@ -72,7 +72,9 @@ fn drain(thread: &Current, from: &Side, pipe: &Pipe, to: &mut Side, count: usize
         let (count, mut done, mut result) = (count.min(state.bytes.length()), 0, Ok(()));
         while done < count && result.is_ok() {
             let mut written = Buffer::in_frame(state.bytes.piece(done).first(count - done));
-            result = file.transfer(thread, Events::OUT, offset.as_mut(), &mut written, has_waited);
+            let has_more = flags & SPLICE_F_MORE != 0 || done + written.remaining() < count;
+            let more = if has_more { vfs::socket::HAS_MORE } else { 0 };
+            result = file.transfer(thread, Events::OUT, offset.as_mut(), &mut written, has_waited | more);
             done += written.done();
             if written.remaining() > 0 {
                 break;

@@ -47,6 +47,28 @@ impl ByteQueue {
         self.length
     }
 
+    /// The memory of all queues together.
+    pub fn held_bytes() -> u64 {
+        HELD_BYTES.get()
+    }
+
+    /// Gives back the frame that an empty queue keeps for its next bytes.
+    #[inline]
+    pub fn shrink(&mut self) {
+        if self.length == 0 {
+            self.change_frames(|frames| while frames.pop_front().is_some() {});
+        }
+    }
+
+    /// Copies the bytes from `offset` that fill `to`. It must have them all.
+    #[inline]
+    pub fn copy_to(&self, offset: usize, to: &mut [u8]) {
+        let mut done = 0;
+        while done < to.len() {
+            done += self.piece(offset + done).read(&mut to[done..]);
+        }
+    }
+
     /// The bytes from `offset` that lie together, whether or not they have been written.
     #[inline(always)]
     pub fn piece(&self, offset: usize) -> Bytes {
@@ -113,9 +135,7 @@ impl ByteQueue {
     /// Adds all the bytes of `frame` without a copy, if its own end with a frame. Returns whether it has. Nobody may
     /// then write to the frame.
     pub fn share(&mut self, frame: &Frame) -> Result<bool> {
-        if self.length == 0 {
-            self.change_frames(|frames| while frames.pop_front().is_some() {});
-        }
+        self.shrink();
         let fits = self.start + self.length == self.frames.len() * FRAME_BYTES;
         if fits {
             let held = Held::new(|| Ok(frame.clone()))?;

@@ -7,7 +7,7 @@ use mm::{Access, Buffer, Pages};
 use sync::{Observation, Observer, Observers};
 
 use crate::prelude::*;
-use crate::socket::Socket;
+use crate::socket::{HAS_MORE, HAS_WAITED, Socket};
 use crate::{Inode, Path, locks, pseudo};
 
 /// One read or write.
@@ -16,7 +16,7 @@ pub struct Transfer<'a, 'b> {
     pub file: &'a File,
     pub offset: u64,
     pub buffer: &'a mut Buffer<'b>,
-    /// What this one call asks for: `RWF_*`, and [`crate::socket::HAS_WAITED`].
+    /// What this one call asks for: `RWF_*`, [`crate::socket::HAS_WAITED`] and [`crate::socket::HAS_MORE`].
     pub flags: u32,
 }
 
@@ -24,6 +24,14 @@ impl Transfer<'_, '_> {
     #[inline]
     pub(crate) fn appends(&self) -> bool {
         self.file.has(linux::O_APPEND) || self.flags & linux::RWF_APPEND != 0
+    }
+
+    /// The `MSG_*` flags that it stands for, on a socket.
+    #[inline]
+    pub fn message_flags(&self) -> u32 {
+        use linux_raw_sys::net::{MSG_DONTWAIT, MSG_MORE};
+        let waiting = if self.file.has(linux::O_NONBLOCK) { MSG_DONTWAIT } else { 0 };
+        waiting | self.flags & HAS_WAITED | if self.flags & HAS_MORE != 0 { MSG_MORE } else { 0 }
     }
 
     pub fn ensure_holds(&self, bytes: usize) -> Result {

@@ -180,6 +180,7 @@ pub enum Fixed {
     /// The same, and root may write it.
     Setting(fn() -> String, fn(&[u8]) -> Result),
     Link(&'static str),
+    Made(fn() -> Node),
 }
 
 pub struct Table(pub &'static [(&'static str, Fixed)]);
@@ -192,6 +193,7 @@ impl View for Table {
     fn find(&self, _: &dyn Caller, name: &[u8]) -> Option<Node> {
         Some(match self.0.iter().find(|entry| entry.0.as_bytes() == name)?.1 {
             Fixed::Directory(entries) => Node::directory(0o555, Self(entries)),
+            Fixed::Made(make) => make(),
             Fixed::Link(target) => Node::link(move |_| Ok(Target::Text(target.into()))),
             Fixed::Text(text) => Node::text(0o444, move |_| Ok(text.into()), None),
             Fixed::Computed(compute) => Node::text(0o444, move |_| Ok(compute().into()), None),

@@ -11,6 +11,10 @@ use crate::{File, FileOps, pseudo};
 pub const MAX_FILES: usize = 253;
 /// Beside the `MSG_*` flags: the call has been waiting for room.
 pub const HAS_WAITED: u32 = 1 << 31;
+/// Beside the flags of a write: the same call has more to write.
+pub const HAS_MORE: u32 = 1 << 30;
+
+const NO_CONNECTIONS: Error = err!(EOPNOTSUPP, "the socket makes no connections");
 
 /// Linux's `ucred`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, FromBytes, IntoBytes, Immutable)]
@@ -21,12 +25,20 @@ pub struct Identity {
     pub group: u32,
 }
 
+/// A control message of a protocol's own.
+pub struct Control {
+    pub level: u32,
+    pub kind: u32,
+    pub data: Vec<u8>,
+}
+
 /// What is sent beside the bytes.
 #[derive(Default)]
 pub struct Ancillary {
     pub files: Vec<Arc<File>>,
     /// A sender in place of the caller's own process and real ids. It has been checked.
     pub identity: Option<Identity>,
+    pub controls: Vec<Control>,
 }
 
 /// What comes beside the bytes.
@@ -39,9 +51,10 @@ pub struct Received {
     pub files: Vec<Arc<File>>,
     /// The option that asks for the time of arrival, and that time.
     pub stamp: Option<(u32, u64)>,
+    pub controls: Vec<Control>,
     /// How much of a datagram did not fit.
     pub lost_bytes: usize,
-    /// `MSG_TRUNC` and `MSG_OOB`.
+    /// `MSG_TRUNC`, `MSG_OOB` and `MSG_ERRQUEUE`.
     pub flags: u32,
 }
 
@@ -49,25 +62,39 @@ pub struct Received {
 /// file's queue is woken once it may be.
 pub trait Socket {
     /// It has been given its open file.
-    fn opened(&self, file: &Arc<File>);
+    fn opened(&self, _file: &Arc<File>) {}
 
     /// Whether it keeps no boundaries between writes.
-    fn is_stream(&self) -> bool;
+    fn is_stream(&self) -> bool {
+        false
+    }
 
     fn name(&self) -> Vec<u8>;
 
     fn peer_name(&self) -> Result<Vec<u8>>;
 
+    /// The same for one that has just been accepted, whose peer may have gone already.
+    fn accepted_name(&self) -> Result<Vec<u8>> {
+        self.peer_name()
+    }
+
     fn bind(&self, caller: &dyn Caller, name: &[u8]) -> Result;
 
-    fn listen(&self, caller: &dyn Caller, backlog: u32) -> Result;
+    fn listen(&self, _caller: &dyn Caller, _backlog: u32) -> Result {
+        Err(NO_CONNECTIONS)
+    }
 
-    fn accept(&self, flags: u32) -> Result<Box<dyn FileOps>>;
+    fn accept(&self, _flags: u32) -> Result<Box<dyn FileOps>> {
+        Err(NO_CONNECTIONS)
+    }
 
-    fn connect(&self, caller: &dyn Caller, name: &[u8]) -> Result;
+    /// After `EAGAIN`, a call that is not to wait any longer asks once more, with `MSG_DONTWAIT`.
+    fn connect(&self, caller: &dyn Caller, name: &[u8], flags: u32) -> Result;
 
     /// `how` is one of `SHUT_*`.
-    fn shutdown(&self, how: u32);
+    fn shutdown(&self, _how: u32) -> Result {
+        Err(NO_CONNECTIONS)
+    }
 
     /// Sends what is left of `buffer`, to `name` or else to the peer. It takes the files out of `ancillary` as it sends them.
     fn send(
@@ -89,7 +116,7 @@ pub trait Socket {
 
 /// `kind` is one of `SOCK_*`. Each file that it makes has a [`FileOps::socket`].
 pub trait Family: Sync {
-    fn socket(&self, kind: u32, protocol: u32) -> Result<Box<dyn FileOps>>;
+    fn socket(&self, caller: &dyn Caller, kind: u32, protocol: u32) -> Result<Box<dyn FileOps>>;
 
     fn pair(&self, _caller: &dyn Caller, _kind: u32, _protocol: u32) -> Result<[Box<dyn FileOps>; 2]> {
         bail!(EOPNOTSUPP, "the family has no pairs")
@@ -104,7 +131,7 @@ pub fn register(number: u32, family: &'static dyn Family) {
 }
 
 pub fn family(number: u32) -> Result<&'static dyn Family> {
-    FAMILIES.lock().get(&number).copied().ok_or(err!(EAFNOSUPPORT, "there are only Unix sockets"))
+    FAMILIES.lock().get(&number).copied().ok_or(err!(EAFNOSUPPORT, "there is no such family of sockets"))
 }
 
 /// Only `O_NONBLOCK` is taken from `flags`.

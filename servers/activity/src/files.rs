@@ -4,9 +4,13 @@ use std::ffi::{OsStr, OsString};
 use std::fs;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::fs::MetadataExt;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use quoll_manifest::Manifest;
+
+fn manifest_paths() -> impl Iterator<Item = PathBuf> {
+    fs::read_dir(quoll_manifest::DIRECTORY).into_iter().flatten().flatten().map(|file| file.path())
+}
 
 /// By name, each with its control group made. One that cannot be read or limited is reported and left out. So, silently,
 /// is one that needs what the board lacks.
@@ -21,12 +25,18 @@ pub fn manifests() -> Vec<Manifest> {
             .ok()?;
         Some(manifest)
     };
-    let files = fs::read_dir(quoll_manifest::DIRECTORY).into_iter().flatten().flatten();
-    let mut manifests: Vec<_> = files.filter_map(|file| read(&file.path())).collect();
+    let mut manifests: Vec<_> = manifest_paths().filter_map(|path| read(&path)).collect();
     manifests.retain(|manifest| !manifest.needs_sensors || quoll_app::sensors::are_present());
     manifests.sort_by(|one, other| one.name.cmp(&other.name));
     manifests.dedup_by(|one, other| one.name == other.name);
     manifests
+}
+
+/// Whether the app's manifest asks for the network.
+pub fn has_network(app: &str) -> bool {
+    let path = manifest_paths().find(|path| quoll_manifest::app_name(path) == Some(app));
+    let bytes = path.and_then(|path| fs::read(path).ok()).unwrap_or_default();
+    Manifest::parse_with_limits(app, &bytes).is_ok_and(|(_, limits)| limits.has_network)
 }
 
 pub fn boot_list() -> Vec<OsString> {

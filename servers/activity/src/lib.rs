@@ -12,5 +12,5 @@ mod service;
 pub mod stack;
 pub mod zygote;
 
-pub use files::boot_list;
+pub use files::{boot_list, has_network};
 pub use service::serve;

@@ -1,7 +1,7 @@
 //! Plans each protection domain with Microkit's conventions: its capability slots, badges, addresses and symbols.
 
 use quoll_plan::{Access, Cap, Frames, Mint, Object, Place, Step, Thread};
-use quoll_protocol::handover::{Handover, RECEIVER, ROOT_BITS, STORAGE_DRIVERS};
+use quoll_protocol::handover::{Handover, RECEIVER, ROOT_BITS};
 use quoll_sel4::PAGE_BITS;
 use quoll_sel4::abi::IPC_BUFFER_ADDRESS;
 use quoll_system::{CapKind, End, STACK_TOP, System, Value};
@@ -105,7 +105,7 @@ pub fn plan(
                 tcb: timer.tcb,
                 time: None,
             }),
-            storage_drivers: STORAGE_DRIVERS.map(|name| system.domain_named(name).map(|driver| objects[driver].tcb)),
+            drivers: crate::handover::DRIVERS.map(|name| system.domain_named(name).map(|driver| objects[driver].tcb)),
             sched_control: None,
             offered: offered.map(|map| frames.regions[map.region].iter().map(|run| run.frames).collect()).collect(),
             frames: boot_task::handover_frames(task),

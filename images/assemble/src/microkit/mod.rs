@@ -164,7 +164,7 @@ fn plan(
         tcb: own("tcb")?,
         system_server_vspace: server.map(|_| slots.get(&format!("pud_{}", handover::SYSTEM_SERVER))).transpose()?,
         timer: timer.map(timer_caps).transpose()?,
-        storage_drivers: quoll_protocol::handover::STORAGE_DRIVERS.map(|name| slots.get(&format!("tcb_{name}")).ok()),
+        drivers: crate::handover::DRIVERS.map(|name| slots.get(&format!("tcb_{name}")).ok()),
         sched_control: Some(quoll_plan::Cap::SchedControl),
         offered: offered.collect::<Result<_>>()?,
         frames: boot_task::handover_frames(task),

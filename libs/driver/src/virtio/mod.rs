@@ -5,6 +5,7 @@
 
 pub mod console;
 mod dma;
+mod frames;
 mod queue;
 mod requests;
 mod ring;
@@ -12,6 +13,7 @@ mod stream;
 
 use core::ptr::NonNull;
 
+pub use frames::Frames;
 pub use queue::{Queue, Receiver};
 pub use requests::{Class, Header, Requests};
 pub use stream::{Inflow, Outflow};

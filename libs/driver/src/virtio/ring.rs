@@ -16,6 +16,8 @@ pub const DEVICE_WRITES: u16 = 2;
 pub const INDIRECT: u16 = 4;
 /// A flag of the used ring.
 const NO_NOTIFY: u16 = 1;
+/// A flag of the available ring.
+const NO_INTERRUPT: u16 = 1;
 
 #[repr(C)]
 pub struct Descriptor {
@@ -130,6 +132,11 @@ impl<const N: usize> Virtqueue<N> {
         self.state.available.entries[self.wrap(index.into())].store(head as u16, Relaxed);
         self.state.available.index.store(index.wrapping_add(1), Release);
         self.must_kick = true;
+    }
+
+    pub fn want_interrupts(&self, is_wanted: bool) {
+        self.state.available.flags.store(if is_wanted { 0 } else { NO_INTERRUPT }, Relaxed);
+        fence(SeqCst);
     }
 
     /// Tells the device of new chains, if there are any and it wants to be told.

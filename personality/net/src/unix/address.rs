@@ -71,6 +71,7 @@ impl UnixSocket {
         self.address.set(Some([&FAMILY[..], path, &[0]].concat().into()));
         node.inode().bind_socket(Arc::<Self>::downgrade(self));
         self.node.set(Some(node));
+        super::table::add(self);
         Ok(())
     }
 
@@ -80,7 +81,9 @@ impl UnixSocket {
             return Err(TAKEN);
         }
         names.insert(key, Arc::downgrade(self));
+        drop(names);
         self.address.set(Some(address));
+        super::table::add(self);
         Ok(())
     }
 
@@ -105,6 +108,7 @@ impl UnixSocket {
     /// Lets another socket have its abstract name. An accepted socket only shares that of its listener.
     pub(super) fn unbind(&self) {
         if let Some(key) = self.address().map(|address| (self.kind, address)) {
+            super::table::remove(self);
             let mut names = ABSTRACT.lock();
             if names.get(&key).is_some_and(|owner| core::ptr::eq(owner.as_ptr(), self)) {
                 names.remove(&key);

@@ -12,6 +12,7 @@ mod options;
 mod receive;
 mod rights;
 mod send;
+mod table;
 
 use alloc::collections::BTreeMap;
 
@@ -19,11 +20,12 @@ use connection::{Backlog, Shut};
 use inbox::{Band, Inbox};
 use linux_raw_sys::{ioctl, net};
 use mm::Buffer;
-use options::Options;
 pub use rights::{collect_garbage, set_collector, shrink};
+pub use table::text as table;
 use vfs::socket::{Ancillary, Family, HAS_WAITED, Received, Socket};
 use vfs::{File, FileOps, Path, Transfer};
 
+use crate::options::Options;
 use crate::prelude::*;
 
 pub struct Unix;
@@ -39,7 +41,7 @@ fn kind_of(kind: u32, protocol: u32) -> Result<Kind> {
 }
 
 impl Family for Unix {
-    fn socket(&self, kind: u32, protocol: u32) -> Result<Box<dyn FileOps>> {
+    fn socket(&self, _: &dyn Caller, kind: u32, protocol: u32) -> Result<Box<dyn FileOps>> {
         Ok(Box::new(Endpoint::new(kind_of(kind, protocol)?)))
     }
 
@@ -183,12 +185,13 @@ impl Socket for Endpoint {
         Ok(Box::new(self.0.accept(flags)?))
     }
 
-    fn connect(&self, caller: &dyn Caller, name: &[u8]) -> Result {
+    fn connect(&self, caller: &dyn Caller, name: &[u8], _: u32) -> Result {
         self.0.connect(caller, name)
     }
 
-    fn shutdown(&self, how: u32) {
+    fn shutdown(&self, how: u32) -> Result {
         self.0.shutdown(Shut::from_bits_truncate(how + 1));
+        Ok(())
     }
 
     fn send(
@@ -261,7 +264,7 @@ impl FileOps for Endpoint {
     }
 
     fn timeout_ns(&self, direction: Events) -> Option<u64> {
-        self.0.options.timeout(direction).get().checked_sub(1)
+        self.0.options.timeout_ns(direction)
     }
 
     fn awaits_more(&self, buffer: &Buffer<'_>) -> bool {

@@ -58,8 +58,7 @@ impl UnixSocket {
             return if tells_end && self.shut.get().contains(Shut::READ) { Ok(()) } else { Err(WOULD_BLOCK) };
         };
         self.describe(packet, received);
-        let arrived_ns = packet.arrived_ns;
-        received.stamp = self.options.stamp.get().map(|option| (option, arrived_ns.unwrap_or_else(time::realtime_ns)));
+        received.stamp = self.options.stamp_of(packet.arrived_ns);
         // A message that is only partly copied counts as none.
         let mut trial = buffer.clone();
         let result = inbox.bytes.peek(skipped..end, &mut trial);

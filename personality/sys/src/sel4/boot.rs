@@ -35,9 +35,22 @@ pub fn ring<T: Item>(vaddr: &Setvar, size: &Setvar) -> Ring<'static, T> {
     unsafe { Ring::at(vaddr.address(), size.get() as usize) }
 }
 
+/// # Safety
+/// `T` must be all atomics, for which any bits are a value.
+unsafe fn table<T>(vaddr: &Setvar, size: &Setvar) -> Option<&'static T> {
+    let is_mapped = vaddr.is_set() && size.is_set() && size.get() as usize >= size_of::<T>();
+    // SAFETY: the region stays mapped.
+    is_mapped.then(|| unsafe { &*vaddr.address().cast() })
+}
+
 /// The table of requests in the region that `system.xml` describes with these two symbols, if it does.
 pub fn requests(vaddr: &Setvar, size: &Setvar) -> Option<&'static Table> {
-    let is_mapped = vaddr.is_set() && size.is_set() && size.get() as usize >= size_of::<Table>();
-    // SAFETY: the region stays mapped. The table is all atomics, for which any bits are a value.
-    is_mapped.then(|| unsafe { &*vaddr.address().cast() })
+    // SAFETY: it is all atomics.
+    unsafe { table(vaddr, size) }
+}
+
+/// The same for the network's rings.
+pub fn frame_rings(vaddr: &Setvar, size: &Setvar) -> Option<&'static quoll_protocol::network::Table> {
+    // SAFETY: it is all atomics.
+    unsafe { table(vaddr, size) }
 }

@@ -31,7 +31,7 @@ mod urgency;
 mod vspace;
 
 pub use account::{Account, AccountId, works_for_program};
-pub use boot::{board, handover, requests, ring, root_archive};
+pub use boot::{board, frame_rings, handover, requests, ring, root_archive};
 pub use context::{Context, PageWord};
 pub use endpoint::{Endpoint, Receiver, Sender, Wakeable};
 pub use frames::{Frame, LargeFrame};
@@ -41,7 +41,7 @@ pub use objects::Object;
 pub use pressure::{Shortage, ensure_heap_can_grow, is_memory_low, nearest_shortage, set_relief, shortage};
 pub use server::{Event, MAX_THREADS, Server, wake_first_thread};
 pub use timer::{TimerLine, boot_date_s, take_timer_driver_us};
-pub use urgency::{Urgency, add_storage_driver, is_urgent, wake_most_urgent};
+pub use urgency::{Urgency, add_storage_driver, is_urgent, lend_priority, wake_most_urgent};
 pub use vspace::VSpace;
 
 use quoll_protocol::handover::WINDOWS;

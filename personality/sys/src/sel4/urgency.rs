@@ -5,6 +5,8 @@
 
 use alloc::collections::BTreeMap;
 
+use quoll_protocol::handover::Driver;
+
 use super::handover;
 use super::server::scheduler;
 use super::slots::Place;
@@ -18,6 +20,14 @@ static REAPERS: [OnceBox<fn()>; 2] = [const { OnceBox::new() }; _];
 /// `driver` is an index of `quoll_protocol::handover::STORAGE_DRIVERS`.
 pub fn add_storage_driver(driver: usize, reap: fn()) {
     REAPERS[driver].get_or_init(|| Box::new(reap));
+}
+
+/// Has a driver run at that priority of seL4's, or at its own if that is higher.
+pub fn lend_priority(driver: &Driver, priority: u8) {
+    if driver.tcb != 0 {
+        let priority = priority.max(driver.priority as u8);
+        scheduler().set_priority(Place::at(driver.tcb).cap(), priority).expect("boot gave the driver's TCB");
+    }
 }
 
 /// Wakes the most urgent thread that waits for a driver. Returns whether there is one.
@@ -63,10 +73,7 @@ impl Urgency {
                 waiters.insert((priority, address), current);
             }
             let in_use = handover().storage_drivers.iter().zip(&REAPERS).filter(|(_, reap)| reap.get().is_some());
-            for (driver, _) in in_use.filter(|(driver, _)| driver.tcb != 0 && top(&waiters) != before) {
-                let priority = top(&waiters).max(driver.priority as u8);
-                scheduler().set_priority(Place::at(driver.tcb).cap(), priority).expect("boot gave the driver's TCB");
-            }
+            in_use.filter(|_| top(&waiters) != before).for_each(|(driver, _)| lend_priority(driver, top(&waiters)));
         }
         // On its way out too, since it may have been woken for that.
         REAPERS.iter().filter_map(OnceBox::get).for_each(|reap| reap());

@@ -6,9 +6,9 @@ use std::process::Command;
 use serde_json::Value;
 
 /// The personality's crates, each of which uses only earlier ones.
-const ORDER: [&str; 20] = [
+const ORDER: [&str; 22] = [
     "abi", "sync", "sys", "ext4", "time", "mm", "vfs", "tmpfs", "delayfs", "requests", "block", "diskfs", "hostfs",
-    "net", "task", "ipc", "procfs", "cgroupfs", "devices", "binder",
+    "net", "inet", "netdev", "task", "ipc", "procfs", "cgroupfs", "devices", "binder",
 ];
 
 /// The directory of each crate of the workspace, with that of each other that it uses.

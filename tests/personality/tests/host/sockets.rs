@@ -14,7 +14,7 @@ fn socket(file: &File) -> &dyn Socket {
 }
 
 fn send_files(process: &Process, through: &File, files: Vec<Arc<File>>) {
-    let ancillary = &mut Ancillary { files, identity: None };
+    let ancillary = &mut Ancillary { files, ..Ancillary::default() };
     with_buffer(b"x", |buffer| socket(through).send(process, buffer, None, ancillary, 0)).unwrap();
 }
 
@@ -32,17 +32,17 @@ fn datagrams_keep_their_bounds_and_streams_do_not() {
 #[test]
 fn a_path_leads_to_a_listener_while_that_is_open() {
     let process = Process::new();
-    let new = || into_file(&process, Unix.socket(SOCK_STREAM, 0).unwrap(), 0).unwrap();
+    let new = || into_file(&process, Unix.socket(&process, SOCK_STREAM, 0).unwrap(), 0).unwrap();
     let (name, listener, client) = ([&(AF_UNIX as u16).to_le_bytes()[..], b"/service\0"].concat(), new(), new());
     socket(&listener).bind(&process, &name).unwrap();
     socket(&listener).listen(&process, 1).unwrap();
     assert_eq!(outcome(socket(&new()).bind(&process, &name)), EADDRINUSE);
-    socket(&client).connect(&process, &name).unwrap();
+    socket(&client).connect(&process, &name, 0).unwrap();
     process.write(&client, b"hello").unwrap();
     let accepted = into_file(&process, socket(&listener).accept(0).unwrap(), 0).unwrap();
     assert_eq!(process.read(&accepted, 9).unwrap(), b"hello");
     listener.release();
-    assert_eq!(outcome(socket(&new()).connect(&process, &name)), ECONNREFUSED);
+    assert_eq!(outcome(socket(&new()).connect(&process, &name, 0)), ECONNREFUSED);
 }
 
 /// This is the only test that sends files, because a search for garbage counts only if none moves meanwhile.

@@ -1,0 +1,102 @@
+//! The thread that gives the stack its frames.
+//!
+//! It runs above ordinary threads. While a real-time thread uses the wire, it and the driver run just below that one. Either
+//! way it has only half of each period there, and then goes on below all ordinary threads, so that no flood starves them.
+
+use inet::{Batch, Stack};
+use sync::prelude::*;
+use sys::Server;
+use sys::realtime::{self, Rank};
+use time::{Alarm, Clock, Listener};
+
+use crate::rings::Receiver;
+
+const PERIOD_NS: u64 = 2_000_000;
+const BUDGET_NS: u64 = PERIOD_NS / 2;
+const BATCH_FRAMES: usize = 32;
+
+struct Reader {
+    waiter: &'static Waiter,
+    /// The real-time priority that it follows, or 0.
+    urgency: Atomic<u8>,
+    is_over_budget: Atomic<bool>,
+    period_end: Alarm,
+}
+
+static READER: OnceBox<Arc<Reader>> = OnceBox::new();
+
+impl Reader {
+    fn usual_priority(&self) -> u8 {
+        (realtime::kernel_priority(self.urgency.get(), Rank::Waking).saturating_sub(1)).max(realtime::SYSTEM_PRIORITY)
+    }
+
+    fn apply_priority(&self) {
+        let lowest = realtime::kernel_priority(0, Rank::Newborn);
+        self.waiter.set_priority(|| if self.is_over_budget.get() { lowest } else { self.usual_priority() });
+    }
+
+    fn give_way(self: &Arc<Self>, until_ns: u64) {
+        self.is_over_budget.set(true);
+        self.period_end.set(Arc::<Self>::downgrade(self), Clock::Monotonic.at(until_ns), self.urgency.get());
+        self.apply_priority();
+    }
+
+    fn run(self: &Arc<Self>, stack: &'static Stack, mut receiver: Receiver) -> ! {
+        let (mut period_end_ns, mut spent_ns) = (0, 0);
+        loop {
+            let ticket = Waiter::prepare_to_sleep();
+            if receiver.take_news_of_room() {
+                stack.resume();
+                continue;
+            }
+            if receiver.count() == 0 {
+                receiver.ask_for_frames();
+                if receiver.count() == 0 {
+                    _ = ticket.sleep(Sleep::Killable);
+                    continue;
+                }
+            }
+            let (start_ns, mut batch) = (time::monotonic_ns(), Batch::new(stack));
+            (0..receiver.count().min(BATCH_FRAMES)).for_each(|_| receiver.take(|frame| batch.receive(frame)));
+            drop(batch);
+            receiver.refill();
+            sync::run_deferred();
+            if start_ns >= period_end_ns {
+                (period_end_ns, spent_ns) = (start_ns + PERIOD_NS, 0);
+            }
+            let now_ns = time::monotonic_ns();
+            spent_ns += now_ns - start_ns;
+            if spent_ns >= BUDGET_NS && !self.is_over_budget.get() {
+                period_end_ns = period_end_ns.max(now_ns + PERIOD_NS - BUDGET_NS);
+                self.give_way(period_end_ns);
+            }
+        }
+    }
+}
+
+impl Listener for Reader {
+    fn expired(self: Arc<Self>) {
+        self.is_over_budget.set(false);
+        self.apply_priority();
+    }
+}
+
+pub fn start(stack: &'static Stack, receiver: Receiver) -> Result {
+    let run = move |server: &'static Server| {
+        let (urgency, is_over_budget, period_end) = Default::default();
+        let reader = Reader { waiter: server.waiter, urgency, is_over_budget, period_end };
+        READER.get_or_init(|| Box::new(Arc::new(reader))).run(stack, receiver)
+    };
+    Server::spawn(realtime::SYSTEM_PRIORITY, run).map(drop)
+}
+
+pub fn wake() {
+    READER.get().inspect(|reader| reader.waiter.wake());
+}
+
+pub fn set_urgency(priority: u8) {
+    let Some(reader) = READER.get() else { return };
+    reader.urgency.set(priority);
+    reader.apply_priority();
+    sys::lend_priority(&sys::handover().network_driver, reader.usual_priority());
+}
