@@ -13,8 +13,16 @@ const TIMEOUT_S: u64 = 20;
 /// The one family that is not static.
 const DYNAMIC: &str = "dynamic";
 /// What the families are built from, besides their own files.
-const SHARED: &[&str] =
-    &["guest/check.h", "guest/check.c", "guest/terminal.h", "guest/binder.h", "guest/mounts.h", "guest/xattrs.h"];
+const SHARED: &[&str] = &[
+    "guest/check.h",
+    "guest/check.c",
+    "guest/terminal.h",
+    "guest/binder.h",
+    "guest/mounts.h",
+    "guest/xattrs.h",
+    "guest/inet.h",
+    "guest/netlink.h",
+];
 
 pub fn cases() -> Result<Vec<Case>> {
     let mut cases = Vec::new();
