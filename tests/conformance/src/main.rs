@@ -35,7 +35,7 @@ use crate::suites::{SUITES, Suite};
 #[derive(Parser)]
 #[command(name = "tests/conformance/run")]
 struct Options {
-    /// Suites (own, futex, busybox, posix, programs) or cases, such as own/pipe or 'posix/sem_*' [default: all]
+    /// Suites, groups or cases, such as libuv, own/pipe or 'posix/sem_*' [default: all]
     patterns: Vec<Pattern>,
     /// Boot only this system. With quoll, Linux's results are used where they are cached
     #[arg(long, value_enum, value_name = "SYSTEM")]

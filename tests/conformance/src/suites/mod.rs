@@ -1,7 +1,9 @@
 //! The suites. Each says what its cases are, and none runs anything.
 
 mod busybox;
+mod cpython;
 mod futex;
+mod libuv;
 mod own;
 mod posix;
 mod programs;
@@ -26,6 +28,8 @@ pub const SUITES: &[Suite] = &[
     Suite { name: "futex", is_ours: false, cases: futex::cases },
     Suite { name: "busybox", is_ours: false, cases: busybox::cases },
     Suite { name: "posix", is_ours: false, cases: posix::cases },
+    Suite { name: "cpython", is_ours: false, cases: cpython::cases },
+    Suite { name: "libuv", is_ours: false, cases: libuv::cases },
     Suite { name: "programs", is_ours: true, cases: programs::cases },
 ];
 
