@@ -16,6 +16,7 @@ Examples:
   quoll sh -c 'ls /system/bin | wc -l'         a shell command
   quoll sh --deb lua5.4 -c 'lua -v'            one of Debian's programs
   quoll sh --disk data.img --share .           a shell with a disk on /data and this folder on /share
+  quoll sh --publish 8080:80 -c 'httpd -f'     a server, on the host's 127.0.0.1:8080
   quoll run --icount --on linux ./benchmark    the same job on Linux, to compare
   quoll image --board adp1 -o phone.img        an image, and the QEMU line for it
   quoll new app dots                           a project for an app of your own
@@ -121,6 +122,12 @@ pub struct GuestOptions {
     /// Mount a folder of the host's, live, by default on /share (repeatable)
     #[arg(long, value_name = "DIR[:GUEST][:ro]", value_hint = ValueHint::DirPath)]
     pub share: Vec<OsString>,
+    /// Forward a port of the host, by default of its 127.0.0.1, to the guest; it opens no way out (repeatable)
+    #[arg(long, value_name = "[ADDRESS:]HOST:GUEST[/udp]")]
+    pub publish: Vec<String>,
+    /// Let the guest reach what the host can
+    #[arg(long)]
+    pub net: bool,
     /// Add Debian's arm64 build of a package, with its dependencies (repeatable)
     #[arg(long, value_name = "PACKAGE")]
     pub deb: Vec<String>,

@@ -8,6 +8,7 @@ mod failure;
 mod job;
 mod linux;
 mod machine;
+mod network;
 mod packages;
 mod phone;
 mod profile;

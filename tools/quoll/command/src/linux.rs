@@ -50,12 +50,16 @@ const STORAGE_MODULES: &[&str] = &[
     "9p",
 ];
 
+/// The same for a machine that has a network device.
+const NETWORK_MODULES: &[&str] = &["failover", "net_failover", "virtio_net"];
+
 pub struct Guest<'a> {
     pub root: Tree,
     pub job: Vec<u8>,
     pub init: &'a [u8],
     pub installed: &'a [Unpacked],
     pub has_storage: bool,
+    pub has_network: bool,
 }
 
 /// Writes the kernel and its file system into `directory`, and returns QEMU's arguments for them.
@@ -66,13 +70,17 @@ pub fn prepare(
     directory: &Path,
     progress: &Progress,
 ) -> Result<Vec<OsString>> {
-    let Guest { root, job, init, installed, has_storage } = guest;
+    let Guest { root, job, init, installed, has_storage, has_network } = guest;
     ensure!(root.get(SETUP).is_none(), "{SETUP} is kept for the set-up of --on linux; add the files elsewhere");
     let name = if host == Host::LinuxRt { "linux-image-rt-arm64" } else { "linux-image-arm64" };
-    let (purpose, more_modules) =
-        if has_storage { ("kernel-with-storage", STORAGE_MODULES) } else { ("kernel", &[][..]) };
-    let modules = [MODULES, more_modules].concat();
-    let wanted = |path: &Path| is_kernel(path) || modules.iter().any(|name| is_module(path, name));
+    let only_if = |is_needed, modules| if is_needed { modules } else { &[][..] };
+    let modules = [MODULES, only_if(has_storage, STORAGE_MODULES), only_if(has_network, NETWORK_MODULES)].concat();
+    // The cache keeps one choice of files for each purpose.
+    let (purpose, kept) = match has_storage || has_network {
+        true => ("kernel-with-devices", [MODULES, STORAGE_MODULES, NETWORK_MODULES].concat()),
+        false => ("kernel", MODULES.into()),
+    };
+    let wanted = |path: &Path| is_kernel(path) || kept.iter().any(|name| is_module(path, name));
     let package = Debian::from_environment()?.extract(purpose, name, &wanted, &|step| progress.show(step))?;
     let kernel = package.below("/").find(|(path, _)| is_kernel(path));
     let kernel = kernel.with_context(|| format!("{name} has no kernel"))?.1.data();

@@ -12,6 +12,7 @@ use tempfile::TempDir;
 use crate::cli::{GuestOptions, Host, KernelChoice};
 use crate::embedded::Embedded;
 use crate::job::{self, Attachment, Task};
+use crate::network::Network;
 use crate::progress::Progress;
 use crate::storage::Storage;
 use crate::symbols::{self, ElfFile};
@@ -22,6 +23,7 @@ pub struct Machine {
     pub directory: TempDir,
     boot: Boot,
     pub storage: Arc<Storage>,
+    pub network: Network,
     /// Empty unless symbols are needed.
     elf_files: Vec<ElfFile>,
 }
@@ -42,6 +44,10 @@ impl Machine {
     ) -> Result<Self> {
         check_options(options, host)?;
         let (progress, mut storage) = (Progress::default(), Storage::new(options)?);
+        let network = Network::new(options)?;
+        if attachment != Attachment::None {
+            network.check_ports()?;
+        }
         let mut root = system.root((host == Host::Quoll).then_some(options.kernel))?;
         let installed = contents::fill(&mut root, options, task.host_program(), &mut storage, &progress)?;
         if matches!(task, Task::Phone) {
@@ -59,15 +65,19 @@ impl Machine {
                 is_bare: false,
                 bytes: init.into(),
             }));
-            let guest = linux::Guest { root, job, init, installed: &installed, has_storage: !storage.is_empty() };
+            let (has_storage, has_network) = (!storage.is_empty(), network.has_device());
+            let guest = linux::Guest { root, job, init, installed: &installed, has_storage, has_network };
             let arguments = linux::prepare(host, options.board, guest, directory.path(), &progress)?;
-            return Ok(Self { directory, boot: Boot::Linux(arguments), storage, elf_files });
+            return Ok(Self { directory, boot: Boot::Linux(arguments), storage, network, elf_files });
         }
 
         let (system_path, description) = match &options.system {
             Some(path) => (path.as_path(), fs::read(path).with_context(|| path.display().to_string())?),
             None => (Path::new("system.xml"), system.file("system.xml")?.into()),
         };
+        if options.system.is_some() {
+            network.check_description(system_path, &description)?;
+        }
         let archive = root.to_archive(&job);
         let mut files = system.files(options.kernel)?;
         files.push(("root.archive", &archive));
@@ -77,7 +87,7 @@ impl Machine {
         if needs_symbols {
             elf_files.extend(symbols::of_image(&image, &files, options.system.as_deref())?);
         }
-        Ok(Self { directory, boot: Boot::Quoll(image), storage, elf_files })
+        Ok(Self { directory, boot: Boot::Quoll(image), storage, network, elf_files })
     }
 
     pub fn is_linux(&self) -> bool {

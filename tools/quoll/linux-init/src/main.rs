@@ -5,10 +5,11 @@
 mod job;
 mod link;
 mod machine;
+mod network;
 mod power;
 mod storage;
 
-use std::{fs, io, thread};
+use std::{fs, io, process, thread};
 
 use quoll_protocol::job::Job;
 use quoll_protocol::link::{ToGuest, ToHost};
@@ -17,7 +18,10 @@ use storage::Storage;
 
 const SETUP: &str = "/.quoll";
 
-fn main() {
+fn main() -> io::Result<()> {
+    if process::id() != 1 {
+        return network::take_lease();
+    }
     if let Err(error) = serve() {
         eprintln!("quoll: fatal: Linux's init: {error}");
     }
@@ -34,6 +38,7 @@ fn serve() -> io::Result<()> {
     let encoded = fs::read(format!("{SETUP}/job"))?;
     let job = Job::decode(&encoded).ok_or_else(|| io::Error::other("the job is damaged"))?;
     machine::prepare(&format!("{SETUP}/modules"))?;
+    network::prepare()?;
     fs::remove_dir_all(SETUP)?;
     let (link, mut storage) = (link::Link::open()?, Storage::default());
     let mount = |(index, mount)| storage.mount(mount).err().map(|error| (index, error));

@@ -68,6 +68,7 @@ pub fn board(machine: &Machine, options: &GuestOptions, display: Display) -> Vec
         .into_iter()
         .chain(words.map(OsString::from))
         .chain(machine.storage.qemu_arguments())
+        .chain(machine.network.qemu_arguments())
         .collect()
 }
 
