@@ -44,9 +44,9 @@ impl Machine {
     ) -> Result<Self> {
         check_options(options, host)?;
         let (progress, mut storage) = (Progress::default(), Storage::new(options)?);
-        let network = Network::new(options)?;
+        let mut network = Network::new(options)?;
         if attachment != Attachment::None {
-            network.check_ports()?;
+            network.open()?;
         }
         let mut root = system.root((host == Host::Quoll).then_some(options.kernel))?;
         let installed = contents::fill(&mut root, options, task.host_program(), &mut storage, &progress)?;

@@ -61,6 +61,7 @@ impl Qemu {
         };
         let (console, link, monitor) = (connect("console")?, connect("link")?, connect("monitor")?);
         let sensor = options.sensor.as_ref().map(|_| connect("sensor")).transpose()?;
+        machine.network.relay.iter().try_for_each(|relay| relay.start(&mut connect))?;
         if let Some(socket) = gdb {
             let mut chardev = OsString::from("socket,id=gdb,server=on,wait=off,path=");
             chardev.push(arguments::option_value(socket.as_os_str()));
