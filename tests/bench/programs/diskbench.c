@@ -5,26 +5,14 @@
  *        diskbench FILES MIB                its own operations, on that many files and on a file of that size
  *
  * It prints NAME, the instructions of an operation, and NAME_flushes and NAME_kib, all that the disk was asked for.
- * Each begins with empty caches. A clock that counts instructions would skip the waits for the disk, and so have timers
- * expire early. So a thread of the lowest priority fills those waits, and its instructions are taken off.
+ * Each begins with empty caches.
  */
-#include "bench.h"
+#include "filler.h"
 
 #include <fcntl.h>
-#include <pthread.h>
 #include <sys/stat.h>
 
-enum { MIB = 1 << 20, FILLER_INSTRUCTIONS = 3 };
-
-static volatile int64_t filler_rounds;
-
-static void *fill_waits(void *unused)
-{
-    CHECK(sched_setscheduler(0, SCHED_IDLE, &(struct sched_param){ 0 }) == 0);
-    /* A round has FILLER_INSTRUCTIONS, and the emulator takes about as long over them as the guest's clock says. */
-    __asm__ volatile("mov x9, #0\n1: add x9, x9, #1\nstr x9, [%0]\nb 1b" ::"r"(&filler_rounds) : "x9", "memory");
-    return unused;
-}
+enum { MIB = 1 << 20 };
 
 struct reading { int64_t instructions, flushes, sectors; };
 
@@ -39,11 +27,6 @@ static void read_disk(struct reading *reading)
     CHECK(flushes >= 0 && fclose(file) == 0);
     reading->flushes = flushes;
     reading->sectors = sectors;
-}
-
-static int64_t instructions(void)
-{
-    return now() - filler_rounds * FILLER_INSTRUCTIONS;
 }
 
 static struct reading start(void)
@@ -109,13 +92,11 @@ static void run_own(long files, long mib)
 
 int main(int argc, char **argv)
 {
-    pthread_t filler;
     CHECK(argc >= 3 && atol(argv[2]) > 0);
     /* Linux finishes booting in the background, and on both the timers of earlier changes run out. */
     sync();
-    CHECK(sleep(6) == 0 && pthread_create(&filler, NULL, fill_waits, NULL) == 0);
-    while (filler_rounds == 0)
-        CHECK(usleep(100) == 0);
+    CHECK(sleep(6) == 0);
+    start_filler();
     if (argc == 3)
         return run_own(atol(argv[1]), atol(argv[2])), 0;
     struct reading before = start();

@@ -4,7 +4,8 @@
  * usage: rtbench LOOP LOAD SIZE...     (LOOP may be "all")
  *
  * For each size and loop it prints LOOP_SIZE_max and _avg, then the number of _samples and of the load's _rounds
- * during them. rtbench/loops.c has the loops, and rtbench/loads.c the loads.
+ * during them, and beside a flood that of the _frames that came.
+ * rtbench/loops.c has the loops, and rtbench/loads.c the loads.
  */
 #include "rtbench/rtbench.h"
 
@@ -17,7 +18,7 @@ enum { PATIENCE_S = 30 };
 struct progress *progress;
 
 static const struct load *load;
-static struct cell { const struct loop *loop; int64_t max_ns, sum_ns, samples, rounds; } cells[MAX_LOOPS + 1];
+static struct cell { const struct loop *loop; int64_t max_ns, sum_ns, samples, rounds, frames; } cells[MAX_LOOPS + 1];
 /* A byte on this pipe tells the loops that the load is at work. */
 static int start_pipe[2];
 
@@ -44,7 +45,7 @@ static int64_t sample(const struct loop *loop, int64_t *due_ns)
 static void measure(struct cell *cell)
 {
     int64_t start_ns = now(), due_ns = start_ns;
-    long first_round = progress->rounds, round = first_round;
+    long first_round = progress->rounds, round = first_round, first_frame = progress->frames;
     progress->loops++;
     for (bool is_done = false; !is_done;) {
         int64_t late_ns = sample(cell->loop, &due_ns);
@@ -58,6 +59,7 @@ static void measure(struct cell *cell)
         CHECK(load_makes_progress);
     }
     cell->rounds = round - first_round;
+    cell->frames = progress->frames - first_frame;
 }
 
 static void prepare_loops(long size)
@@ -93,6 +95,8 @@ static void run_loops(long size)
         report_part(name, "_avg", cell->sum_ns / cell->samples);
         report_part(name, "_samples", cell->samples);
         report_part(name, "_rounds", cell->rounds);
+        if (cell->frames > 0)
+            report_part(name, "_frames", cell->frames);
     }
 }
 

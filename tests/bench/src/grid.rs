@@ -55,6 +55,8 @@ pub struct Load {
     unit: Option<String>,
     #[serde(default)]
     options: Vec<String>,
+    #[serde(default)]
+    peer: bool,
 }
 
 impl Load {
@@ -90,6 +92,7 @@ impl Grid {
                 quoll: [subcommand, &load.options, program].concat().into_iter().chain(arguments).collect(),
                 on: vec![System::Bundled, System::Microkit, System::LinuxRt],
                 rows: load.sizes().flat_map(|size| self.loops.iter().map(move |it| load.row(it, size))).collect(),
+                peer: load.peer,
                 is_in_grid: true,
                 ..Job::default()
             }

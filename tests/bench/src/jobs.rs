@@ -28,6 +28,8 @@ pub struct Job {
     pub host: bool,
     #[serde(default)]
     pub counted: bool,
+    #[serde(default)]
+    pub peer: bool,
     pub crowds: Option<Crowds>,
     #[serde(default)]
     pub rows: Vec<Row>,

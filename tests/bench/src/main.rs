@@ -5,6 +5,7 @@ mod docs;
 mod grid;
 mod jobs;
 mod measure;
+mod peer;
 mod pool;
 mod result;
 mod store;
@@ -127,7 +128,7 @@ fn measure(
             save(store);
         }
     };
-    pool::run(runs, machines, |(job, _)| job.host, |&(job, system)| runner.run(job, system), finish);
+    pool::run(runs, machines, |(job, _)| job.host || job.peer, |&(job, system)| runner.run(job, system), finish);
     failures.dedup();
     failures
 }

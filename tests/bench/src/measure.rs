@@ -3,13 +3,14 @@
 use std::collections::HashMap;
 use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
 use quoll_harness::System;
 
 use crate::jobs::{self, Job};
+use crate::peer::Peer;
 use crate::stress;
 
 const TIMEOUT_S: &str = "900";
@@ -39,7 +40,7 @@ impl Runner {
     /// What the job printed, and then its profiles.
     pub fn profile(&self, job: &Job, system: System) -> Result<String> {
         let path = self.directory.join(format!("{}.{}.profile", job.name, system.name()));
-        Ok(output(&mut self.command(job, system, Some(&path))?)? + "\n" + &fs::read_to_string(path)?)
+        Ok(self.output(job, system, Some(&path))? + "\n" + &fs::read_to_string(path)?)
     }
 
     fn disk(&self, job: &Job, system: System) -> PathBuf {
@@ -60,30 +61,34 @@ impl Runner {
         if job.counted {
             return self.profile(job, system).map(|text| text.lines().map(figure_of_profile).collect());
         }
-        let mut command = self.command(job, system, None)?;
         if !job.host {
-            return output(&mut command);
+            return self.output(job, system, None);
         }
         let time = |_| {
             let start = Instant::now();
-            output(&mut command).map(|_| start.elapsed())
+            self.output(job, system, None).map(|_| start.elapsed())
         };
         let mut times = (0..HOST_RUNS).map(time).collect::<Result<Vec<_>>>()?;
         times.sort();
         Ok(format!("elapsed {}", times[HOST_RUNS / 2].as_millis()))
     }
 
-    fn command(&self, job: &Job, system: System, profile: Option<&Path>) -> Result<Command> {
+    fn output(&self, job: &Job, system: System, profile: Option<&Path>) -> Result<String> {
         let (subcommand, words) = job.quoll.split_first().context("the job has no command")?;
         let mut command = system.quoll(subcommand)?;
         command.args(["--timeout", TIMEOUT_S]).args((!job.host).then_some("--icount"));
         command.args(profile.into_iter().flat_map(|path| [Path::new("--profile"), path]));
+        let peer = job.peer.then(Peer::new).transpose()?;
+        command.args(peer.iter().flat_map(Peer::options));
         let disk = self.disk(job, system);
         _ = fs::remove_file(&disk);
         let file_of = |word: &String| if word == NEW_DISK { Some(&disk) } else { self.built.get(word) };
         command.args(words.iter().map(|word| file_of(word).map_or(Path::new(word), PathBuf::as_path)));
         command.current_dir(jobs::directory()).stdin(Stdio::null());
-        Ok(command)
+        match peer {
+            Some(peer) => peer.serve(&mut command).and_then(text),
+            None => text(command.output()?),
+        }
     }
 }
 
@@ -95,7 +100,7 @@ fn build(word: &str, directory: &Path) -> Result<Option<PathBuf>> {
         None if word.ends_with(".c") => compile(&source, directory).map(Some),
         None if word.ends_with(".awk") => {
             let file = directory.join(source.file_stem().unwrap_or_default());
-            fs::write(&file, output(Command::new("awk").arg("-f").arg(source))?)?;
+            fs::write(&file, text(Command::new("awk").arg("-f").arg(source).output()?)?)?;
             Ok(Some(file))
         }
         None => Ok(None),
@@ -118,8 +123,8 @@ fn figure_of_profile(line: &str) -> String {
     heading.zip(figure).map_or(format!("{line}\n"), |((number, _), figure)| format!("profile_{number} {figure:.0}\n"))
 }
 
-fn output(command: &mut Command) -> Result<String> {
-    let output = command.output()?;
+/// What a command printed, if it succeeded.
+fn text(output: Output) -> Result<String> {
     let complaint = String::from_utf8_lossy(&output.stderr);
     let first = complaint.lines().find(|line| !line.is_empty()).unwrap_or("no message");
     ensure!(output.status.success(), "{first} ({})", output.status);

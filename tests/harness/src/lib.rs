@@ -1,8 +1,11 @@
 //! Runs the built `quoll` command on each of the systems that it can boot, and compiles C programs for them.
 
 use std::env;
+use std::net::{Ipv4Addr, TcpListener, UdpSocket};
+use std::ops::Range;
 use std::path::{self, Path, PathBuf};
-use std::process::Command;
+use std::process::{self, Command};
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use anyhow::{Context, Result, ensure};
 
@@ -61,6 +64,18 @@ pub fn quoll() -> Result<Command> {
         command.envs(setting(name)?.map(|path| (name, path)));
     }
     Ok(command)
+}
+
+/// A port of 127.0.0.1 that is free for both TCP and UDP. It is below those that the kernel gives to clients, so that none
+/// takes it before the caller does, and no two calls give the same.
+pub fn free_port() -> Result<u16> {
+    const PORTS: Range<u32> = 10_000..32_000;
+    static TRIED: AtomicU32 = AtomicU32::new(0);
+    let next = |_| PORTS.start + (process::id() % 200 * 110 + TRIED.fetch_add(1, Relaxed)) % PORTS.len() as u32;
+    let is_free = |&port: &u16| {
+        TcpListener::bind((Ipv4Addr::LOCALHOST, port)).is_ok() && UdpSocket::bind((Ipv4Addr::LOCALHOST, port)).is_ok()
+    };
+    PORTS.map(next).map(|port| port as u16).find(is_free).context("127.0.0.1 has no free port")
 }
 
 /// Compiles one C file into a program of the same name in `directory`. Any warning is an error.

@@ -1,4 +1,5 @@
-/* The loads. A size is in MiB, but in KiB for `console`, and a count for `threads`, `records` and `neighbours`. */
+/* The loads. A size is in MiB, but in KiB for `console`, and a count for `threads`, `records`, `flood` and `neighbours`. */
+#include "../inet.h"
 #include "rtbench.h"
 
 #include <dirent.h>
@@ -116,6 +117,44 @@ static void prepare_disk(long mib)
 {
     prepare_io(1);
     start_process(NULL, spin, mib);
+}
+
+static int flood_listener, flood_socket;
+
+/* The host sends datagrams without pause, and keeps so many connections busy. As for the disk, the processor stays awake. */
+static void prepare_flood(long connections)
+{
+    flood_listener = open_published(SOCK_STREAM);
+    flood_socket = open_published(SOCK_DGRAM);
+    start_process(NULL, spin, connections);
+    ask_peer("flood", connections);
+}
+
+static long count_frames(void)
+{
+    char line[512];
+    long frames = -1;
+    FILE *file = fopen("/proc/net/dev", "r");
+    CHECK(file);
+    while (fgets(line, sizeof line, file))
+        sscanf(line, " eth0: %*u %ld", &frames);
+    CHECK(frames >= 0 && fclose(file) == 0);
+    return frames;
+}
+
+/* It reads each connection to its end, and a few datagrams. Most of those find their socket full. */
+static void round_flood(long connections)
+{
+    enum { DATAGRAMS = 16 };
+    static char data[BLOCK_BYTES];
+    for (long i = 0; i < connections; i++) {
+        int connection = accept(flood_listener, NULL, NULL);
+        receive_all(connection, data, sizeof data);
+        CHECK(read(connection, data, 1) == 0 && close(connection) == 0);
+    }
+    for (int i = 0; i < DATAGRAMS; i++)
+        CHECK(read(flood_socket, data, sizeof data) > 0);
+    progress->frames = count_frames();
 }
 
 /* The pause keeps the host from spending minutes on the output. */
@@ -357,6 +396,7 @@ const struct load loads[] = {
     { "oom", prepare_oom, round_oom },
     { "records", NULL, round_records },
     { "disk", prepare_disk, round_disk },
+    { "flood", prepare_flood, round_flood },
     { "fifo", prepare_fifo, round_fifo },
     { "neighbours", prepare_neighbours, round_neighbours },
     { 0 },

@@ -1,12 +1,12 @@
 /* The loops. Each uses only objects of its own, so that nothing of a load's has a reason to delay it. */
 #include "../binder.h"
+#include "../inet.h"
 #include "rtbench.h"
 
 #include <linux/futex.h>
 #include <mqueue.h>
 #include <poll.h>
 #include <sys/epoll.h>
-#include <sys/socket.h>
 #include <sys/syscall.h>
 #include <sys/timerfd.h>
 
@@ -164,7 +164,7 @@ static void round_trip(struct end end, int64_t due_ns)
     CHECK(read(end.in, &reply, sizeof reply) == sizeof reply && reply == due_ns);
 }
 
-static struct end pipe_ends[2], socket_ends[2];
+static struct end pipe_ends[2], socket_ends[2], udp_ends[2];
 
 static void prepare_pipe(void)
 {
@@ -192,6 +192,20 @@ static void prepare_socket(void)
 static void run_socket(int64_t due_ns)
 {
     round_trip(socket_ends[0], due_ns);
+}
+
+static void prepare_udp(void)
+{
+    int pair[2];
+    udp_pair(pair);
+    for (int side = 0; side < 2; side++)
+        udp_ends[side] = (struct end){ pair[side], pair[side] };
+    start_thread(echo, &udp_ends[1]);
+}
+
+static void run_udp(int64_t due_ns)
+{
+    round_trip(udp_ends[0], due_ns);
 }
 
 static mqd_t message_queue;
@@ -305,6 +319,7 @@ const struct loop loops[] = {
     { "futex", NULL, run_futex, NULL },
     { "pipe", prepare_pipe, run_pipe, NULL },
     { "socket", prepare_socket, run_socket, NULL },
+    { "udp", prepare_udp, run_udp, NULL },
     { "mqueue", prepare_mqueue, run_mqueue, NULL },
     { "file", prepare_file, run_file, NULL },
     { "names", NULL, run_names, NULL },

@@ -41,6 +41,8 @@ struct progress {
     atomic_long loops;
     /* How much the latest process that ran out of memory had by then. */
     atomic_long hog_mib;
+    /* How many frames the network device had received after the latest round of a flood. */
+    atomic_long frames;
 };
 extern struct progress *progress;
 
