@@ -3,6 +3,7 @@
 //! A test's name is `SYSTEM::FILE::FUNCTION`, and the arguments are those of `cargo test`.
 
 mod cases;
+mod dialogue;
 mod disk;
 mod guest;
 mod ndk;
@@ -10,6 +11,7 @@ mod newest_qemu;
 mod outcome;
 mod screenshot;
 mod terminal;
+mod wire;
 mod write_log;
 
 use guest::Guest;

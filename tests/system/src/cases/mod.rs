@@ -22,6 +22,11 @@ mod help;
 mod inspection;
 mod kept_data;
 mod long_life;
+mod network_faults;
+mod network_names;
+mod network_options;
+mod network_pairs;
+mod network_servers;
 #[path = "../../../boot/offers.rs"]
 mod offers;
 mod packages;
@@ -66,6 +71,11 @@ pub fn register(suite: &mut Suite) {
     inspection::register(suite);
     kept_data::register(suite);
     long_life::register(suite);
+    network_faults::register(suite);
+    network_names::register(suite);
+    network_options::register(suite);
+    network_pairs::register(suite);
+    network_servers::register(suite);
     offers::register(suite);
     packages::register(suite);
     page_cache::register(suite);

@@ -122,7 +122,7 @@ mod tests {
 
     proptest! {
         #[test]
-        fn damaged_frames_give_no_more_than_they_hold(damage in vec((0..42usize, any::<u8>()), 0..6), size in 0..1600usize) {
+        fn damage_adds_no_data(damage in vec((0..42usize, any::<u8>()), 0..6), size in 0..1600usize) {
             let mut reassembly = Reassembly::default();
             for mut frame in from_guest(&[1; 2000]) {
                 damage.iter().for_each(|&(at, byte)| frame[at] = byte);
