@@ -22,6 +22,7 @@ mod guest {
     pub mod console;
     pub mod event;
     pub(crate) mod framebuffer;
+    pub(crate) mod injector;
     pub(crate) mod input;
     pub mod nodes;
     pub mod plain;

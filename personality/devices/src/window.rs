@@ -89,7 +89,7 @@ pub(crate) fn all() -> Vec<Arc<Window>> {
 
 fn reserve(thread: &Current, role: Role) -> Result<Reservation> {
     let (open, uid) = (all(), thread.credentials().user.effective);
-    ensure!(role.is_stacked() || open.iter().all(|window| window.role != role), EBUSY, "another program has it open");
+    ensure!(!role.is_single() || open.iter().all(|window| window.role != role), EBUSY, "another program has it open");
     if !thread.can(linux::CAP_SYS_RESOURCE) {
         let own = open.iter().filter(|window| window.listing.uid == uid).count();
         ensure!(own < WINDOWS_FOR_EACH_USER, ENOSPC, "the user has all the windows that one may");

@@ -1,4 +1,4 @@
-//! `/dev/window`, and the devices of the bars and of the manager.
+//! `/dev/window`, and the devices of the bars, of the manager and of screenshots.
 
 use crate::prelude::*;
 use mm::Pages;

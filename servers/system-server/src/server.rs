@@ -120,6 +120,12 @@ impl Server {
         self.damage.push(rect);
     }
 
+    /// Copies the last frame into a slot. The desktop never hears of such a window.
+    fn take_screenshot(&self, slot: usize) {
+        let size_bytes = self.screen.size_bytes();
+        window_region(slot, window::PIXELS_OFFSET, size_bytes).copy_from(&self.pixels, 0, 0..size_bytes);
+    }
+
     /// `None` if the call is invalid.
     fn window_call(&mut self, message: &Message) -> Option<Message> {
         let ([first, second, ..], now) = (message.words, counter::now());
@@ -128,6 +134,7 @@ impl Server {
         match (message.label(), message.length()) {
             (window::POLL, 1) => return answer(self.desktop.poll(slot?)?.into()),
             (window::AREA, 1) => return answer(self.desktop.area(Role::from_word(first)?).to_word()),
+            (window::OPEN, 2) if second == Role::Screenshot as u64 => self.take_screenshot(slot?),
             (window::OPEN, 2) => self.desktop.open(slot?, Role::from_word(second)?, window_events(slot?)),
             (window::PRESENT, 2) => self.desktop.present(slot?, Rect::from_word(second), now)?,
             (window::CLOSE, 1) => self.desktop.close(slot?, now),
@@ -137,6 +144,7 @@ impl Server {
                 self.desktop.arrange(zerocopy::transmute!(ranks), slot, now);
             }
             (window::PRESS, 1) => self.desktop.press(first.try_into().ok()?, now),
+            (window::INJECT, 2) => self.desktop.dispatch(zerocopy::transmute!([now, second])),
             _ => return None,
         }
         for (slot, saved) in SAVED.iter().enumerate() {
