@@ -34,8 +34,14 @@ impl Load<'_> {
     }
 }
 
-pub fn write(path: &Path, entry: u64, loads: &[Load<'_>]) -> Result {
+pub fn write<'a>(path: &Path, entry: u64, loads: &[Load<'a>]) -> Result {
     let count = u16::try_from(loads.len()).map_err(|_| Error("the image has too many regions and segments".into()))?;
+    // QEMU skips a segment that has no bytes in the file. That is harmless in new RAM, but not after a reset.
+    let with_a_byte = |load: &Load<'a>| match load.bytes {
+        [] if load.size_bytes > 0 => Load { bytes: &[0], ..*load },
+        _ => Load { ..*load },
+    };
+    let loads: Vec<_> = loads.iter().map(with_a_byte).collect();
     let write = || -> io::Result<()> {
         let mut file = BufWriter::new(File::create(path)?);
         // 64-bit, little-endian, version 1.
@@ -44,7 +50,7 @@ pub fn write(path: &Path, entry: u64, loads: &[Load<'_>]) -> Result {
         file.write_all([entry, HEADER_BYTES.into(), 0].as_bytes())?;
         file.write_all([0, 0, HEADER_BYTES, PROGRAM_HEADER_BYTES, count, 0, 0, 0].as_bytes())?;
         let mut offset = u64::from(HEADER_BYTES) + u64::from(PROGRAM_HEADER_BYTES) * u64::from(count);
-        for load in loads {
+        for load in &loads {
             file.write_all(load.program_header(PF_R | PF_W | PF_X, offset).as_bytes())?;
             offset += load.bytes.len() as u64;
         }
