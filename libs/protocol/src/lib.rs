@@ -2,6 +2,7 @@
 
 #![no_std]
 
+pub mod adb;
 pub mod archive;
 pub mod binder;
 pub mod block;
