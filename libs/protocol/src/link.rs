@@ -32,6 +32,8 @@ pub enum ToHost<'a> {
     AskRoom(u8),
     /// Every disk has been closed, so the machine may be stopped.
     PoweredOff,
+    /// A program has asked for a restart. This ends the job, and the guest closes its disks without being told to.
+    Restart,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -75,6 +77,7 @@ const CANNOT_MOUNT: u8 = 0x08;
 const WARNING: u8 = 0x09;
 const ASK_ROOM: u8 = 0x0a;
 const POWERED_OFF: u8 = 0x0b;
+const RESTART: u8 = 0x0c;
 
 const INPUT: u8 = 0x81;
 const END_OF_INPUT: u8 = 0x82;
@@ -99,6 +102,7 @@ impl<'a> ToHost<'a> {
             Self::Warning(mount, line) => put_line(WARNING, &mount.to_le_bytes(), line, emit),
             Self::AskRoom(disk) => put(ASK_ROOM, &[disk], emit),
             Self::PoweredOff => put(POWERED_OFF, &[], emit),
+            Self::Restart => put(RESTART, &[], emit),
         }
     }
 
@@ -115,6 +119,7 @@ impl<'a> ToHost<'a> {
             (WARNING, [a, b, line @ ..]) => Self::Warning(u16::from_le_bytes([*a, *b]), line),
             (ASK_ROOM, &[disk]) => Self::AskRoom(disk),
             (POWERED_OFF, []) => Self::PoweredOff,
+            (RESTART, []) => Self::Restart,
             _ => return Err(Malformed),
         })
     }

@@ -74,7 +74,14 @@ fn a_job_reads_back_as_written_and_not_when_cut_short() {
 fn every_message_reads_back_as_written() {
     let mut decoder = Decoder::new();
     let cannot_run = ToHost::CannotRun { status: 127, reason: b"not found" };
-    for message in [ToHost::Trace(b"t"), ToHost::WantInput(70_000), cannot_run, ToHost::Exited(3), ToHost::Killed(9)] {
+    for message in [
+        ToHost::Trace(b"t"),
+        ToHost::WantInput(70_000),
+        cannot_run,
+        ToHost::Exited(3),
+        ToHost::Killed(9),
+        ToHost::Restart,
+    ] {
         let mut bytes = Vec::new();
         message.encode(|piece| bytes.extend_from_slice(piece));
         let frame = decoder.feed(&mut &bytes[..]).unwrap().unwrap();

@@ -29,10 +29,10 @@ pub fn stop() {
     REQUESTS.wake_all();
 }
 
-/// For a program. It ends the job with status 0.
-pub fn power_off() {
+/// For a program. It ends the job with status 0, unless the `quoll` command grants the restart.
+pub fn power_off(wants_restart: bool) {
     if !IS_STOPPING.replace(true) {
-        link::end_job(ToHost::Exited(0));
+        link::end_job(if wants_restart { ToHost::Restart } else { ToHost::Exited(0) });
     }
     stop();
 }

@@ -94,7 +94,7 @@ fn send(
         (Some(info), None)
             if process.id == INIT && power::is_request(info.signal()) && sender.can(linux::CAP_SYS_BOOT) =>
         {
-            power::power_off();
+            power::power_off(u32::from(info.signal().number()) == linux::SIGTERM);
             Ok(())
         }
         (Some(info), None) => signal::send_to_process(process, info),

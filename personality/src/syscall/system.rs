@@ -45,15 +45,18 @@ pub fn getrandom(thread: &Current, to: UserAddr, bytes: usize, flags: u32) -> Re
 pub fn reboot(thread: &Current, magic: u32, second_magic: u32, command: u32) -> Result {
     const MAGIC: u32 = 0xfee1_dead;
     const SECOND_MAGICS: [u32; 4] = [0x2812_1969, 0x0512_1996, 0x1604_1998, 0x2011_2000];
-    /// Restart, restart with a reason, halt and power off.
-    const STOPS: [u32; 4] = [0x0123_4567, 0xa1b2_c3d4, 0xcdef_0123, 0x4321_fedc];
+    /// Without a reason, and with one.
+    const RESTARTS: [u32; 2] = [0x0123_4567, 0xa1b2_c3d4];
+    /// Halt and power off.
+    const STOPS: [u32; 2] = [0xcdef_0123, 0x4321_fedc];
     /// Ctrl-Alt-Del is to do nothing by itself, which is always so.
     const IGNORE_KEYS: u32 = 0;
     ensure!(thread.can(linux::CAP_SYS_BOOT), EPERM, "it needs CAP_SYS_BOOT");
     ensure!(magic == MAGIC && SECOND_MAGICS.contains(&second_magic), EINVAL, "the magic numbers are wrong");
-    ensure!(command == IGNORE_KEYS || STOPS.contains(&command), EINVAL, "the command is unknown");
+    let is_restart = RESTARTS.contains(&command);
+    ensure!(command == IGNORE_KEYS || is_restart || STOPS.contains(&command), EINVAL, "the command is unknown");
     if command != IGNORE_KEYS {
-        crate::host::power::power_off();
+        crate::host::power::power_off(is_restart);
     }
     Ok(())
 }

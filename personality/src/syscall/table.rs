@@ -300,6 +300,6 @@ system_calls! {
     __NR_sethostname => system::sethostname;
     __NR_setdomainname => system::setdomainname;
     __NR_sysinfo => system::sysinfo, "no load averages";
-    __NR_reboot => system::reboot, "a restart stops the machine too; no `kexec` or suspend";
+    __NR_reboot => system::reboot, "without `--adb`, a restart stops the machine too; no `kexec` or suspend";
     __NR_getrandom => system::getrandom;
 }

@@ -41,10 +41,11 @@ fn build() -> Result<()> {
     builder.musl = android::prepare(&mut system, &directory)?;
     add_programs(&mut system, &builder, &programs, Variant::Linux)?;
     for (target, place) in links {
-        system.insert(format!("/any/root{place}"), Node::symlink(target))?;
+        system.insert(Path::new("/any").join(programs::in_archive(&place)), Node::symlink(target))?;
     }
     for (source, place) in files {
-        system.insert(format!("/any/root{place}"), Node::file(0o644, builder.read(&source)?))?;
+        system
+            .insert(Path::new("/any").join(programs::in_archive(&place)), Node::file(0o644, builder.read(&source)?))?;
     }
     for variant in kernels()? {
         add_programs(&mut system, &builder, &programs, variant)?;
@@ -82,10 +83,7 @@ fn add_programs(system: &mut Tree, builder: &Builder, programs: &[Program], vari
     let top = Path::new("/").join(variant.directory());
     for program in programs {
         // What goes into the root file system takes the guest's memory, so it goes without debugging information.
-        let (place, stripped) = match program.place.strip_prefix('/') {
-            Some(path) => (top.join("root").join(path), true),
-            None => (top.join("files").join(&program.place), false),
-        };
+        let (place, stripped) = (top.join(programs::in_archive(&program.place)), program.place.contains('/'));
         system.insert(place, Node::file(0o755, builder.binary(variant, &program.binary, stripped)?))?;
     }
     Ok(())

@@ -19,6 +19,15 @@ pub struct Table {
     pub files: Vec<(String, String)>,
 }
 
+/// Where a place lies below its kernel's directory of the archive.
+pub fn in_archive(place: &str) -> String {
+    match place.split_once(':') {
+        Some((option, path)) => format!("{option}{path}"),
+        None if place.starts_with('/') => format!("root{place}"),
+        None => format!("files/{place}"),
+    }
+}
+
 pub fn parse(table: &str) -> Result<Table> {
     let Table { mut programs, mut links, mut files } = Table::default();
     for (line, number) in table.lines().zip(1..) {

@@ -17,6 +17,7 @@ Examples:
   quoll sh --deb lua5.4 -c 'lua -v'            one of Debian's programs
   quoll sh --disk data.img --share .           a shell with a disk on /data and this folder on /share
   quoll sh --publish 8080:80 -c 'httpd -f'     a server, on the host's 127.0.0.1:8080
+  quoll boot --adb 5555                        the phone, for adb connect 127.0.0.1:5555
   quoll run --icount --on linux ./benchmark    the same job on Linux, to compare
   quoll image --board adp1 -o phone.img        an image, and the QEMU line for it
   quoll new app dots                           a project for an app of your own
@@ -128,6 +129,9 @@ pub struct GuestOptions {
     /// Let the guest reach what the host can
     #[arg(long)]
     pub net: bool,
+    /// Serve adb on this port of 127.0.0.1, to the key in ~/.android/adbkey.pub
+    #[arg(long, value_name = "PORT", value_parser = clap::value_parser!(u16).range(1..))]
+    pub adb: Option<u16>,
     /// Add Debian's arm64 build of a package, with its dependencies (repeatable)
     #[arg(long, value_name = "PACKAGE")]
     pub deb: Vec<String>,

@@ -5,7 +5,8 @@
 //! - `/musl`: the notice of the library in the Bionic shim;
 //! - `/projects`: what `quoll new` writes;
 //! - `/bundled`, `/microkit` and `/any`: what is for that kernel or for both, each with `files`, which a system
-//!   description names, and `root`, which goes into the root file system.
+//!   description names, and `root`, which goes into the root file system;
+//! - `/any/adb`: what `--adb` adds to that.
 
 use std::path::Path;
 
@@ -40,6 +41,11 @@ impl Embedded {
             root.merge(&self.0, Path::new(top).join("root"))?;
         }
         Ok(root)
+    }
+
+    /// Adds adb's daemon and its tools, which would take memory from every guest if they were always there.
+    pub fn add_adb(&self, root: &mut Tree) -> Result<()> {
+        root.merge(&self.0, Path::new(ANY).join("adb"))
     }
 
     /// The files that a system description can name.

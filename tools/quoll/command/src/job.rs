@@ -77,7 +77,9 @@ pub fn encode(
         _ => (&["servicemanager"], &options.app),
     };
     let sensors = options.sensor.is_some().then_some(&"sensors");
-    let services = services.iter().chain(sensors).map(|name| contents::find_app(root, Path::new(name)));
+    let adbd = options.adb.is_some().then_some(&"adbd");
+    let services =
+        adbd.into_iter().chain(services).chain(sensors).map(|name| contents::find_app(root, Path::new(name)));
     let services = services.collect::<Result<Vec<_>>>()?;
     let apps = apps.iter().map(|name| contents::find_app(root, name)).collect::<Result<Vec<_>>>()?;
     let environment = environment(attachment, options, has_disk_root)?;

@@ -1,5 +1,6 @@
 //! The `quoll` command. It fills a root file system, makes an image of it and the system, and runs that in QEMU.
 
+mod adb;
 mod cli;
 mod contents;
 mod elf;

@@ -16,7 +16,7 @@ use crate::network::Network;
 use crate::progress::Progress;
 use crate::storage::Storage;
 use crate::symbols::{self, ElfFile};
-use crate::{contents, linux, phone, temporary};
+use crate::{adb, contents, linux, phone, temporary};
 
 pub struct Machine {
     /// Holds the files that QEMU loads, and those that a debugger reads.
@@ -49,7 +49,13 @@ impl Machine {
             network.open()?;
         }
         let mut root = system.root((host == Host::Quoll).then_some(options.kernel))?;
+        if options.adb.is_some() {
+            system.add_adb(&mut root)?;
+        }
         let installed = contents::fill(&mut root, options, task.host_program(), &mut storage, &progress)?;
+        if options.adb.is_some() {
+            adb::add_key(&mut root, !options.disk.is_empty())?;
+        }
         if matches!(task, Task::Phone) {
             phone::prepare(&mut root, &options.app, options.sensor.is_some())?;
         }
@@ -138,6 +144,7 @@ fn check_options(options: &GuestOptions, host: Host) -> Result<()> {
         ("--kernel", is_microkit),
         ("--system", options.system.is_some()),
         ("--app", !options.app.is_empty()),
+        ("--adb", options.adb.is_some()),
         ("--sensor", options.sensor.is_some()),
         ("--trace", options.trace),
     ];

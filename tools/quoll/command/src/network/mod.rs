@@ -1,4 +1,4 @@
-//! `--publish` and `--net`: whether the machine has a network device, and what QEMU's user networking lets through.
+//! `--publish`, `--adb` and `--net`: whether the machine has a network device, and what QEMU's user networking lets through.
 
 mod forward;
 mod frames;
@@ -33,6 +33,9 @@ impl Network {
     pub fn new(options: &GuestOptions) -> Result<Self> {
         let mut network = Self { forwards: Vec::new(), is_open: options.net, relay: None };
         options.publish.iter().try_for_each(|text| network.add(Forward::parse(text)?))?;
+        if let Some(port) = options.adb {
+            network.add(Forward::local(format!("--adb {port}"), port, quoll_protocol::adb::PORT))?;
+        }
         Ok(network)
     }
 

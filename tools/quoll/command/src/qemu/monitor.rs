@@ -1,9 +1,10 @@
-//! QEMU's machine protocol (QMP), for its input devices and its display.
+//! QEMU's machine protocol (QMP), for its input devices, its display and its reset.
 
 use std::fs;
 use std::io::{BufRead, BufReader, Write};
 use std::os::unix::net::UnixStream;
 use std::path::Path;
+use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anyhow::{Context, Result, bail, ensure};
 use quoll_image::Screen;
@@ -21,6 +22,17 @@ impl Monitor {
         let mut monitor = Self(BufReader::new(socket));
         monitor.execute("qmp_capabilities", json!({}))?;
         Ok(monitor)
+    }
+
+    pub fn lock(shared: &Mutex<Self>) -> MutexGuard<'_, Self> {
+        shared.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Resets the processor and every device, and loads the image again.
+    pub fn reset(&mut self) -> Result<()> {
+        // Under `-no-reboot` a reset would end QEMU.
+        self.execute("set-action", json!({"reboot": "reset"}))?;
+        self.execute("system_reset", json!({}))
     }
 
     pub fn resume(&mut self) -> Result<()> {

@@ -1,5 +1,6 @@
 //! Plays a script on a running machine.
 
+use std::sync::Mutex;
 use std::thread;
 use std::time::Duration;
 
@@ -20,7 +21,7 @@ pub enum Outcome {
 }
 
 impl Script {
-    pub fn play(&self, monitor: &mut Monitor, transcript: &Transcript) -> Result<Outcome> {
+    pub fn play(&self, monitor: &Mutex<Monitor>, transcript: &Transcript) -> Result<Outcome> {
         for (line, step) in &self.steps {
             match step {
                 Step::Quit => return Ok(Outcome::Quit),
@@ -31,19 +32,20 @@ impl Script {
         Ok(Outcome::Finished)
     }
 
-    fn take(&self, step: &Step, monitor: &mut Monitor, transcript: &Transcript) -> Result<()> {
+    fn take(&self, step: &Step, monitor: &Mutex<Monitor>, transcript: &Transcript) -> Result<()> {
+        let monitor = || Monitor::lock(monitor);
         let paced = |sent: Result<()>| sent.map(|()| thread::sleep(REPORT_INTERVAL));
         match step {
-            Step::Down(x, y) => paced(monitor.touch(self.screen, Some((*x, *y)), Some(true)))?,
-            Step::Move(x, y) => paced(monitor.touch(self.screen, Some((*x, *y)), None))?,
-            Step::Up => paced(monitor.touch(self.screen, None, Some(false)))?,
+            Step::Down(x, y) => paced(monitor().touch(self.screen, Some((*x, *y)), Some(true)))?,
+            Step::Move(x, y) => paced(monitor().touch(self.screen, Some((*x, *y)), None))?,
+            Step::Up => paced(monitor().touch(self.screen, None, Some(false)))?,
             Step::Key(codes) => {
-                codes.iter().try_for_each(|code| paced(monitor.key(code, true)))?;
-                codes.iter().rev().try_for_each(|code| paced(monitor.key(code, false)))?;
+                codes.iter().try_for_each(|code| paced(monitor().key(code, true)))?;
+                codes.iter().rev().try_for_each(|code| paced(monitor().key(code, false)))?;
             }
             Step::Wait(time) => transcript.wait(*time),
             Step::Expect(text) => ensure!(transcript.expect(text), "the job ended and never printed '{text}'"),
-            Step::Screenshot(path) => monitor.screenshot(path)?,
+            Step::Screenshot(path) => monitor().screenshot(path)?,
             Step::Quit | Step::PowerCut => {}
         }
         Ok(())

@@ -100,6 +100,7 @@ impl Reader {
             ToHost::Warning(mount, line) => failure::say(&self.about(mount, line)),
             ToHost::AskRoom(disk) => self.guest.send(ToGuest::IsFull(self.storage.is_host_full(disk))),
             ToHost::PoweredOff => self.shared.send(Event::PoweredOff),
+            ToHost::Restart => self.shared.send(Event::Restart),
             ToHost::Exited(status) => end(Ok(status)),
             ToHost::Killed(signal) => end(Ok(failure::of_signal(signal))),
         }

@@ -12,8 +12,8 @@ mod terminal;
 use std::fs::File;
 use std::os::unix::net::UnixStream;
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::{Arc, Mutex};
 use std::thread;
 use std::time::{Duration, Instant};
 
@@ -31,7 +31,7 @@ use crate::failure::{self, TIMED_OUT, with_status};
 use crate::job::Attachment;
 use crate::machine::Machine;
 use crate::profile::Profiler;
-use crate::qemu::{Display, Ports, Qemu};
+use crate::qemu::{Display, Monitor, Ports, Qemu};
 use crate::recording::Recording;
 use crate::script::{Outcome, Script, Transcript};
 
@@ -62,6 +62,8 @@ enum Event {
     Escape,
     /// The guest has closed its disks.
     PoweredOff,
+    /// A program has asked for a restart, and so ended the job.
+    Restart,
 }
 
 /// What the threads share.
@@ -110,15 +112,17 @@ pub fn run(machine: Machine, plan: &Plan<'_>, script: Option<Script>, recording:
     if !options.gdb {
         monitor.resume()?;
     }
-    let has_script = script.is_some();
+    let (has_script, monitor) = (script.is_some(), Arc::new(Mutex::new(monitor)));
     if let Some(script) = script {
-        let shared = shared.clone();
-        thread::spawn(move || shared.send(Event::ScriptEnded(script.play(&mut monitor, &shared.transcript))));
+        let (shared, monitor) = (shared.clone(), monitor.clone());
+        thread::spawn(move || shared.send(Event::ScriptEnded(script.play(&monitor, &shared.transcript))));
     }
 
-    let mut waiter = Waiter { plan, events, guest, console: &console, transcript: &shared.transcript, is_off: false };
+    let (transcript, has_mounts) = (&shared.transcript, !storage.is_empty());
+    let mut waiter =
+        Waiter { plan, events, guest, console: &console, transcript, monitor: &monitor, has_mounts, is_off: false };
     let status = waiter.wait(&mut qemu, has_script);
-    if !waiter.is_off && !storage.is_empty() {
+    if !waiter.is_off && has_mounts {
         power::close_disks(&waiter.guest, &waiter.events, &storage);
     }
     if plan.profiler.is_some() {
@@ -142,6 +146,8 @@ struct Waiter<'a> {
     guest: ToGuestPort,
     console: &'a console::Console,
     transcript: &'a Transcript,
+    monitor: &'a Mutex<Monitor>,
+    has_mounts: bool,
     /// Whether the guest has closed its disks, or is to have no chance to.
     is_off: bool,
 }
@@ -152,10 +158,20 @@ impl Waiter<'_> {
         let mut deadline = timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         let mut passed_signal = None;
         let mut job_status = None;
+        let mut is_restarting = false;
         loop {
+            if is_restarting && (self.is_off || !self.has_mounts) {
+                self.restart()?;
+                is_restarting = false;
+            }
             let patience =
                 deadline.map_or(Duration::MAX, |deadline| deadline.saturating_duration_since(Instant::now()));
-            let event = self.events.recv_timeout(patience);
+            // Only adb could use a machine whose job starts over. For anyone else a restart is the end of the run.
+            let may_restart = self.plan.options.guest.adb.is_some() && passed_signal.is_none() && job_status.is_none();
+            let event = match self.events.recv_timeout(patience) {
+                Ok(Event::Restart) if !may_restart => Ok(Event::JobEnded(Ok(0))),
+                event => event,
+            };
             self.is_off |= matches!(
                 event,
                 Ok(Event::PoweredOff
@@ -165,6 +181,7 @@ impl Waiter<'_> {
             );
             match event {
                 Ok(Event::PoweredOff) => {}
+                Ok(Event::Restart) => is_restarting = true,
                 Ok(Event::JobEnded(Ok(status))) if script_is_playing && passed_signal.is_none() => {
                     // The script's last steps may be waiting for the job's last words.
                     job_status = Some(status);
@@ -199,6 +216,14 @@ impl Waiter<'_> {
                 }
             }
         }
+    }
+
+    /// QEMU still has the image, so the machine boots as it did the first time.
+    fn restart(&mut self) -> Result<()> {
+        Monitor::lock(self.monitor).reset()?;
+        self.is_off = false;
+        self.resize();
+        Ok(())
     }
 
     fn timed_out(&self, timeout: Duration) -> anyhow::Error {
