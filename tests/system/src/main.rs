@@ -2,6 +2,7 @@
 //!
 //! A test's name is `SYSTEM::FILE::FUNCTION`, and the arguments are those of `cargo test`.
 
+mod adb;
 mod cases;
 mod dialogue;
 mod disk;

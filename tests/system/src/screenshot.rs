@@ -1,4 +1,4 @@
-//! Reads what an input script's `screenshot` saved.
+//! Reads what an input script's `screenshot` or the guest's `screencap` saved.
 
 use std::fs::File;
 use std::io::BufReader;
@@ -15,7 +15,12 @@ impl Screenshot {
         let mut reader = png::Decoder::new(BufReader::new(File::open(path).unwrap())).read_info().unwrap();
         let mut pixels = vec![0; reader.output_buffer_size().unwrap()];
         let frame = reader.next_frame(&mut pixels).unwrap();
-        assert_eq!(frame.color_type, png::ColorType::Rgb);
+        if frame.color_type == png::ColorType::Rgba {
+            assert!(pixels.chunks(4).all(|pixel| pixel[3] == u8::MAX), "it is not opaque");
+            pixels = pixels.chunks(4).flat_map(|pixel| &pixel[..3]).copied().collect();
+        } else {
+            assert_eq!(frame.color_type, png::ColorType::Rgb);
+        }
         Self { size: (frame.width, frame.height), pixels }
     }
 

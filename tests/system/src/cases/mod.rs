@@ -4,6 +4,7 @@
 //! runs. To add a file, name it in both lists below. Its C programs go into `programs/`.
 
 mod activities;
+mod adb;
 mod android;
 mod bad_disks;
 mod binder;
@@ -54,6 +55,7 @@ use crate::outcome::{Finish, Outcome};
 
 pub fn register(suite: &mut Suite) {
     activities::register(suite);
+    adb::register(suite);
     android::register(suite);
     bad_disks::register(suite);
     binder::register(suite);
