@@ -1,8 +1,9 @@
-//! `maps` and `statm`: a task's memory. And the setting that says how it is laid out.
+//! `maps`, `smaps` and `statm`: a task's memory. And the setting that says how it is laid out.
 
 use crate::prelude::*;
 use abi::device::major_and_minor;
-use mm::{Access, Flags, Sizes};
+use core::ops::Range;
+use mm::{Access, AddressSpace, Flags, Region, Residence, Sizes};
 use quoll_protocol::gate::{GATE, TIME_PAGE};
 use task::randomize;
 use vfs::File;
@@ -21,6 +22,37 @@ fn set_randomization(text: &[u8]) -> Result {
 }
 
 pub fn maps(task: &Task, reader: &Current) -> Result<Vec<u8>> {
+    list(task, reader, false)
+}
+
+pub fn smaps(task: &Task, reader: &Current) -> Result<Vec<u8>> {
+    list(task, reader, true)
+}
+
+/// The sizes that follow a mapping's line in `smaps`. Nobody counts a page's users, so there is no `Pss`.
+fn details(space: &AddressSpace, range: Range<u64>, region: &Region) -> Vec<u8> {
+    let (size, Residence { anonymous, cached, large }) = (range.end - range.start, space.residence(range));
+    let (own, resident) = (anonymous[0] + anonymous[1], anonymous[0] + anonymous[1] + cached[0] + cached[1]);
+    // A file's page counts as dirty where this mapping could have made it so.
+    let is_written = region.is_shared() && region.access.contains(Access::WRITE);
+    let (clean, written) = if is_written { ([0; 2], cached) } else { (cached, [0; 2]) };
+    let rows = [
+        ("Size:", size),
+        ("KernelPageSize:", PAGE_BYTES),
+        ("Rss:", resident),
+        ("Shared_Clean:", clean[1]),
+        ("Shared_Dirty:", anonymous[1] + written[1]),
+        ("Private_Clean:", clean[0]),
+        ("Private_Dirty:", anonymous[0] + written[0]),
+        ("Anonymous:", own),
+        ("AnonHugePages:", large),
+        ("Swap:", 0),
+        ("Locked:", if region.flags.contains(Flags::LOCKED) { resident } else { 0 }),
+    ];
+    rows.into_iter().flat_map(|(name, bytes)| crate::system::size_line(name, bytes).into_bytes()).collect()
+}
+
+fn list(task: &Task, reader: &Current, has_details: bool) -> Result<Vec<u8>> {
     let space = task.open_to(reader)?.space;
     let landmarks = space.landmarks.lock().clone();
     let mut text = Vec::new();
@@ -51,6 +83,10 @@ pub fn maps(task: &Task, reader: &Current) -> Result<Vec<u8>> {
         };
         let width = if name.is_empty() { 0 } else { NAME_COLUMN };
         text.extend(format!("{head:width$}").bytes().chain(name).chain([b'\n']));
+        if has_details {
+            sys::ensure_heap_room()?;
+            text.extend(details(&space, range, &region));
+        }
     }
     Ok(text)
 }

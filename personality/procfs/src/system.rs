@@ -70,6 +70,10 @@ fn boot_id() -> String {
     uuid(*ID.get_or_init(|| Box::new(random::array())))
 }
 
+pub fn size_line(name: &str, bytes: u64) -> String {
+    format!("{name:<16}{:>8} kB\n", bytes / 1024)
+}
+
 fn memory() -> String {
     let (total, free) = (sys::ram_bytes(), sys::free_bytes());
     let rows = [("MemTotal:", total), ("MemFree:", free), ("MemAvailable:", sys::usable_bytes())];
@@ -78,7 +82,7 @@ fn memory() -> String {
     rows.into_iter()
         .chain(absent)
         .chain([("Dirty:", sys::DIRTY_PAGES.get() * PAGE_BYTES)])
-        .map(|(name, bytes)| format!("{name:<16}{:>8} kB\n", bytes / 1024))
+        .map(|(name, bytes)| size_line(name, bytes))
         .collect()
 }
 

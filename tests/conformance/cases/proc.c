@@ -139,6 +139,30 @@ static void *find_self(void *) {
 }
 CASE(threads) { EQ(join_thread(start_thread(find_self, NULL)), 1); }
 
+/* A size of the mapping that starts at `start`. */
+static long smaps_kib(void *start, const char *key) {
+    FILE *file = fopen("/proc/self/smaps", "r");
+    char line[512], *head = text("%08lx-", (long)start);
+    CHECK(file);
+    do CHECK(fgets(line, sizeof line, file));
+    while (strncmp(line, head, strlen(head)));
+    do CHECK(fgets(line, sizeof line, file));
+    while (strncmp(line, key, strlen(key)));
+    fclose(file);
+    return atol(line + strlen(key));
+}
+
+/* Redis will not start unless it sees this. */
+CASE(smaps_tells_what_a_fork_shares) {
+    char *map = (char *)OK(mmap(NULL, 6 * PAGE, PROT_NONE, ANON, -1, 0)) + PAGE;
+    OK(mprotect(map, 4 * PAGE, RW));
+    map[0] = map[PAGE] = 1;
+    EQ(smaps_kib(map, "Size:"), 16);
+    CHECK(smaps_kib(map, "Rss:") >= 8 && smaps_kib(map, "Private_Dirty:") == smaps_kib(map, "Rss:"));
+    IN_CHILD(CHECK(smaps_kib(map, "Shared_Dirty:") >= 8); EQ(smaps_kib(map, "Private_Dirty:"), 0);
+             map[0] = 2; EQ(smaps_kib(map, "Private_Dirty:"), 4));
+}
+
 CASE(auxv_and_limits) {
     long *pair = memcpy(malloc(1024), file_text("/proc/self/auxv"), 1024);
     while (pair[0] != AT_PHDR) CHECK(pair[0]), pair += 2;
