@@ -11,7 +11,7 @@ use crate::prelude::*;
 use crate::tcp::Stream;
 
 /// A packet is held against all that share its port.
-const MAX_SHARERS: usize = 256;
+const MAX_SHARERS: usize = 4096;
 const TAKEN: Error = err!(EADDRINUSE, "the port is taken");
 
 /// What `/proc/sys/net/ipv4` sets. Each range has its ends.
@@ -59,16 +59,20 @@ pub struct Binding {
     reuses_port: bool,
 }
 
-#[derive(Default)]
-pub struct Table {
-    bindings: BTreeMap<u32, Vec<Binding>>,
-    last_serial: u64,
+/// By space and number. Its lock is held only to find a port, so a crowd on one port holds up no other.
+pub type Table = BTreeMap<u32, Weak<Sharers>>;
+
+/// The bindings of one port. It leaves the table when this is dropped.
+pub struct Sharers {
+    stack: &'static Stack,
+    key: u32,
+    /// By their serial numbers.
+    bindings: Mutex<Vec<Binding>>,
 }
 
 /// A binding, which ends when this is dropped.
 pub struct Port {
-    stack: &'static Stack,
-    key: u32,
+    sharers: Arc<Sharers>,
     serial: u64,
 }
 
@@ -135,17 +139,29 @@ impl Stack {
         Ok(())
     }
 
+    #[inline]
+    fn sharers_of(&self, space: Space, port: u16) -> Option<Arc<Sharers>> {
+        self.ports.lock().get(&key_of(space, port))?.upgrade()
+    }
+
     fn take_port(&'static self, space: Space, port: u16, binding: &Binding, may_share: bool) -> Result<Port> {
-        let (Table { bindings, last_serial }, key) = (&mut *self.ports.lock(), key_of(space, port));
-        let sharers = bindings.entry(key).or_default();
+        let (mut table, key) = (self.ports.lock(), key_of(space, port));
+        let place = table.entry(key).or_default();
+        let sharers = place
+            .upgrade()
+            .unwrap_or_else(|| Arc::new(Sharers { stack: self, key, bindings: Vec::with_capacity(1).into() }));
+        *place = Arc::downgrade(&sharers);
+        drop(table);
+        let mut bindings = sharers.bindings.lock();
         let clashes = |other| !may_share || space != Space::Raw && binding.clashes_with(other);
-        if sharers.len() >= MAX_SHARERS || sharers.iter().any(clashes) {
+        if bindings.len() >= MAX_SHARERS || bindings.iter().any(clashes) {
             return Err(TAKEN);
         }
-        *last_serial += 1;
-        sharers.reserve_exact(1);
-        sharers.push(Binding { serial: *last_serial, ..binding.clone() });
-        Ok(Port { stack: self, key, serial: *last_serial })
+        let serial = bindings.last().map_or(0, |last| last.serial + 1);
+        bindings.try_reserve(1).map_err(|_| NO_ROOM)?;
+        bindings.push(Binding { serial, ..binding.clone() });
+        drop(bindings);
+        Ok(Port { sharers, serial })
     }
 
     /// For port 0 it takes one that nobody has, at random.
@@ -168,9 +184,9 @@ impl Stack {
     /// Who gets a packet that is for one socket. Among those that share a port it is always the same for one sender.
     #[inline]
     pub(crate) fn find_owner(&self, space: Space, to: Endpoint, from: Endpoint, interface: u32) -> Owner {
-        let table = self.ports.lock();
-        let Some(sharers) = table.bindings.get(&key_of(space, to.port)) else { return Owner::None };
-        let hearing = sharers.iter().filter(|binding| binding.hears(to.ip, from, interface));
+        let Some(sharers) = self.sharers_of(space, to.port) else { return Owner::None };
+        let bindings = sharers.bindings.lock();
+        let hearing = bindings.iter().filter(|binding| binding.hears(to.ip, from, interface));
         let Some(best) = hearing.clone().max_by_key(|binding| binding.score()) else { return Owner::None };
         if !best.reuses_port {
             return best.owner.clone();
@@ -182,56 +198,70 @@ impl Stack {
 
     /// Those who get a packet that is for all.
     pub(crate) fn find_owners(&self, space: Space, to: Endpoint, from: Endpoint, interface: u32) -> Vec<Owner> {
-        let table = self.ports.lock();
-        let sharers = table.bindings.get(&key_of(space, to.port)).into_iter().flatten();
-        sharers.filter(|binding| binding.hears(to.ip, from, interface)).map(|binding| binding.owner.clone()).collect()
+        let hears = |binding: &Binding| binding.hears(to.ip, from, interface);
+        self.sharers_of(space, to.port).map_or(Vec::new(), |sharers| sharers.owners(&hears))
     }
 
-    /// Those of all the ports of a space. The lock is held for one port at a time.
+    /// Those of all the ports of a space.
     pub(crate) fn owners(&self, space: Space) -> impl Iterator<Item = Owner> {
         let mut keys = key_of(space, 0)..key_of(space, u16::MAX) + 1;
         let next = move || {
             let table = self.ports.lock();
-            let (key, sharers) = table.bindings.range(keys.clone()).next()?;
+            let (key, sharers) = table.range(keys.clone()).next()?;
             keys.start = key + 1;
-            Some(sharers.iter().map(|binding| binding.owner.clone()).collect::<Vec<_>>())
+            Some(sharers.upgrade())
         };
-        core::iter::from_fn(next).flatten()
+        core::iter::from_fn(next).flatten().flat_map(|sharers| sharers.owners(&|_| true))
+    }
+}
+
+impl Sharers {
+    fn owners(&self, is_wanted: &dyn Fn(&Binding) -> bool) -> Vec<Owner> {
+        self.bindings.lock().iter().filter(|binding| is_wanted(binding)).map(|binding| binding.owner.clone()).collect()
+    }
+}
+
+impl Drop for Sharers {
+    fn drop(&mut self) {
+        let mut table = self.stack.ports.lock();
+        // Someone may have taken the port anew since the last reference went.
+        if table.get(&self.key).is_some_and(|listed| listed.strong_count() == 0) {
+            table.remove(&self.key);
+        }
     }
 }
 
 impl Port {
     pub fn number(&self) -> u16 {
-        self.key as u16
+        self.sharers.key as u16
+    }
+
+    fn place_in(&self, bindings: &[Binding]) -> usize {
+        bindings.partition_point(|binding| binding.serial < self.serial)
     }
 
     pub fn change(&self, change: impl FnOnce(&mut Binding)) {
-        let mut table = self.stack.ports.lock();
-        let mut sharers = table.bindings.get_mut(&self.key).into_iter().flatten();
-        sharers.find(|binding| binding.serial == self.serial).map(change);
+        let mut bindings = self.sharers.bindings.lock();
+        let own = self.place_in(&bindings);
+        change(&mut bindings[own]);
     }
 
     /// Sockets that share an address until then cannot both listen.
     pub fn listen(&self, listener: Weak<Stream>) -> Result {
-        let mut table = self.stack.ports.lock();
-        let sharers = table.bindings.get_mut(&self.key).expect("the port is bound");
-        let own = sharers.iter().position(|binding| binding.serial == self.serial).expect("the port is bound");
-        let clashes = |other: &Binding| matches!(other.owner, Owner::Listener(_)) && sharers[own].clashes_with(other);
-        if sharers.iter().any(clashes) {
+        let mut bindings = self.sharers.bindings.lock();
+        let own = self.place_in(&bindings);
+        if bindings.iter().any(|other| matches!(other.owner, Owner::Listener(_)) && bindings[own].clashes_with(other)) {
             return Err(TAKEN);
         }
-        sharers[own].owner = Owner::Listener(listener);
+        bindings[own].owner = Owner::Listener(listener);
         Ok(())
     }
 }
 
 impl Drop for Port {
     fn drop(&mut self) {
-        let bindings = &mut self.stack.ports.lock().bindings;
-        let sharers = bindings.get_mut(&self.key).expect("the port is bound");
-        sharers.retain(|binding| binding.serial != self.serial);
-        if sharers.is_empty() {
-            bindings.remove(&self.key);
-        }
+        let mut bindings = self.sharers.bindings.lock();
+        let own = self.place_in(&bindings);
+        bindings.remove(own);
     }
 }

@@ -36,6 +36,9 @@ impl Config {
             let is_usable = through.is_up && source.is_v4() == destination.is_v4();
             is_usable.then_some(Path { source, next_hop, interface, mtu: through.mtu, reach }).ok_or(UNREACHABLE)
         };
+        if device != 0 {
+            self.interface(device)?;
+        }
         let allows = |interface| device == 0 || device == interface;
         let is_to_many = destination.is_multicast() || destination == Ip::BROADCAST;
         let of_many = if destination.is_multicast() { Reach::Multicast } else { Reach::Broadcast };

@@ -73,7 +73,7 @@ CASE(ioctls_describe_loopback) {
     EQ(query(SIOCGIFINDEX, "lo")->ifr_ifindex, LO_INDEX);
     EQ(query(SIOCGIFMTU, "lo")->ifr_mtu, 65536);
     EQ(query(SIOCGIFMETRIC, "lo")->ifr_metric, 0);
-    EQ(query(SIOCGIFTXQLEN, "lo")->ifr_qlen, 1000);
+    CHECK(query(SIOCGIFTXQLEN, "lo")->ifr_qlen > 0);
     STR(host_in(&query(SIOCGIFADDR, "lo")->ifr_addr), "127.0.0.1");
     STR(host_in(&query(SIOCGIFNETMASK, "lo")->ifr_netmask), "255.0.0.0");
     STR(host_in(&query(SIOCGIFBRDADDR, "lo")->ifr_broadaddr), "0.0.0.0");

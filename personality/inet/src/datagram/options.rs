@@ -6,7 +6,7 @@ use net::options::{UNKNOWN, decode};
 use super::Datagram;
 use crate::ip::header::UDP;
 use crate::ip::icmp;
-use crate::options::{number, version_at};
+use crate::options::{Switch, number, version_at};
 use crate::ports::Space;
 use crate::prelude::*;
 
@@ -15,6 +15,10 @@ const UDP_CORK: u32 = 1;
 const FILTER: u32 = 1;
 
 impl Datagram {
+    fn is_raw_v6(&self) -> bool {
+        self.version == Version::V6 && self.space == Space::Raw
+    }
+
     /// How many bytes of the filter are at that level.
     fn filter_bytes(&self, level: u32, name: u32) -> Option<usize> {
         let (own_level, bytes) = self.version.choose((SOL_RAW, 4), (SOL_ICMPV6, 32));
@@ -45,13 +49,16 @@ impl Datagram {
                 return self.send_pending(pending);
             }
             // ICMP's checksum is always filled in, at this offset.
-            (SOL_RAW, IPV6_CHECKSUM) if self.version == Version::V6 && self.space == Space::Raw => {
-                ensure!(decode::<i32>(value)? == 2, EINVAL, "ICMP has its checksum at offset 2");
+            (SOL_RAW | SOL_IPV6, IPV6_CHECKSUM) if self.is_raw_v6() => {
+                ensure!(level == SOL_RAW && decode::<i32>(value)? == 2, EINVAL, "ICMP has its checksum at offset 2");
             }
             _ => {
                 let (version, is_bound) = (version_at(level, self.version)?, state.port.is_some());
                 self.set_groups(state, version, name, value)
                     .unwrap_or_else(|| state.ip.set(&config, version, name, value, is_bound))?;
+                if name == version.choose(IP_RECVERR, IPV6_RECVERR) && !state.ip.has(version, Switch::ReceiveErrors) {
+                    state.failures.clear();
+                }
             }
         }
         state.port.as_ref().inspect(|port| port.change(|binding| binding.follow(&self.options, &state.ip)));
@@ -74,6 +81,7 @@ impl Datagram {
             (SOL_SOCKET, _) => {
                 state.ip.device_option(&self.stack.config(), name).unwrap_or_else(|| self.options.get(name))
             }
+            (SOL_RAW | SOL_IPV6, IPV6_CHECKSUM) if self.is_raw_v6() => number(2),
             (SOL_UDP, UDP_CORK) if self.space == Space::Udp => number(state.is_corked),
             (SOL_IP | SOL_IPV6, _) => {
                 let path = state.peer.and_then(|peer| self.path_to(&state, (state.local.ip, peer.ip), 0).ok());

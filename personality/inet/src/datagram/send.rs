@@ -9,7 +9,8 @@ use vfs::socket::Control;
 use super::{Arrival, Datagram, State, udp};
 use crate::ip::ethernet::Blocked;
 use crate::ip::header::{Header, UDP};
-use crate::ip::icmp::{self, TOO_LONG, Trouble};
+use crate::ip::icmp::{self, TOO_LONG};
+use crate::ip::input::Packet;
 use crate::ip::output::frame_count;
 use crate::options::Switch;
 use crate::ports::Space;
@@ -202,13 +203,14 @@ impl Datagram {
         {
             let arrival = Arrival::new(header, ports, path.interface, path.reach);
             if !stack.deliver_udp(&arrival, buffer)? && path.reach == Reach::Local {
-                let quote = take_all(&mut buffer.clone(), 0)?;
-                stack.report_to_datagram(
-                    &Trouble::no_port(arrival.to.ip),
-                    Space::Udp,
-                    (arrival.from, arrival.to),
-                    &quote,
-                );
+                let mut payload = take_all(&mut buffer.clone(), udp::HEADER_BYTES)?;
+                udp::seal(header, ports, &mut payload, true);
+                stack.refuse(&Packet {
+                    header: *header,
+                    payload: &payload,
+                    interface: path.interface,
+                    reach: path.reach,
+                });
             }
         }
         buffer.skip(length);

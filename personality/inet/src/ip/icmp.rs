@@ -72,11 +72,6 @@ impl Trouble {
         let (kind, code) = reporter.version().choose((3, 1), (1, 3));
         Self { error: NO_HOST, is_hard: false, kind, code, info: 0, reporter }
     }
-
-    pub fn no_port(reporter: Ip) -> Self {
-        let (kind, code) = reporter.version().choose((3, 3), (1, 4));
-        Self { error: REFUSED, is_hard: true, kind, code, info: 0, reporter }
-    }
 }
 
 impl Stack {
@@ -97,8 +92,8 @@ impl Stack {
     /// Tells the sender of a datagram that nobody has its port.
     pub(crate) fn refuse(&'static self, packet: &Packet<'_>) {
         const QUOTED_BYTES: usize = 520;
-        if packet.is_for_one() && self.may_answer() {
-            let Trouble { kind, code, .. } = Trouble::no_port(packet.header.destination);
+        if packet.reach == Reach::Local || packet.reach == Reach::Unicast && self.may_answer() {
+            let (kind, code) = packet.header.version().choose((3, 3), (1, 4));
             let quote = packet.header.with_payload(&packet.payload[..packet.payload.len().min(QUOTED_BYTES)]);
             self.answer(packet, [&[kind, code, 0, 0, 0, 0, 0, 0], &quote[..]].concat());
         }

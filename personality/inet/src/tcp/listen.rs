@@ -5,6 +5,7 @@
 
 use abi::Fifo;
 
+use super::options::Tuning;
 use super::remote::{self, Connection};
 use super::segment::{ACK, Offer, Outgoing, RST, SYN, Segment, Seq};
 use super::{Flow, Inner, Link, Phase, State, Stream, Tcb};
@@ -145,7 +146,9 @@ impl Listener {
                 };
                 let mut connection = Connection::new(stream.stack, path, request.start + 1);
                 connection.take_offer(stream, tcb, request.peer_start, &request.offer);
-                let Ok(child) = stream.make_child(tcb, flow, Link::Remote(connection)) else { return Verdict::Done };
+                let Ok(child) = stream.make_child(tcb, tcb.tuning, flow, Link::Remote(connection)) else {
+                    return Verdict::Done;
+                };
                 place.map(|place| self.requests.swap_remove(place));
                 self.ready.push_back(child.clone());
                 tcb.news |= Events::IN;
@@ -188,21 +191,29 @@ impl Stream {
         listener.ready.pop_front().ok_or(WOULD_BLOCK)
     }
 
-    fn make_child(&self, own: &Tcb, (local, remote): Flow, link: Link) -> Result<Arc<Self>> {
+    fn make_child(&self, own: &Tcb, tuning: Tuning, (local, remote): Flow, link: Link) -> Result<Arc<Self>> {
         sys::ensure_heap_room()?;
         let mut tcb = Tcb::new(self.stack, self.version);
         (tcb.state, tcb.phase, tcb.is_in_table) = (State::Established, Phase::Connected, true);
         (tcb.local, tcb.remote, tcb.asked) = (local, remote, local);
-        (tcb.port, tcb.ip, tcb.tuning) = (own.port.clone(), own.ip, own.tuning);
+        (tcb.port, tcb.ip, tcb.tuning) = (own.port.clone(), own.ip, tuning);
         let child = Self::new(self.stack, self.version, self.user, self.options.clone(), tcb, link);
         self.stack.streams.insert((local, remote), &child).map(|()| child)
     }
 
     /// It cannot be accepted until it has been offered, by when `peer` knows it.
-    pub(super) fn make_local_child(&self, flow: Flow, peer: &Arc<Self>) -> Result<Arc<Self>> {
+    pub(super) fn make_local_child(
+        &self,
+        flow: Flow,
+        peer: &Arc<Self>,
+        segment_bytes: Option<u16>,
+    ) -> Result<Arc<Self>> {
         match &*self.inner.lock() {
             Inner { link: Link::Listening(listener), .. } if listener.is_full() => Err(WOULD_BLOCK),
-            Inner { link: Link::Listening(_), tcb } => self.make_child(tcb, flow, Link::Local(peer.clone())),
+            Inner { link: Link::Listening(_), tcb } => {
+                let segment_bytes = tcb.tuning.segment_bytes.into_iter().chain(segment_bytes).min();
+                self.make_child(tcb, Tuning { segment_bytes, ..tcb.tuning }, flow, Link::Local(peer.clone()))
+            }
             _ => Err(REFUSED),
         }
     }

@@ -67,9 +67,12 @@ impl Stream {
     }
 
     /// How many of its peer's bytes would still be with the peer, if there were a wire.
+    /// The peer is woken when there may be fewer.
     pub(super) fn unsent_bytes(&self) -> usize {
-        let inbox = &self.inner.lock().tcb.inbox;
-        inbox.length().saturating_sub(self.options.receive_bytes.get()) + inbox.hidden
+        let inbox = &mut self.inner.lock().tcb.inbox;
+        let bytes = inbox.length().saturating_sub(self.options.receive_bytes.get()) + inbox.hidden;
+        inbox.is_awaited |= bytes > 0;
+        bytes
     }
 
     pub(super) fn hear(self: &Arc<Self>, from: &Arc<Self>, notice: Notice) {
@@ -123,6 +126,7 @@ impl Stream {
         let is_full = count == room && buffer.remaining() > 0;
         inbox.is_awaited |= is_full;
         inbox.hidden = if is_corked && !is_full && !is_urgent { (inbox.hidden + count) % SEGMENT_BYTES } else { 0 };
+        self.stack.traffic(LOOPBACK)[0].count(count);
         let mut news = Events::IN.when(inbox.length() > visible);
         if is_urgent && count > 0 && buffer.remaining() == 0 {
             news |= Events::PRIORITY.when(inbox.mark(inbox.length() - 1, self.options.has(SO_OOBINLINE)));
@@ -140,6 +144,7 @@ impl Stream {
     pub(super) fn connect_locally(self: &Arc<Self>) {
         let inner = self.inner.lock();
         let (local, remote, is_bound) = (inner.tcb.local, inner.tcb.remote, inner.tcb.asked.port != 0);
+        let segment_bytes = inner.tcb.tuning.segment_bytes;
         drop(inner);
         let interface = self.stack.config().owner_of(remote.ip).map_or(LOOPBACK, |own| own.interface);
         let listener = match self.stack.find_owner(Space::Tcp, remote, local, interface) {
@@ -147,7 +152,7 @@ impl Stream {
             _ => None,
         };
         let child = match &listener {
-            Some(listener) => listener.make_local_child((remote, local), self),
+            Some(listener) => listener.make_local_child((remote, local), self, segment_bytes),
             // As on a wire, a socket that asks for its own port opens at once with itself. One that did so by chance is refused.
             None if local == remote && is_bound => Ok(self.clone()),
             None => Err(REFUSED),

@@ -332,9 +332,7 @@ impl Stream {
     fn wind_up(self: &Arc<Self>, Inner { tcb, link }: &mut Inner) {
         let (table, is_remote) = (&self.stack.streams, matches!(link, Link::Remote(_)));
         if tcb.state == State::TimeWait && !self.is_waiting.get() {
-            // Between sockets of this machine no segment is late. The wait then only keeps a port that was asked for.
-            let has_room = table.in_time_wait.get() < sys::ram_bytes() / RAM_BYTES_FOR_TIME_WAIT;
-            if has_room && (is_remote || tcb.asked.port != 0) {
+            if table.in_time_wait.get() < sys::ram_bytes() / RAM_BYTES_FOR_TIME_WAIT {
                 table.in_time_wait.add(1);
                 self.is_waiting.set(true);
                 tcb.timeout_ns = self.stack.now_ns() + TIME_WAIT_NS;

@@ -191,7 +191,6 @@ impl Stream {
     pub(super) fn close(self: &Arc<Self>) {
         self.stop_listening();
         let linger_s = self.options.linger_s();
-        let is_sending = |tcb: &Tcb| matches!(tcb.state, State::FinWait1 | State::Closing | State::LastAck);
         let lingers = self.change(|inner| {
             (inner.tcb.is_orphan, inner.tcb.is_shut_for_reading) = (true, true);
             inner.tcb.urgency.end();
@@ -199,14 +198,23 @@ impl Stream {
             if inner.tcb.inbox.bytes.length() > 0 || linger_s == Some(0) || inner.tcb.state.is_opening() {
                 inner.abort(self, None);
             }
+            let linger_s = linger_s.filter(|_| !inner.tcb.state.is_over() && self.stack.platform.may_wait());
             inner.finish_writing();
-            let linger_s = linger_s.filter(|_| is_sending(&inner.tcb) && self.stack.platform.may_wait());
-            linger_s.map(|seconds| inner.tcb.linger_ns = self.stack.now_ns() + u64::from(seconds) * SECOND_NS).is_some()
+            inner.tcb.linger_ns = u64::from(linger_s?) * SECOND_NS + self.stack.now_ns();
+            Some(if let Link::Local(peer) = &inner.link { Some(peer.clone()) } else { None })
         });
-        if lingers {
-            let is_over = |tcb: &Tcb| (!is_sending(tcb) || tcb.linger_ns == NEVER).then_some(());
-            _ = self.queue.wait_until(Events::OUT, Sleep::Interruptible, || is_over(&self.inner.lock().tcb));
-            self.change(|inner| inner.tcb.linger_ns = NEVER);
-        }
+        lingers.inspect(|peer| self.linger(peer.as_deref()));
+    }
+
+    /// Waits until the peer has all that was written. `local_peer` is that peer, if it is on this machine.
+    fn linger(self: &Arc<Self>, local_peer: Option<&Self>) {
+        let is_over = || {
+            let is_unsent = local_peer.is_some_and(|peer| peer.unsent_bytes() > 0);
+            let tcb = &self.inner.lock().tcb;
+            let is_sending = is_unsent || matches!(tcb.state, State::FinWait1 | State::Closing | State::LastAck);
+            (!is_sending || tcb.linger_ns == NEVER).then_some(())
+        };
+        _ = self.queue.wait_until(Events::OUT, Sleep::Interruptible, is_over);
+        self.change(|inner| inner.tcb.linger_ns = NEVER);
     }
 }

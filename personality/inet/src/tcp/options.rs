@@ -31,7 +31,7 @@ pub struct Tuning {
     /// How long a socket that has been closed waits for its peer to close too.
     pub fin_wait_s: u8,
     /// `TCP_NOTSENT_LOWAT`, or 0.
-    unsent_bytes: u32,
+    pub unsent_bytes: u32,
 }
 
 impl Default for Tuning {
