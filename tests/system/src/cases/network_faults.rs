@@ -83,15 +83,17 @@ fn boot(guest: &Guest) -> (Lan, Dialogue) {
     ["stream", "datagrams"].into_iter().for_each(|name| drop(guest.build(name)));
     let script = "./stream echo 2> /dev/null && ./datagrams echo || exit
         until ip address show dev eth0 | grep fe80 | grep -qv tentative; do sleep 0.1; done; echo ready
-        while read; do awk '/^MemFree/ { print $2 }' /proc/meminfo; done; pidof datagrams > /dev/null";
+        while read; do awk '/^MemFree/ { print $2 }' /proc/meminfo; done
+        pidof datagrams > /dev/null && awk '/eth0:/ { print $3 }' /proc/net/dev";
     let (lan, mut machine) = Lan::boot(guest, &["--console=console", "--add=stream", "--add=datagrams", "-c", script]);
     machine.expect("ready");
     (lan, machine)
 }
 
-/// Nothing but the test ends the guest, and no part of it has had to be restarted.
-fn finish(guest: &Guest, mut machine: Dialogue) {
-    machine.finish().assert_prints("");
+/// Asserts that the guest is still there and has received so many frames, and that no part of it was restarted.
+fn finish(guest: &Guest, mut machine: Dialogue, least_frames: u32) {
+    let frames: u32 = machine.finish().text().trim().parse().unwrap();
+    assert!(frames >= least_frames, "it has received only {frames} frames");
     let console = fs::read_to_string(guest.path("console")).unwrap();
     assert!(!console.contains("supervisor: "), "{console}");
 }
@@ -197,7 +199,7 @@ fn malformed_frames_stop_nothing(guest: &Guest) {
         lan.send(&ipv4(SERVER, GUEST, UDP, &udp([9, ECHO_PORT], &vec![0; 65_000]))[..size]);
     }
     assert_serves(&lan, 60_000);
-    finish(guest, machine);
+    finish(guest, machine, 25_000);
 }
 
 /// Each frame asks the guest to remember something new, for a neighbour that never answers.
@@ -230,9 +232,11 @@ fn floods_leave_memory_bounded(guest: &Guest) {
         machine.say("");
         machine.line().parse::<i64>().unwrap()
     });
-    println!("{free_kib:?} KiB were free");
-    assert!(free_kib[0] - free_kib[1] <= FIRST_KIB && free_kib[1] - free_kib[2] <= LATER_KIB, "{free_kib:?}");
-    finish(guest, machine);
+    assert!(
+        free_kib[0] - free_kib[1] <= FIRST_KIB && free_kib[1] - free_kib[2] <= LATER_KIB,
+        "{free_kib:?} KiB were free"
+    );
+    finish(guest, machine, 100_000);
 }
 
 /// From a counter or a clock, most steps between two numbers would be small, or alike.
@@ -243,5 +247,5 @@ fn sequence_numbers_follow_no_pattern(guest: &Guest) {
     steps.sort_unstable();
     steps.dedup();
     assert!(steps.len() >= 16, "{numbers:x?}");
-    finish(guest, machine);
+    finish(guest, machine, 32);
 }

@@ -68,7 +68,7 @@ fn node_lists_the_interfaces_and_serves(guest: &Guest) {
 }
 
 fn redis_benchmark_runs(guest: &Guest) {
-    let script = "redis-server --protected-mode no --save '' & read; redis-cli get counter:__rand_int__";
+    let script = "(redis-server --protected-mode no --save '' || kill $$) & read; redis-cli get counter:__rand_int__";
     let (port, mut machine) = serve(guest, "--deb redis-server", 6379, script);
     machine.skip_to("Ready to accept connections");
     let words = format!("redis-benchmark -h 127.0.0.1 -p {port} -c 10 -n 2000 -t set,get,incr,lrange_100 --csv");
@@ -81,7 +81,7 @@ fn redis_benchmark_runs(guest: &Guest) {
 fn mosquitto_sub_gets_messages(guest: &Guest) {
     guest
         .write("broker.conf", "listener 1883\nallow_anonymous true\nlog_type information\nconnection_messages false\n");
-    let script = "mosquitto -c broker.conf 2>&1 & read; mosquitto_pub -t news -r -m kept; echo published
+    let script = "(mosquitto -c broker.conf 2>&1 || kill $$) & read; mosquitto_pub -t news -r -m kept; echo published
         read; seq 100 | mosquitto_pub -t news -q 1 -l; cat";
     let (port, mut machine) = serve(guest, "--deb mosquitto --deb mosquitto-clients --add broker.conf", 1883, script);
     machine.skip_to(" running");
