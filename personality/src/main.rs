@@ -85,12 +85,12 @@ impl Handler for Personality {
     /// This runs above all real-time threads, so it only passes the news on.
     fn notified(&mut self, channel: Channel) {
         match channel {
-            _ if netdev::is_drivers(channel) => netdev::notified(),
+            _ if channel == window::window_channel.channel() => window::notified(),
             _ if requests::is_drivers(channel) => requests::notified(channel),
             _ if channel == console::console_channel.channel() => console::PUMP.schedule(),
             _ if channel == host::link::link_channel.channel() => host::link::PUMP.schedule(),
-            _ if channel == window::window_channel.channel() => window::notified(),
             _ if channel == sensor::sensor_channel.channel() => sensor::notified(),
+            _ if netdev::is_drivers(channel) => netdev::notified(),
             _ => devices::channel::notified(channel),
         }
         sync::run_deferred();

@@ -10,6 +10,7 @@ mod rings;
 
 use inet::{Platform, Stack};
 use quoll_pd::Channel;
+pub use reader::{take_realtime_us, wake as notified};
 use sync::prelude::*;
 use time::{Alarm, Clock, Deadline, Listener};
 
@@ -80,5 +81,3 @@ pub fn await_address() {
 pub fn is_drivers(channel: Channel) -> bool {
     channel == network_channel.channel()
 }
-
-pub use reader::wake as notified;

@@ -16,29 +16,43 @@ const BUDGET_NS: u64 = PERIOD_NS / 2;
 const BATCH_FRAMES: usize = 32;
 
 struct Reader {
-    waiter: &'static Waiter,
+    server: &'static Server,
     /// The real-time priority that it follows, or 0.
     urgency: Atomic<u8>,
     is_over_budget: Atomic<bool>,
     period_end: Alarm,
+    /// The time that it has had among real-time threads, and that has not been reported.
+    realtime_us: Atomic<u64>,
 }
 
 static READER: OnceBox<Arc<Reader>> = OnceBox::new();
 
 impl Reader {
     fn usual_priority(&self) -> u8 {
-        (realtime::kernel_priority(self.urgency.get(), Rank::Waking).saturating_sub(1)).max(realtime::SYSTEM_PRIORITY)
+        match self.urgency.get() {
+            0 => realtime::SYSTEM_PRIORITY,
+            urgency => realtime::BASE_PRIORITY + urgency - 1,
+        }
     }
 
-    fn apply_priority(&self) {
+    fn count_time(&self) {
+        let used_us = self.server.take_consumed_us();
+        self.realtime_us.add(if self.urgency.get() > 0 && !self.is_over_budget.get() { used_us } else { 0 });
+    }
+
+    fn change(&self, change: impl FnOnce()) {
+        self.count_time();
+        change();
         let lowest = realtime::kernel_priority(0, Rank::Newborn);
-        self.waiter.set_priority(|| if self.is_over_budget.get() { lowest } else { self.usual_priority() });
+        self.server.waiter.set_priority(|| if self.is_over_budget.get() { lowest } else { self.usual_priority() });
     }
 
     fn give_way(self: &Arc<Self>, until_ns: u64) {
-        self.is_over_budget.set(true);
-        self.period_end.set(Arc::<Self>::downgrade(self), Clock::Monotonic.at(until_ns), self.urgency.get());
-        self.apply_priority();
+        // The alarm is set while it can still be sure to run.
+        self.change(|| {
+            self.is_over_budget.set(true);
+            self.period_end.set(Arc::<Self>::downgrade(self), Clock::Monotonic.at(until_ns), self.urgency.get());
+        });
     }
 
     fn run(self: &Arc<Self>, stack: &'static Stack, mut receiver: Receiver) -> ! {
@@ -76,27 +90,34 @@ impl Reader {
 
 impl Listener for Reader {
     fn expired(self: Arc<Self>) {
-        self.is_over_budget.set(false);
-        self.apply_priority();
+        self.change(|| self.is_over_budget.set(false));
     }
 }
 
 pub fn start(stack: &'static Stack, receiver: Receiver) -> Result {
     let run = move |server: &'static Server| {
-        let (urgency, is_over_budget, period_end) = Default::default();
-        let reader = Reader { waiter: server.waiter, urgency, is_over_budget, period_end };
+        let (urgency, is_over_budget, period_end, realtime_us) = Default::default();
+        let reader = Reader { server, urgency, is_over_budget, period_end, realtime_us };
         READER.get_or_init(|| Box::new(Arc::new(reader))).run(stack, receiver)
     };
     Server::spawn(realtime::SYSTEM_PRIORITY, run).map(drop)
 }
 
 pub fn wake() {
-    READER.get().inspect(|reader| reader.waiter.wake());
+    READER.get().inspect(|reader| reader.server.waiter.wake());
 }
 
 pub fn set_urgency(priority: u8) {
     let Some(reader) = READER.get() else { return };
-    reader.urgency.set(priority);
-    reader.apply_priority();
+    // The alarm that ends a pause may be at too low a priority now.
+    reader.change(|| {
+        reader.urgency.set(priority);
+        reader.is_over_budget.set(false);
+    });
     sys::lend_priority(&sys::handover().network_driver, reader.usual_priority());
+}
+
+/// The time that it has taken among real-time threads since this was last asked. It counts towards their throttling.
+pub fn take_realtime_us() -> u64 {
+    READER.get().inspect(|reader| reader.count_time()).map_or(0, |reader| reader.realtime_us.take())
 }

@@ -66,6 +66,10 @@ pub fn ensure_heap_room() -> Result {
     Ok(())
 }
 
+pub fn ensure_ipc_room() -> Result {
+    Ok(())
+}
+
 pub fn is_memory_low() -> bool {
     false
 }

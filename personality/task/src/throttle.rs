@@ -87,6 +87,11 @@ fn threads() -> impl Iterator<Item = Arc<Thread>> {
         .filter_map(|(_, thread)| thread.upgrade())
 }
 
+/// What the personality's own threads have done at real-time priorities since this was last asked.
+fn take_system_us() -> u64 {
+    time::take_realtime_us() + netdev::take_realtime_us()
+}
+
 /// Begins the checks with the first real-time thread, and ends them with the last.
 pub(crate) fn review() {
     let mut last_ns = CHECK.last_ns.lock();
@@ -95,7 +100,7 @@ pub(crate) fn review() {
         *last_ns = is_needed.then(time::monotonic_ns);
         CHECK.dispatcher.set_priority(|| if is_needed { CEILING } else { realtime::SYSTEM_PRIORITY });
         if is_needed {
-            time::take_realtime_us();
+            take_system_us();
             CHECK.alarm.set(Arc::<Check>::downgrade(&CHECK), after(CHECK_NS), 0);
             THROTTLE.come_after(RUN_NS + CHECK_NS / 2);
         }
@@ -109,7 +114,7 @@ impl Listener for Check {
             let new_ns = total_ns.saturating_sub(thread.schedule.throttling.counted_ns.replace(total_ns));
             if thread.schedule.priority() > 0 { new_ns } else { 0 }
         };
-        let used_ns = threads().map(used_by).sum::<u64>() + 1000 * time::take_realtime_us();
+        let used_ns = threads().map(used_by).sum::<u64>() + 1000 * take_system_us();
         let (mut last_ns, now_ns) = (self.last_ns.lock(), time::monotonic_ns());
         let Some(elapsed_ns) = last_ns.as_mut().map(|last_ns| now_ns - core::mem::replace(last_ns, now_ns)) else {
             return;

@@ -1,12 +1,11 @@
 //! What a segment from the wire does. A forger who cannot see the connection can neither reset it nor add to it (RFC 5961).
 
 use linux_raw_sys::net::SO_OOBINLINE;
-use vfs::ByteQueue;
 
 use super::listen::Verdict;
 use super::remote::Remote;
 use super::segment::{ACK, FIN, Outgoing, RST, SYN, Segment, Seq, URG};
-use super::{Flow, Inner, Link, State, Stream};
+use super::{Flow, Inner, Link, State, Stream, limits};
 use crate::ip::header::{Header, TCP};
 use crate::ip::icmp::Trouble;
 use crate::ip::input::Packet;
@@ -18,8 +17,6 @@ pub const ACK_DELAY_NS: u64 = 40 * MILLISECOND_NS;
 const CHALLENGE_PAUSE_NS: u64 = 500 * MILLISECOND_NS;
 /// Even within a run, so many segments get an acknowledgement.
 const SEGMENTS_FOR_ACK: usize = 16;
-/// Once all queues hold this part of RAM, only a socket that has nothing to read gets more from the wire.
-const RAM_PART: u64 = 8;
 
 /// Segments of one connection that follow each other. It answers them, and wakes its program, once for all.
 #[derive(Default)]
@@ -207,7 +204,7 @@ impl Remote<'_> {
     fn append(&mut self, start: Seq, bytes: &[u8]) {
         let (link, inbox) = (&mut *self.link, &mut self.tcb.inbox);
         let (new, before) = (bytes.get(link.expected - start..).unwrap_or(&[]), inbox.bytes.length());
-        if before == 0 || ByteQueue::held_bytes() < sys::ram_bytes() / RAM_PART {
+        if before == 0 || !limits::is_memory_short() {
             _ = inbox.bytes.push_slice(new);
         }
         let count = inbox.bytes.length() - before;

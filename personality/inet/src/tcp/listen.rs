@@ -192,7 +192,8 @@ impl Stream {
     }
 
     fn make_child(&self, own: &Tcb, tuning: Tuning, (local, remote): Flow, link: Link) -> Result<Arc<Self>> {
-        sys::ensure_heap_room()?;
+        // No process is asked for the memory of one from the wire.
+        if matches!(link, Link::Remote(_)) { sys::ensure_ipc_room() } else { sys::ensure_heap_room() }?;
         let mut tcb = Tcb::new(self.stack, self.version);
         (tcb.state, tcb.phase, tcb.is_in_table) = (State::Established, Phase::Connected, true);
         (tcb.local, tcb.remote, tcb.asked) = (local, remote, local);

@@ -47,15 +47,11 @@ impl Tcb {
 }
 
 impl Stream {
-    #[inline]
-    fn capacity_for(&self, sender: &Self) -> usize {
-        self.options.receive_bytes.get() + sender.options.send_bytes.get()
-    }
-
     /// As on Linux, a third of the sender's buffer must be free.
     #[inline]
     pub(super) fn is_writable_for(&self, sender: &Self, inbox: &Inbox) -> bool {
-        inbox.bytes.length() + sender.options.send_bytes.get() / 3 <= self.capacity_for(sender)
+        let capacity = self.capacity_for(sender);
+        inbox.bytes.length() + sender.options.send_bytes.get().min(capacity) / 3 <= capacity
     }
 
     /// If it is not, `sender` is woken when it is.

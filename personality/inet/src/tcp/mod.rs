@@ -6,6 +6,7 @@
 mod congestion;
 mod inbox;
 mod input;
+mod limits;
 mod listen;
 mod local;
 mod open;
@@ -37,8 +38,6 @@ const TIME_WAIT_NS: u64 = 60 * SECOND_NS;
 const CORK_NS: u64 = 200 * MILLISECOND_NS;
 /// A longer write gives up the lock between its pieces.
 const PIECE_BYTES: usize = 64 << 10;
-/// One connection may be in `TimeWait` for so much RAM. Others end at once.
-const RAM_BYTES_FOR_TIME_WAIT: u64 = 256 << 10;
 
 const RESET: Error = err!(ECONNRESET, "the peer has reset the connection");
 const BROKEN: Error = err!(EPIPE, "the connection is shut for writing");
@@ -117,6 +116,7 @@ struct Tcb {
     is_shut_for_writing: bool,
     /// Whether its file has been closed.
     is_orphan: bool,
+    is_counted_as_orphan: bool,
     is_in_table: bool,
     /// How often a listener on this machine has had no room for it.
     tries: u8,
@@ -140,6 +140,7 @@ struct Tcb {
 pub struct Table {
     connections: Mutex<BTreeMap<Flow, Arc<Stream>>>,
     in_time_wait: Atomic<u64>,
+    orphans: Atomic<u64>,
     /// What all connections keep of bytes that have come before their turn.
     early_bytes: Atomic<usize>,
 }
@@ -207,6 +208,7 @@ impl Tcb {
             is_shut_for_reading: false,
             is_shut_for_writing: false,
             is_orphan: false,
+            is_counted_as_orphan: false,
             is_in_table: false,
             tries: 0,
             deferrer: None,
@@ -332,7 +334,7 @@ impl Stream {
     fn wind_up(self: &Arc<Self>, Inner { tcb, link }: &mut Inner) {
         let (table, is_remote) = (&self.stack.streams, matches!(link, Link::Remote(_)));
         if tcb.state == State::TimeWait && !self.is_waiting.get() {
-            if table.in_time_wait.get() < sys::ram_bytes() / RAM_BYTES_FOR_TIME_WAIT {
+            if table.in_time_wait.get() < limits::most_in_time_wait() {
                 table.in_time_wait.add(1);
                 self.is_waiting.set(true);
                 tcb.timeout_ns = self.stack.now_ns() + TIME_WAIT_NS;
@@ -343,6 +345,7 @@ impl Stream {
         if tcb.state == State::Closed || !is_remote {
             *link = Link::None;
         }
+        table.orphans.sub(core::mem::take(&mut tcb.is_counted_as_orphan).into());
         tcb.cork_ns = NEVER;
         tcb.urgency.end();
         if tcb.state == State::Closed {

@@ -6,7 +6,7 @@ use vfs::socket::HAS_WAITED;
 use super::inbox::Inbox;
 use super::local::Notice;
 use super::remote::{self, Connection};
-use super::{Inner, Link, Phase, RESET, State, Stream, Tcb};
+use super::{Inner, Link, Phase, RESET, State, Stream, Tcb, limits};
 use crate::address::family_of;
 use crate::ports::{Binding, Owner, Port, Space};
 use crate::prelude::*;
@@ -37,6 +37,15 @@ impl Inner {
             self.tcb.end(error);
         }
         self.tcb.inbox = Inbox::default();
+    }
+
+    fn count_as_orphan(&mut self, stream: &Arc<Stream>) {
+        let (Link::Remote(connection), false) = (&self.link, self.tcb.state.is_over()) else { return };
+        let is_too_dear = connection.outbox.length() > 0 && limits::is_memory_exhausted();
+        self.tcb.is_counted_as_orphan = true;
+        if stream.stack.streams.orphans.add(1) >= limits::most_orphans() || is_too_dear {
+            self.abort(stream, None);
+        }
     }
 
     fn finish_writing(&mut self) {
@@ -198,6 +207,7 @@ impl Stream {
             if inner.tcb.inbox.bytes.length() > 0 || linger_s == Some(0) || inner.tcb.state.is_opening() {
                 inner.abort(self, None);
             }
+            inner.count_as_orphan(self);
             let linger_s = linger_s.filter(|_| !inner.tcb.state.is_over() && self.stack.platform.may_wait());
             inner.finish_writing();
             inner.tcb.linger_ns = u64::from(linger_s?) * SECOND_NS + self.stack.now_ns();

@@ -18,6 +18,8 @@ const FIN_WAIT_S: u8 = 60;
 pub struct Tuning {
     pub has_no_delay: bool,
     pub is_corked: bool,
+    /// Whether `SO_SNDBUF` has been set.
+    pub has_chosen_buffer: bool,
     pub segment_bytes: Option<u16>,
     pub syn_tries: u8,
     /// When keep-alive begins, how often it probes, and how many times.
@@ -46,6 +48,7 @@ impl Default for Tuning {
             interval_s: 75,
             probes: 9,
             patience_ms,
+            has_chosen_buffer: false,
             defer_s: 0,
             fin_wait_s: FIN_WAIT_S,
             unsent_bytes,
@@ -200,8 +203,9 @@ impl Stream {
                 tcb.ip
                     .set_device(&config, caller, name, value)
                     .unwrap_or_else(|| self.options.set(caller, name, value))?;
-                tcb.news |=
-                    Events::OUT.when(matches!(name, SO_SNDBUF | SO_SNDBUFFORCE)) | Events::IN.when(name == SO_RCVLOWAT);
+                let sizes_buffer = matches!(name, SO_SNDBUF | SO_SNDBUFFORCE);
+                tcb.tuning.has_chosen_buffer |= sizes_buffer;
+                tcb.news |= Events::OUT.when(sizes_buffer) | Events::IN.when(name == SO_RCVLOWAT);
             } else {
                 tcb.ip.set(&config, version_at(level, self.version)?, name, value, tcb.port.is_some())?;
             }

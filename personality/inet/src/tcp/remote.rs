@@ -185,7 +185,7 @@ impl Connection {
     /// As on Linux, a third of the buffer must be free.
     #[inline]
     pub(super) fn is_writable(&self, stream: &Stream, tcb: &Tcb) -> bool {
-        self.outbox.length() <= stream.options.send_bytes.get() / 3 * 2
+        self.outbox.length() <= self.capacity(stream, tcb) / 3 * 2
             && self.unsent_bytes() < tcb.tuning.most_unsent_bytes()
     }
 
@@ -240,7 +240,7 @@ impl Remote<'_> {
     pub fn queue(&mut self, buffer: &mut Buffer<'_>, flags: u32) -> Result {
         let (link, before) = (&mut *self.link, buffer.done());
         self.tcb.urgency.follow(Ip::default());
-        let room = self.stream.options.send_bytes.get().saturating_sub(link.outbox.length());
+        let room = link.capacity(self.stream, self.tcb).saturating_sub(link.outbox.length());
         let room = if link.unsent_bytes() < self.tcb.tuning.most_unsent_bytes() { room } else { 0 };
         link.is_interactive |= self.now_ns.saturating_sub(link.got_data_ns) < super::input::ACK_DELAY_NS;
         link.outbox.push(buffer, room.min(PIECE_BYTES))?;

@@ -8,7 +8,7 @@ pub const ORDINARY_PRIORITY: u8 = 100;
 /// That of the personality's own threads when they work for ordinary ones.
 pub const SYSTEM_PRIORITY: u8 = 110;
 /// Real-time priority 1 is one above this.
-pub(super) const BASE_PRIORITY: u8 = 130;
+pub const BASE_PRIORITY: u8 = 130;
 /// How many priorities Linux has, with 0 for ordinary threads.
 pub const LEVELS: usize = 100;
 

@@ -193,3 +193,24 @@ fn a_flood_takes_little_memory_and_keeps_nobody_out() {
     exchange(&mut lan, [&client, &server.unwrap()], &[9; 20_000], &mut crate::lan::rng(2));
     assert_it_still_works(&mut lan);
 }
+
+#[test]
+fn a_peer_that_does_not_read_is_kept_little() {
+    let mut lan = Lan::new();
+    let listener = lan.far.listener(80);
+    listener.set(SOL_SOCKET, SO_RCVBUF, &[2000]);
+    let (client, _server) = lan.connection(&listener, FAR[0]);
+    let send = || client.send(&[0; 1 << 20], None).inspect(|_| lan.pass(SECOND)).ok();
+    assert!(std::iter::from_fn(send).sum::<usize>() < 100_000);
+}
+
+#[test]
+fn peers_that_never_close_keep_only_so_many_connections() {
+    const MOST: usize = 8192;
+    let mut lan = Lan::new();
+    let (listener, mut clients) = (lan.far.listener(80), Vec::new());
+    clients.resize_with(MOST + 10, || lan.connection(&listener, FAR[0]).0);
+    lan.step(0);
+    assert_eq!(lan.far.stream_count(), MOST + 1);
+    assert_eq!(clients[MOST].error(), ECONNRESET);
+}

@@ -109,9 +109,9 @@ fn one_lost_segment_is_sent_again_before_any_timeout() {
     let (mut lan, client, server) = connected();
     let mut numbers = 0..;
     lan.fates[0] = Box::new(move |frames| frames.into_iter().filter(|_| numbers.next() != Some(2)).collect());
-    client.send(&[7; 100_000], None).unwrap();
+    let written = client.send(&[7; 100_000], None).unwrap();
     lan.pass(100 * MILLISECOND);
-    assert_eq!(server.receive(200_000).unwrap().len(), 100_000);
+    assert_eq!(server.receive(200_000).unwrap().len(), written);
 }
 
 #[test]
@@ -257,6 +257,7 @@ fn ports_and_first_numbers_follow_from_the_secret_and_not_from_each_other() {
 #[test]
 fn a_closed_socket_goes_on_sending_but_not_for_ever() {
     let (mut lan, client, server) = connected();
+    client.set(SOL_SOCKET, SO_SNDBUFFORCE, &[500_000]);
     client.send(&[3; 500_000], None).unwrap();
     drop(client);
     lan.pass(SECOND);

@@ -15,6 +15,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_quoll(the_service_comes_back_if_it_is_killed);
     suite.on_quoll(the_app_in_front_has_the_lowest_oom_score);
     suite.on_quoll(an_app_is_held_to_the_limits_of_its_manifest);
+    suite.on_quoll(an_app_has_the_network_only_if_its_manifest_asks);
     suite.on_quoll(only_boot_starts_the_services);
     suite.on_host(a_mistake_in_a_manifest_is_refused_before_boot);
 }
@@ -178,4 +179,28 @@ fn a_mistake_in_a_manifest_is_refused_before_boot(guest: &Guest) {
         guest.write("dots.manifest", text);
         guest.quoll("boot").args(["--add", "dots.manifest:/system/apps/"]).finish().assert_refused(125, cause);
     }
+}
+
+/// Each app is a script, so it is the children of the zygote's child that try.
+fn an_app_has_the_network_only_if_its_manifest_asks(guest: &Guest) {
+    let mut command = guest.quoll("boot");
+    for (name, needs) in [("offline", ""), ("online", "needs = network")] {
+        let tries = "nc 127.0.0.1 9; nc ::1 9; ip link > /dev/null";
+        guest.write_program(
+            name,
+            format!("#!/bin/sh\n{{ {tries}; echo done; }} 2>&1 | sed 's/^/{name}: /'\nsleep 1000\n"),
+        );
+        guest.write(format!("{name}.manifest"), needs);
+        command.args(["--add", &format!("{name}:/system/bin/"), "--add", &format!("{name}.manifest:/system/apps/")]);
+    }
+    guest.write_program(
+        "script",
+        "#!/bin/sh\nam start offline\nuntil pidof sleep; do usleep 100000; done\nam start online\n",
+    );
+    guest.write("steps", "expect online: done\n");
+    let console =
+        command.args(["--input", "steps", "--add", "script", "--app", "./script"]).finish().text().replace('\r', "");
+    let [offline, online] = ["offline: ", "online: "].map(|prefix| lines_of(&console, prefix));
+    assert_eq!(offline.iter().filter(|line| line.to_lowercase().contains("permission denied")).count(), 3, "{console}");
+    assert!(online.len() == 3 && online[..2].iter().all(|line| line.ends_with("Connection refused")), "{console}");
 }

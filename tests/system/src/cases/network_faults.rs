@@ -18,6 +18,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_quoll(a_stream_survives_crashes_of_the_driver);
     suite.everywhere(malformed_frames_stop_nothing);
     suite.everywhere(floods_leave_memory_bounded);
+    suite.on_quoll(an_endless_flood_starves_no_program);
     suite.everywhere(sequence_numbers_follow_no_pattern);
 }
 
@@ -237,6 +238,20 @@ fn floods_leave_memory_bounded(guest: &Guest) {
         "{free_kib:?} KiB were free"
     );
     finish(guest, machine, 100_000);
+}
+
+/// Frames are read above ordinary threads, and then, for a real-time server's sake, above a real-time spinner too.
+fn an_endless_flood_starves_no_program(guest: &Guest) {
+    drop(guest.build("datagrams"));
+    let script = "frames() { awk '/eth0:/ { print $3 }' /proc/net/dev; }
+        outlast() { end=$(($(frames) + 5000)); until [ $(frames) -gt $end ]; do :; done; echo $1; }
+        outlast ordinary; chrt -f 80 ./datagrams echo; outlast real-time
+        chrt -f 10 sh -c 'while :; do :; done' & sleep 2; kill $!; echo spinner";
+    let (lan, mut machine) = Lan::boot(guest, &["--add=datagrams", "-c", script]);
+    // The wrong port keeps the server itself from taking the processor.
+    let frame = ipv4(SERVER, GUEST, UDP, &udp([9, 9], &[0; 1400]));
+    thread::spawn(move || while lan.try_send(&frame) {});
+    machine.finish().assert_prints("ordinary\nreal-time\nspinner\n");
 }
 
 /// From a counter or a clock, most steps between two numbers would be small, or alike.

@@ -39,8 +39,12 @@ impl Lan {
         (Self { wire, segments }, dialogue)
     }
 
+    pub fn try_send(&self, frame: &[u8]) -> bool {
+        self.wire.send(frame).is_ok()
+    }
+
     pub fn send(&self, frame: &[u8]) {
-        self.wire.send(frame).expect("the machine has stopped");
+        assert!(self.try_send(frame), "the machine has stopped");
     }
 
     /// Sends a TCP segment, and again as TCP would, until the guest gives the answer that is wanted.
