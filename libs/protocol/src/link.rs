@@ -32,7 +32,7 @@ pub enum ToHost<'a> {
     AskRoom(u8),
     /// Every disk has been closed, so the machine may be stopped.
     PoweredOff,
-    /// A program has asked for a restart. This ends the job, and the guest closes its disks without being told to.
+    /// A program has asked for a restart. This ends the job, and [`Self::PoweredOff`] comes too, before or after it.
     Restart,
 }
 

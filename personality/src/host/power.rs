@@ -2,6 +2,7 @@
 
 use abi::time::SECOND_NS;
 use quoll_protocol::link::ToHost;
+use sys::{Server, realtime};
 use task::{INIT, signal};
 use time::{Deadline, Timeout};
 
@@ -12,6 +13,7 @@ use crate::prelude::*;
 const PATIENCE_NS: u64 = 2 * SECOND_NS;
 
 static IS_STOPPING: Atomic<bool> = Atomic::zero();
+static IS_SERVED: Atomic<bool> = Atomic::zero();
 static REQUESTS: WaitQueue = WaitQueue::new();
 
 pub fn is_stopping() -> bool {
@@ -31,10 +33,19 @@ pub fn stop() {
 
 /// For a program. It ends the job with status 0, unless the `quoll` command grants the restart.
 pub fn power_off(wants_restart: bool) {
-    if !IS_STOPPING.replace(true) {
+    let is_first = !IS_STOPPING.replace(true);
+    if is_first {
         link::end_job(if wants_restart { ToHost::Restart } else { ToHost::Exited(0) });
     }
     stop();
+    // Even with no disks a restart waits for the programs' end, which tells their peers that the connections are over.
+    if is_first
+        && wants_restart
+        && !IS_SERVED.get()
+        && Server::spawn(realtime::SYSTEM_PRIORITY, |_: &Server| serve()).is_err()
+    {
+        link::say_powered_off();
+    }
 }
 
 /// The signals with which `halt`, `poweroff` and `reboot` ask the first process to stop the machine.
@@ -42,8 +53,12 @@ pub fn is_request(signal: Signal) -> bool {
     [linux::SIGUSR1, linux::SIGUSR2, linux::SIGTERM].contains(&signal.number().into())
 }
 
-/// Waits until the machine is to stop, and closes the disks. A machine with none needs no thread for it.
+/// Waits until the machine is to stop, and closes the disks. A machine with none needs no thread for it until
+/// it restarts.
 pub fn serve() {
+    if IS_SERVED.replace(true) {
+        return;
+    }
     _ = REQUESTS.wait_until(Events::IN, Sleep::Uninterruptible, || is_stopping().then_some(()));
     // The job may have been started since.
     stop();

@@ -32,6 +32,7 @@ pub fn register(suite: &mut Suite) {
         suite.on_quoll(presses_keys);
         suite.on_quoll(accepts_only_the_users_key_and_the_images);
         suite.on_quoll(comes_back_after_a_crash_and_a_reboot);
+        suite.on_quoll(the_guests_own_reboot_ends_connections_and_runs_the_job_again);
     });
 }
 
@@ -45,6 +46,12 @@ struct Phone<'a> {
 impl<'a> Phone<'a> {
     fn boot(guest: &'a Guest, options: &[&str]) -> Self {
         Self::start(guest, guest.quoll("boot").args(options))
+    }
+
+    /// The console of `sh` is not shown, so the job speaks for the daemon, which makes that directory once it listens.
+    fn sh(guest: &'a Guest, command: &str) -> Self {
+        let job = format!("until [ -d /data/local/tmp ]; do usleep 10000; done; echo {READY}; {command}");
+        Self::start(guest, guest.quoll("sh").args(["-c", &job]))
     }
 
     fn start(guest: &'a Guest, quoll: &mut Command) -> Self {
@@ -78,10 +85,8 @@ fn its_tools_are_absent_without_it_and_its_devices_are_roots(guest: &Guest) {
     guest.sh(script).assert_prints("1\n1\n1\n");
 }
 
-/// Under `sh`, whose console is not shown. The daemon makes that directory once it listens.
 fn runs_commands(guest: &Guest) {
-    let job = format!("until [ -d /data/local/tmp ]; do usleep 10000; done; echo {READY}; cat");
-    let Phone { adb, mut console, .. } = Phone::start(guest, guest.quoll("sh").args(["-c", &job]));
+    let Phone { adb, mut console, .. } = Phone::sh(guest, "cat");
     adb.shell("id -u; echo wrong >&2; exit 7").assert(7, "0\n", "wrong\n");
     adb.shell("kill -TERM $$").assert(143, "", "");
     let bytes = random_bytes(1 << 20);
@@ -245,4 +250,14 @@ fn comes_back_after_a_crash_and_a_reboot(guest: &Guest) {
     adb.shell("poweroff");
     let outcome = console.finish();
     assert!(outcome.status == Some(0) && outcome.stderr.is_empty(), "{outcome}");
+}
+
+fn the_guests_own_reboot_ends_connections_and_runs_the_job_again(guest: &Guest) {
+    let Phone { adb, mut console, .. } = Phone::sh(guest, "mkfifo /tmp/end; exit $(cat /tmp/end)");
+    assert_ne!(adb.shell("touch /tmp/old; reboot; sleep 1000").status, Some(124), "the client was left waiting");
+    console.skip_to(READY);
+    adb.run(&["wait-for-device"]).text();
+    adb.shell("until [ -p /tmp/end ]; do :; done; ls /tmp").assert_prints("end\n");
+    adb.shell("echo 3 > /tmp/end");
+    console.finish().assert(3, "", "");
 }

@@ -118,11 +118,10 @@ pub fn run(machine: Machine, plan: &Plan<'_>, script: Option<Script>, recording:
         thread::spawn(move || shared.send(Event::ScriptEnded(script.play(&monitor, &shared.transcript))));
     }
 
-    let (transcript, has_mounts) = (&shared.transcript, !storage.is_empty());
-    let mut waiter =
-        Waiter { plan, events, guest, console: &console, transcript, monitor: &monitor, has_mounts, is_off: false };
+    let transcript = &shared.transcript;
+    let mut waiter = Waiter { plan, events, guest, console: &console, transcript, monitor: &monitor, is_off: false };
     let status = waiter.wait(&mut qemu, has_script);
-    if !waiter.is_off && has_mounts {
+    if !waiter.is_off && !storage.is_empty() {
         power::close_disks(&waiter.guest, &waiter.events, &storage);
     }
     if plan.profiler.is_some() {
@@ -147,7 +146,6 @@ struct Waiter<'a> {
     console: &'a console::Console,
     transcript: &'a Transcript,
     monitor: &'a Mutex<Monitor>,
-    has_mounts: bool,
     /// Whether the guest has closed its disks, or is to have no chance to.
     is_off: bool,
 }
@@ -160,7 +158,7 @@ impl Waiter<'_> {
         let mut job_status = None;
         let mut is_restarting = false;
         loop {
-            if is_restarting && (self.is_off || !self.has_mounts) {
+            if is_restarting && self.is_off {
                 self.restart()?;
                 is_restarting = false;
             }
