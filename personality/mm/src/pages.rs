@@ -285,6 +285,14 @@ impl Pages {
         Ok(())
     }
 
+    /// The frame that has the start of `wanted`, as a read of that range would find it. `None` leaves it to a read.
+    pub fn lend(&self, wanted: Range<u64>) -> Option<Frame> {
+        match &self.source {
+            Some(source) => Some(self.page_to_read(source, wanted, Sleep::Killable).ok()??.frame.clone()),
+            None => self.existing(wanted.start),
+        }
+    }
+
     /// Stores all of `from` at `*offset`, and grows to hold it.
     pub fn write(&self, offset: &mut u64, from: &mut Buffer<'_>) -> Result {
         if let Some(source) = &self.source {

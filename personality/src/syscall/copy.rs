@@ -26,20 +26,33 @@ fn copy(
     );
     let (start, frame, mut done) = (given.unwrap_or(from.offset.get()), Frame::dirty()?, 0);
     let expected = count.min(from.inode().pages().map_or(0, |pages| pages.size().saturating_sub(start) as usize));
+    // After a first read, which marks the file as read, a socket is written straight from the page cache.
+    let cache = from.ops.cache(from).filter(|_| to.ops.socket().is_some_and(|socket| socket.is_stream()));
 
     let result = loop {
-        let mut read = Buffer::in_frame(frame.bytes().first(count - done));
-        if let Err(error) = from.transfer(thread, Events::IN, Some(&mut (start + done as u64)), &mut read, 0) {
-            break Err(error);
-        }
-        let mut written = Buffer::in_frame(frame.bytes().first(read.done()));
-        let more = if done + read.done() < expected { HAS_MORE } else { 0 };
+        let (at, left) = (start + done as u64, expected.saturating_sub(done));
+        let lent = cache
+            .filter(|_| done > 0 && left > 0)
+            .and_then(|pages| Some((pages.lend(at..at + left as u64)?, pages.size())));
+        let piece = match &lent {
+            Some((page, size)) => {
+                page.bytes().skip((at % PAGE_BYTES) as usize).first(left.min(size.saturating_sub(at) as usize))
+            }
+            None => {
+                let mut read = Buffer::in_frame(frame.bytes().first(count - done));
+                if let Err(error) = from.transfer(thread, Events::IN, Some(&mut { at }), &mut read, 0) {
+                    break Err(error);
+                }
+                frame.bytes().first(read.done())
+            }
+        };
+        let (mut written, more) = (Buffer::in_frame(piece), if piece.length() < left { HAS_MORE } else { 0 });
         let mut write = |flags| match to.transfer(thread, Events::OUT, to_offset.as_mut(), &mut written, flags | more) {
             Err(_) if written.done() > 0 => Ok(()),
             result => result,
         };
         // It waits only for its first bytes.
-        let result = match (read.done(), done) {
+        let result = match (piece.length(), done) {
             (0, _) => Ok(()),
             (_, 0) => with_waiting(thread, to, Events::OUT, write),
             _ => write(0),

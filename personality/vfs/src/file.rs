@@ -67,6 +67,11 @@ pub trait FileOps: Any + Send + Sync {
         bail!(EINVAL, "the file cannot be written")
     }
 
+    /// Its pages, if a read would only copy from them.
+    fn cache<'a>(&self, _file: &'a File) -> Option<&'a Pages> {
+        None
+    }
+
     fn seeking(&self, _file: &File) -> Seeking {
         Seeking::Refused
     }

@@ -223,6 +223,10 @@ impl<T: Send + Sync + 'static> FileOps for RegularFile<T> {
         pages.write(&mut transfer.offset, transfer.buffer)
     }
 
+    fn cache<'a>(&self, file: &'a File) -> Option<&'a Pages> {
+        Some(pages_of(file))
+    }
+
     fn seeking(&self, file: &File) -> Seeking {
         Seeking::Within(pages_of(file).size())
     }

@@ -152,6 +152,11 @@ impl FileOps for StoredFile {
         file.inode().sync(range, is_data_only, &self.seen_failures)
     }
 
+    fn cache<'a>(&self, file: &'a File) -> Option<&'a Pages> {
+        let (storage, pages) = file.inode().stored_pages()?;
+        (!file.has(linux::O_DIRECT) && !storage.is_shared()).then_some(pages)
+    }
+
     fn seeking(&self, file: &File) -> Seeking {
         Seeking::Within(regular::pages_of(file).size())
     }

@@ -59,6 +59,7 @@ impl Stream {
         let inbox = &mut self.inner.lock().tcb.inbox;
         let is_writable = self.is_writable_for(sender, inbox);
         inbox.is_awaited |= !is_writable;
+        sender.may_lack_room.set(!is_writable);
         is_writable
     }
 
@@ -121,6 +122,10 @@ impl Stream {
         let (count, is_urgent) = (buffer.done() - before, flags & MSG_OOB != 0);
         let is_full = count == room && buffer.remaining() > 0;
         inbox.is_awaited |= is_full;
+        // It is writable for as long as the inbox is less than half full.
+        if room - count <= inbox.bytes.length() {
+            sender.may_lack_room.set(true);
+        }
         inbox.hidden = if is_corked && !is_full && !is_urgent { (inbox.hidden + count) % SEGMENT_BYTES } else { 0 };
         self.stack.traffic(LOOPBACK)[0].count(count);
         let mut news = Events::IN.when(inbox.length() > visible);

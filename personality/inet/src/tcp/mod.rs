@@ -81,6 +81,8 @@ pub struct Stream {
     file: Mutex<Weak<File>>,
     /// Whether it is counted as in `TimeWait`. A new connection may then take its place.
     is_waiting: Atomic<bool>,
+    /// Whether a write has left little room with a peer on this machine. Until then nobody need ask that peer.
+    may_lack_room: Atomic<bool>,
     inner: Mutex<Inner>,
 }
 
@@ -272,8 +274,18 @@ impl Tcb {
 
 impl Stream {
     fn new(stack: &'static Stack, version: Version, user: u32, options: Options, tcb: Tcb, link: Link) -> Arc<Self> {
-        let (queue, file, is_waiting) = Default::default();
-        Arc::new(Self { stack, version, user, options, queue, file, is_waiting, inner: Inner { tcb, link }.into() })
+        let (queue, file, is_waiting, may_lack_room) = Default::default();
+        Arc::new(Self {
+            stack,
+            version,
+            user,
+            options,
+            queue,
+            file,
+            is_waiting,
+            may_lack_room,
+            inner: Inner { tcb, link }.into(),
+        })
     }
 
     #[inline]

@@ -96,6 +96,7 @@ impl Stream {
             _ if tcb.state.is_opening() => false,
             _ if tcb.is_shut_for_writing => true,
             Link::None | Link::Lost(_) => true,
+            Link::Local(_) if !self.may_lack_room.get() => true,
             Link::Remote(connection) => {
                 tcb.urgency.follow(Ip::default());
                 connection.poll_room(self, tcb)

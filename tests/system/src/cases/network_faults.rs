@@ -247,7 +247,7 @@ fn an_endless_flood_starves_no_program(guest: &Guest) {
         outlast() { end=$(($(frames) + 5000)); until [ $(frames) -gt $end ]; do :; done; echo $1; }
         outlast ordinary; chrt -f 80 ./datagrams echo; outlast real-time
         chrt -f 10 sh -c 'while :; do :; done' & sleep 2; kill $!; echo spinner";
-    let (lan, mut machine) = Lan::boot(guest, &["--add=datagrams", "-c", script]);
+    let (lan, mut machine) = Lan::boot(guest, &["--add=datagrams", "--deb=util-linux", "-c", script]);
     // The wrong port keeps the server itself from taking the processor.
     let frame = ipv4(SERVER, GUEST, UDP, &udp([9, 9], &[0; 1400]));
     thread::spawn(move || while lan.try_send(&frame) {});
