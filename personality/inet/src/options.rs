@@ -21,13 +21,32 @@ pub enum Switch {
     ReceiveHops,
     ReceiveClass,
     ReceiveErrors,
+    /// Only ICMP's sockets have it.
+    ReceiveOptions,
+    /// As RFC 2292 had it.
+    ReceiveOldHops,
 }
 
+const ABSENT: u32 = u32::MAX;
+
 /// Their names at each level, in the same order.
-const SWITCHES: [[u32; 6]; 2] = [
-    [IP_MULTICAST_LOOP, IP_MULTICAST_ALL, IP_PKTINFO, IP_RECVTTL, IP_RECVTOS, IP_RECVERR],
-    [IPV6_MULTICAST_LOOP, IPV6_MULTICAST_ALL, IPV6_RECVPKTINFO, IPV6_RECVHOPLIMIT, IPV6_RECVTCLASS, IPV6_RECVERR],
+const SWITCHES: [[u32; 8]; 2] = [
+    [IP_MULTICAST_LOOP, IP_MULTICAST_ALL, IP_PKTINFO, IP_RECVTTL, IP_RECVTOS, IP_RECVERR, IP_RETOPTS, ABSENT],
+    [
+        IPV6_MULTICAST_LOOP,
+        IPV6_MULTICAST_ALL,
+        IPV6_RECVPKTINFO,
+        IPV6_RECVHOPLIMIT,
+        IPV6_RECVTCLASS,
+        IPV6_RECVERR,
+        ABSENT,
+        IPV6_2292HOPLIMIT,
+    ],
 ];
+
+fn switch_bit(version: Version, name: u32) -> Result<usize> {
+    SWITCHES[version as usize].iter().position(|&known| known == name && name != ABSENT).ok_or(UNKNOWN)
+}
 
 /// Those of one version.
 #[derive(Clone, Copy)]
@@ -94,7 +113,8 @@ impl IpOptions {
     /// Whether any control message is asked for.
     #[inline]
     pub fn wants_controls(&self) -> bool {
-        let wanted = 1 << Switch::ReceiveInfo as u8 | 1 << Switch::ReceiveHops as u8 | 1 << Switch::ReceiveClass as u8;
+        let wanted =
+            !(1 << Switch::MulticastLoop as u8 | 1 << Switch::MulticastAll as u8 | 1 << Switch::ReceiveErrors as u8);
         (self.levels[0].switches | self.levels[1].switches) & wanted != 0
     }
 
@@ -195,7 +215,7 @@ impl IpOptions {
                     interface.map_err(|_| err!(EADDRNOTAVAIL, "there is no such interface"))? as u8;
             }
             _ => {
-                let bit = SWITCHES[version as usize].iter().position(|&known| known == name).ok_or(UNKNOWN)?;
+                let bit = switch_bit(version, name)?;
                 level.switches = level.switches & !(1 << bit) | u8::from(number != 0) << bit;
             }
         }
@@ -221,10 +241,7 @@ impl IpOptions {
             (V6, IPV6_DONTFRAG) => number(u32::from(level.discovery) == IP_PMTUDISC_DO),
             (V6, IPV6_V6ONLY) => number(self.is_v6_only),
             (V6, IPV6_MULTICAST_IF) => number(level.multicast_interface),
-            _ => number(
-                level.switches >> SWITCHES[version as usize].iter().position(|&known| known == name).ok_or(UNKNOWN)?
-                    & 1,
-            ),
+            _ => number(level.switches >> switch_bit(version, name)? & 1),
         }
     }
 }

@@ -48,6 +48,7 @@ impl Datagram {
                 drop(guard);
                 return self.send_pending(pending);
             }
+            (SOL_IP, IP_RETOPTS) if self.space == Space::Udp => return Err(UNKNOWN),
             // ICMP's checksum is always filled in, at this offset.
             (SOL_RAW | SOL_IPV6, IPV6_CHECKSUM) if self.is_raw_v6() => {
                 ensure!(level == SOL_RAW && decode::<i32>(value)? == 2, EINVAL, "ICMP has its checksum at offset 2");

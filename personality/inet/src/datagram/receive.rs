@@ -33,6 +33,8 @@ pub struct Arrival {
 pub struct Message {
     arrival: Arrival,
     pub length: usize,
+    /// Those of IPv4, for ICMP.
+    options: Option<Box<[u8]>>,
     /// When it came, if the receiver was asking.
     arrived_ns: Option<u64>,
 }
@@ -66,10 +68,14 @@ impl Stack {
         let &Arrival { from, to, interface, reach, .. } = arrival;
         if matches!(reach, Reach::Local | Reach::Unicast) {
             let socket = self.find_owner(Space::Udp, to, from, interface).datagram();
-            return socket.map_or(Ok(false), |socket| socket.deliver(arrival, bytes).map(|()| true));
+            return socket.map_or(Ok(false), |socket| socket.deliver(arrival, None, bytes).map(|()| true));
         }
         let owners = self.find_owners(Space::Udp, to, from, interface);
-        owners.iter().filter_map(Owner::datagram).try_for_each(|socket| socket.deliver(arrival, bytes)).map(|()| true)
+        owners
+            .iter()
+            .filter_map(Owner::datagram)
+            .try_for_each(|socket| socket.deliver(arrival, None, bytes))
+            .map(|()| true)
     }
 
     /// A raw socket of IPv4 gets the packet's header too.
@@ -84,8 +90,12 @@ impl Stack {
         for socket in owners.iter().filter_map(Owner::datagram).filter(wants) {
             let whole =
                 (space == Space::Raw && version == Version::V4).then(|| packet.header.with_payload(packet.payload));
-            _ = socket
-                .deliver(&arrival, &Buffer::in_frame(Bytes::lend_readable(whole.as_deref().unwrap_or(packet.payload))));
+            let options = (!packet.options.is_empty()).then(|| packet.options.into());
+            _ = socket.deliver(
+                &arrival,
+                options,
+                &Buffer::in_frame(Bytes::lend_readable(whole.as_deref().unwrap_or(packet.payload))),
+            );
         }
     }
 
@@ -119,7 +129,7 @@ impl Stack {
 impl Datagram {
     /// A message for which there is no room is dropped.
     #[inline]
-    fn deliver(&self, arrival: &Arrival, bytes: &Buffer<'_>) -> Result {
+    fn deliver(&self, arrival: &Arrival, options: Option<Box<[u8]>>, bytes: &Buffer<'_>) -> Result {
         let (mut state, length) = (self.state.lock(), bytes.remaining());
         if arrival.reach == Reach::Multicast && !state.wants_multicast(arrival) {
             return Ok(());
@@ -135,7 +145,7 @@ impl Datagram {
         }
         state.charged_bytes += length + OVERHEAD_BYTES;
         let arrived_ns = self.options.stamp.get().map(|_| time::realtime_ns());
-        state.messages.push_back(Message { arrival: *arrival, length, arrived_ns });
+        state.messages.push_back(Message { arrival: *arrival, length, options, arrived_ns });
         drop(state);
         self.queue.wake(Events::IN);
         Ok(())
@@ -161,7 +171,7 @@ impl Datagram {
             received.flags = if received.lost_bytes > 0 { MSG_TRUNC } else { 0 };
             received.stamp = self.options.stamp_of(message.arrived_ns);
             if state.ip.wants_controls() {
-                self.describe(state, &message.arrival, &mut received.controls);
+                self.describe(state, message, &mut received.controls);
             }
         }
         if flags & MSG_PEEK == 0 {
@@ -173,7 +183,7 @@ impl Datagram {
     }
 
     #[inline(never)]
-    fn describe(&self, state: &State, arrival: &Arrival, controls: &mut Vec<Control>) {
+    fn describe(&self, state: &State, Message { arrival, options, .. }: &Message, controls: &mut Vec<Control>) {
         let (&Arrival { to: Endpoint { ip, .. }, interface, hops, class, .. }, version) =
             (arrival, arrival.to.ip.version());
         let mut add = |version: Version, switch, kind, parts: &[&[u8]]| {
@@ -183,6 +193,7 @@ impl Datagram {
         add(Version::V6, Switch::ReceiveInfo, IPV6_PKTINFO, &[&ip.to_v6(), interface.as_bytes()]);
         if version == Version::V6 {
             add(version, Switch::ReceiveHops, IPV6_HOPLIMIT, &[&[hops, 0, 0, 0]]);
+            add(version, Switch::ReceiveOldHops, IPV6_2292HOPLIMIT, &[&[hops, 0, 0, 0]]);
             return add(version, Switch::ReceiveClass, IPV6_TCLASS, &[&[class, 0, 0, 0]]);
         }
         // The address from which to answer.
@@ -193,6 +204,7 @@ impl Datagram {
         add(version, Switch::ReceiveInfo, IP_PKTINFO, &[interface.as_bytes(), &own.to_v4(), &ip.to_v4()]);
         add(version, Switch::ReceiveHops, IP_TTL, &[&[hops, 0, 0, 0]]);
         add(version, Switch::ReceiveClass, IP_TOS, &[&[class]]);
+        options.as_ref().inspect(|options| add(version, Switch::ReceiveOptions, IP_RETOPTS, &[options]));
     }
 
     #[cold]

@@ -207,6 +207,7 @@ impl Datagram {
                 udp::seal(header, ports, &mut payload, true);
                 stack.refuse(&Packet {
                     header: *header,
+                    options: &[],
                     payload: &payload,
                     interface: path.interface,
                     reach: path.reach,

@@ -64,6 +64,12 @@ pub struct Header {
     pub alerts_routers: bool,
 }
 
+/// The bytes that follow the fixed header of a packet of IPv4.
+#[inline]
+pub fn options_v4(packet: &[u8]) -> &[u8] {
+    packet.first().and_then(|first| packet.get(size_of::<V4>()..4 * usize::from(first & 0xf))).unwrap_or(&[])
+}
+
 impl Header {
     #[inline]
     pub fn new(source: Ip, destination: Ip, protocol: u8) -> Self {

@@ -1,7 +1,7 @@
 //! Takes frames in, and passes the packets that are for this machine to their protocols.
 
 use super::ethernet::{self, ARP, IP_V4, IP_V6};
-use super::header::{Header, ICMP, ICMP_V6, IGMP, TCP, UDP};
+use super::header::{self, Header, ICMP, ICMP_V6, IGMP, TCP, UDP};
 use crate::config::Config;
 use crate::prelude::*;
 use crate::routing::Reach;
@@ -10,6 +10,8 @@ use crate::tcp::Run;
 /// One that is whole, and for this machine. It has come from the wire unless its reach is local, or its interface loopback.
 pub struct Packet<'a> {
     pub header: Header,
+    /// Those of IPv4, on which it does not act.
+    pub options: &'a [u8],
     pub payload: &'a [u8],
     pub interface: u32,
     pub reach: Reach,
@@ -71,7 +73,8 @@ impl Batch {
             _ => (destination == Ip::BROADCAST || config.broadcaster_of(destination).is_some())
                 .then_some(Reach::Broadcast)?,
         };
-        let packet = Packet { header, payload, interface: ETHERNET, reach };
+        let options = version.choose(header::options_v4(bytes), &[]);
+        let packet = Packet { header, options, payload, interface: ETHERNET, reach };
         if header.fragment.is_none() {
             return self.dispatch(&packet);
         }

@@ -51,6 +51,7 @@ impl Stack {
             self.traffic(LOOPBACK)[0].count(header.length() + payload.len());
             Batch::new(self).dispatch(&Packet {
                 header: *header,
+                options: &[],
                 payload,
                 interface: path.interface,
                 reach: path.reach,

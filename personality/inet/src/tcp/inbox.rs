@@ -4,7 +4,7 @@ use linux_raw_sys::net::{MSG_OOB, MSG_PEEK, MSG_TRUNC, MSG_WAITALL, SO_OOBINLINE
 use mm::Buffer;
 use vfs::ByteQueue;
 
-use super::{Inner, Link, State, Stream, Tcb};
+use super::{Inner, Link, PIECE_BYTES, State, Stream, Tcb};
 use crate::prelude::*;
 
 #[derive(Default)]
@@ -25,6 +25,14 @@ struct Urgent {
     /// From the first byte that has not been read. It may not have come yet.
     offset: usize,
     is_read: bool,
+}
+
+/// Where a piece of a read ends, if its buffer has room.
+#[derive(PartialEq, Eq)]
+enum Stop {
+    End,
+    Mark,
+    Pause,
 }
 
 impl Inbox {
@@ -74,15 +82,18 @@ impl Inbox {
             self.urgent.and_then(|urgent| Some(Urgent { offset: urgent.offset.checked_sub(count)?, ..urgent }));
     }
 
-    /// Returns whether it has stopped at the mark. A peek goes on after what `buffer` has.
+    /// Reads one piece. A peek goes on after what `buffer` has.
     #[inline]
-    fn read(&mut self, buffer: &mut Buffer<'_>, flags: u32, is_inline: bool) -> Result<bool> {
+    fn read(&mut self, buffer: &mut Buffer<'_>, flags: u32, is_inline: bool) -> Result<Stop> {
         let (before, peeks) = (buffer.done(), flags & MSG_PEEK != 0);
-        let (mut start, mut end, mut stops) = (if peeks { before } else { 0 }, self.length(), false);
+        let (mut start, mut end, mut stop) = (if peeks { before } else { 0 }, self.length(), Stop::End);
         match self.urgent {
             Some(Urgent { offset: 0, .. }) if before == 0 || peeks => start += usize::from(!is_inline && end > 0),
-            Some(Urgent { offset, .. }) if offset <= end => (end, stops) = (offset, true),
+            Some(Urgent { offset, .. }) if offset <= end => (end, stop) = (offset, Stop::Mark),
             _ => {}
+        }
+        if end > start + PIECE_BYTES {
+            (end, stop) = (start + PIECE_BYTES, Stop::Pause);
         }
         let result = match flags & MSG_TRUNC {
             0 => self.bytes.peek(start..end, buffer),
@@ -94,7 +105,7 @@ impl Inbox {
         if !peeks && start + buffer.done() > before {
             self.consume(start + buffer.done() - before);
         }
-        result.map(|()| stops)
+        result.map(|()| stop)
     }
 
     fn read_urgent(&mut self, buffer: &mut Buffer<'_>, flags: u32, is_inline: bool) -> Result {
@@ -134,21 +145,30 @@ impl Stream {
     /// Goes on from where `buffer` is. Fails with `EAGAIN` if it is to wait for more.
     #[inline]
     pub(super) fn receive(self: &Arc<Self>, buffer: &mut Buffer<'_>, flags: u32) -> Result {
+        while self.receive_piece(buffer, flags)? {
+            buffer.load_ahead()?;
+        }
+        Ok(())
+    }
+
+    /// Returns whether there is another.
+    #[inline]
+    fn receive_piece(self: &Arc<Self>, buffer: &mut Buffer<'_>, flags: u32) -> Result<bool> {
         let (mut guard, is_inline, before) = (self.inner.lock(), self.options.has(SO_OOBINLINE), buffer.done());
         let Inner { tcb, link } = &mut *guard;
         if tcb.state == State::Listen {
             return Err(NOT_CONNECTED);
         }
         if flags & MSG_OOB != 0 {
-            return tcb.inbox.read_urgent(buffer, flags, is_inline);
+            return tcb.inbox.read_urgent(buffer, flags, is_inline).map(|()| false);
         }
         let has_any = tcb.inbox.length() > 0;
-        let result =
-            if has_any { tcb.inbox.read(buffer, flags, is_inline) } else { Ok(false) }.and_then(|is_at_mark| {
-                let least = if flags & MSG_WAITALL != 0 { usize::MAX } else { self.least_read_bytes() };
-                let is_enough = buffer.done() >= least || has_any && (is_at_mark || buffer.remaining() == 0);
-                if is_enough { Ok(()) } else { tcb.reason_to_stop(buffer.done() > 0) }
-            });
+        let result = if has_any { tcb.inbox.read(buffer, flags, is_inline) } else { Ok(Stop::End) }.and_then(|stop| {
+            let least = if flags & MSG_WAITALL != 0 { usize::MAX } else { self.least_read_bytes() };
+            let is_enough = buffer.done() >= least || has_any && (stop != Stop::End || buffer.remaining() == 0);
+            let result = if is_enough { Ok(()) } else { tcb.reason_to_stop(buffer.done() > 0) };
+            result.map(|()| stop == Stop::Pause && buffer.remaining() > 0)
+        });
         match link {
             Link::Local(peer) if tcb.inbox.is_awaited && self.is_writable_for(peer, &tcb.inbox) => {
                 tcb.inbox.is_awaited = false;

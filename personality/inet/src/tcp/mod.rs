@@ -36,7 +36,7 @@ use crate::urgency::Urgency;
 const TIME_WAIT_NS: u64 = 60 * SECOND_NS;
 /// How long `TCP_CORK` and `MSG_MORE` hold bytes back.
 const CORK_NS: u64 = 200 * MILLISECOND_NS;
-/// A longer write gives up the lock between its pieces.
+/// A longer read or write gives up the lock between its pieces, since the frames of all sockets may be waiting behind it.
 const PIECE_BYTES: usize = 64 << 10;
 
 const RESET: Error = err!(ECONNRESET, "the peer has reset the connection");

@@ -70,7 +70,7 @@ impl Stream {
     fn send(self: &Arc<Self>, caller: &dyn Caller, buffer: &mut Buffer<'_>, flags: u32) -> Result {
         loop {
             match self.send_piece(buffer, flags) {
-                Ok(()) if buffer.remaining() > 0 => {}
+                Ok(()) if buffer.remaining() > 0 => buffer.load_ahead()?,
                 Err(error) if error.errno() == errno::EPIPE && buffer.done() == 0 && flags & MSG_NOSIGNAL == 0 => {
                     caller.raise(Signal::PIPE);
                     return Err(error);

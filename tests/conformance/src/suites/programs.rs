@@ -33,10 +33,13 @@ const STRESSORS: &[(&str, u32)] = &[
     ("msg", 2000),
     ("sem-sysv", 2000),
     ("shm-sysv", 10),
+    ("sock", 20),
     ("sockfd", 2000),
+    ("sockmany", 500),
     ("sockpair", 2000),
     ("splice", 500),
     ("tee", 200),
+    ("udp", 5000),
 ];
 
 pub fn cases() -> Result<Vec<Case>> {

@@ -11,6 +11,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_each_board(system_calls_harm_only_the_caller);
     suite.on_each_board(damaged_programs_are_refused_or_harm_only_themselves);
     suite.on_each_board(binder_commands_leave_it_working);
+    suite.on_each_board(sockets_that_are_used_at_random_all_go_away);
     suite.on_each_board(scribbling_on_a_threads_page_harms_only_its_process);
     suite.on_each_board(cycles_with_kills_give_all_memory_and_slots_back);
     suite.everywhere(calls_that_preempt_each_other_lose_nothing);
@@ -47,6 +48,11 @@ fn system_calls_harm_only_the_caller(guest: &Guest) {
 fn damaged_programs_are_refused_or_harm_only_themselves(guest: &Guest) {
     let (seed, rounds) = effort(200, 5000);
     assert_prints(guest, "random_programs", &format!("{seed} {rounds} tiny"), &format!("{rounds} rounds"));
+}
+
+fn sockets_that_are_used_at_random_all_go_away(guest: &Guest) {
+    let (seed, rounds) = effort(20, 1000);
+    assert_prints(guest, "random_sockets", &format!("{seed} {rounds}"), &format!("{rounds} rounds"));
 }
 
 fn binder_commands_leave_it_working(guest: &Guest) {
