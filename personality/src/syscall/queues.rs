@@ -84,7 +84,7 @@ pub fn mq_notify(thread: &Current, fd: Fd, event: UserAddr) -> Result {
         linux::SIGEV_SIGNAL => Signal::or_none(signal)?,
         linux::SIGEV_THREAD => {
             socket_of(&*thread.file(Fd(signal))?)?;
-            bail!(EINVAL, "SIGEV_THREAD needs a netlink socket");
+            return Err(unsupported!(EINVAL, "mq_notify with SIGEV_THREAD"));
         }
         _ => bail!(EINVAL, "there is no such way to notify"),
     };
