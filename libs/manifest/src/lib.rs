@@ -99,7 +99,7 @@ impl Manifest {
     }
 
     fn read_needs(&mut self, list: &str, limits: &mut Limits) -> Result<(), String> {
-        for need in list.split([',', ' ', '\t']).filter(|need| !need.is_empty()) {
+        for need in list.split(',').flat_map(str::split_whitespace) {
             match need.to_lowercase().as_str() {
                 "sensors" => self.needs_sensors = true,
                 "network" => limits.has_network = true,

@@ -81,7 +81,7 @@ fn needs_may_be_a_list_or_several_lines() {
         (manifest.needs_sensors, limits.has_network)
     };
     assert_eq!(["", "needs = Network", "needs = sensors"].map(needs), [(false, false), (false, true), (true, false)]);
-    for text in ["needs = sensors, network", "needs: network sensors", "needs = sensors\nneeds = network"] {
+    for text in ["needs = sensors, network", "needs: network\u{a0}sensors", "needs = sensors\nneeds = network"] {
         assert_eq!(needs(text), (true, true), "{text}");
     }
 }

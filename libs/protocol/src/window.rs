@@ -33,27 +33,19 @@ pub enum Role {
     Manager,
     /// Like an app's, but it hides the bars. This is what lies behind `/dev/fb0` and `/dev/input/event0`.
     FullScreen,
-    /// It is never seen, and gets no events. Its pixels are a copy of the whole screen, made when it is opened.
-    Screenshot,
 }
 
 impl Role {
     /// In the order of their numbers.
-    pub const ALL: [Self; 6] =
-        [Self::App, Self::StatusBar, Self::NavigationBar, Self::Manager, Self::FullScreen, Self::Screenshot];
+    pub const ALL: [Self; 5] = [Self::App, Self::StatusBar, Self::NavigationBar, Self::Manager, Self::FullScreen];
 
     pub fn from_word(word: u64) -> Option<Self> {
         Self::ALL.into_iter().find(|&role| role as u64 == word)
     }
 
-    /// Whether such windows take turns in front. Only root can open one of another role.
+    /// Whether such windows take turns in front. Of each other role there is at most one, which only root can open.
     pub const fn is_stacked(self) -> bool {
         matches!(self, Self::App | Self::FullScreen)
-    }
-
-    /// Whether at most one such window is open.
-    pub const fn is_single(self) -> bool {
-        matches!(self, Self::StatusBar | Self::NavigationBar | Self::Manager)
     }
 
     /// Its device's name in `/dev`.
@@ -64,10 +56,12 @@ impl Role {
             Self::NavigationBar => "navigation-bar",
             Self::Manager => "window-manager",
             Self::FullScreen => "fb0",
-            Self::Screenshot => "screenshot",
         }
     }
 }
+
+/// In `/dev`, and root's. It is mapped like a full-screen window, whose pixels are a copy of the screen when it was opened.
+pub const SCREENSHOT_DEVICE: &str = "screenshot";
 
 /// In `/dev`, and root's. Each [`Event`](crate::input::Event) that is written to it is dispatched like one from the touch
 /// driver, with the time of the write. [`IOCTL_INFO`] gives the screen, on which a touch must lie.
@@ -145,3 +139,5 @@ pub const ARRANGE: u64 = 6;
 pub const PRESS: u64 = 7;
 /// `[time_ticks, rest]` → `[]`: the two words of an input event. The server puts in the time.
 pub const INJECT: u64 = 8;
+/// `[slot, role]` → `[]`: in place of [`OPEN`], copies the screen into the slot, and makes no window.
+pub const CAPTURE: u64 = 9;

@@ -1,7 +1,7 @@
 //! The file system `/dev`, and which device each number stands for.
 
 use abi::device::number;
-use quoll_protocol::window::{INJECTOR_DEVICE, Role};
+use quoll_protocol::window::{INJECTOR_DEVICE, Role, SCREENSHOT_DEVICE};
 use vfs::device::register;
 use vfs::{Dentry, NewInode, Tree};
 
@@ -16,6 +16,7 @@ const FIRST_EVENT_MINOR: u32 = 64;
 const FRAMEBUFFERS: u32 = 29;
 pub const MISCELLANEOUS: u32 = 10;
 pub(crate) const PSEUDO_TERMINALS: u32 = 136;
+const SCREENSHOT_MINOR: u32 = 124;
 const INJECTOR_MINOR: u32 = 125;
 pub const BINDER_MINOR: u32 = 126;
 const ASHMEM_MINOR: u32 = 127;
@@ -39,7 +40,7 @@ const NODES: &[(&str, u32, u32, u32)] = &[
     (Role::NavigationBar.device(), WINDOW, Role::NavigationBar as u32, 0o600),
     (Role::Manager.device(), WINDOW, Role::Manager as u32, 0o600),
     (Role::FullScreen.device(), FRAMEBUFFERS, 0, 0o666),
-    (Role::Screenshot.device(), WINDOW, Role::Screenshot as u32, 0o600),
+    (SCREENSHOT_DEVICE, MISCELLANEOUS, SCREENSHOT_MINOR, 0o600),
     (INJECTOR_DEVICE, MISCELLANEOUS, INJECTOR_MINOR, 0o600),
     ("binder", MISCELLANEOUS, BINDER_MINOR, 0o666),
     ("ashmem", MISCELLANEOUS, ASHMEM_MINOR, 0o666),
@@ -135,6 +136,7 @@ fn register_all() {
     register(WINDOW, ANY, &window_file::open);
     register(FRAMEBUFFERS, 0..=0, &framebuffer::open);
     register(INPUT, FIRST_EVENT_MINOR..=FIRST_EVENT_MINOR, &input::open);
+    register(MISCELLANEOUS, SCREENSHOT_MINOR..=SCREENSHOT_MINOR, &window_file::open_screenshot);
     register(MISCELLANEOUS, INJECTOR_MINOR..=INJECTOR_MINOR, &injector::open);
     register(MISCELLANEOUS, ASHMEM_MINOR..=ASHMEM_MINOR, &ashmem::open);
     register(CHANNELS, ANY, &channel::open);

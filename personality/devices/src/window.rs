@@ -74,6 +74,8 @@ fn map_in_server(frame: &Frame, address: u64) -> Result<Mapping> {
 pub(crate) struct Window {
     pub slot: u64,
     pub role: Role,
+    /// Whether it only holds a screenshot. The server then keeps nothing of it.
+    is_capture: bool,
     pub shape: Screen,
     pub listing: Listed,
     pub has_presented: Atomic<bool>,
@@ -89,7 +91,7 @@ pub(crate) fn all() -> Vec<Arc<Window>> {
 
 fn reserve(thread: &Current, role: Role) -> Result<Reservation> {
     let (open, uid) = (all(), thread.credentials().user.effective);
-    ensure!(!role.is_single() || open.iter().all(|window| window.role != role), EBUSY, "another program has it open");
+    ensure!(role.is_stacked() || open.iter().all(|window| window.role != role), EBUSY, "another program has it open");
     if !thread.can(linux::CAP_SYS_RESOURCE) {
         let own = open.iter().filter(|window| window.listing.uid == uid).count();
         ensure!(own < WINDOWS_FOR_EACH_USER, ENOSPC, "the user has all the windows that one may");
@@ -104,10 +106,14 @@ fn reserve(thread: &Current, role: Role) -> Result<Reservation> {
 
 impl Window {
     pub fn open(thread: &Current, role: Role) -> Result<Arc<Self>> {
-        Self::open_next(thread, role, &mut *OPENING.lock_or(Sleep::Killable)?)
+        Self::open_next(thread, role, false, &mut *OPENING.lock_or(Sleep::Killable)?)
     }
 
-    fn open_next(thread: &Current, role: Role, last_id: &mut u64) -> Result<Arc<Self>> {
+    pub fn capture(thread: &Current) -> Result<Arc<Self>> {
+        Self::open_next(thread, Role::FullScreen, true, &mut *OPENING.lock_or(Sleep::Killable)?)
+    }
+
+    fn open_next(thread: &Current, role: Role, is_capture: bool, last_id: &mut u64) -> Result<Arc<Self>> {
         ensure!(window_channel.channel().can_call(), ENXIO, "the system has no system server");
         let reservation @ Reservation(slot) = reserve(thread, role)?;
         let area = Rect::from_word(call(window::AREA, [role as u64])?);
@@ -117,13 +123,14 @@ impl Window {
             Ok((map_in_server(&frame, (window::slot_address(slot) + offset) as u64)?, frame))
         });
         let frames = frames.collect::<Result<Vec<_>>>()?;
-        call(window::OPEN, [slot as u64, role as u64])?;
+        call(if is_capture { window::CAPTURE } else { window::OPEN }, [slot as u64, role as u64])?;
         *last_id += 1;
         let listing = Listed { id: *last_id, pid: thread.process.id, uid: thread.credentials().user.effective };
         let (opener, has_presented) = (Arc::downgrade(&thread.process), Atomic::new(false));
         let window = Arc::new(Self {
             slot: slot as u64,
             role,
+            is_capture,
             shape,
             listing,
             has_presented,
@@ -142,10 +149,12 @@ impl Window {
             window.opener.as_ptr() == Arc::as_ptr(&thread.process)
                 && window.listing.uid == thread.credentials().user.effective
         };
-        if let Some(window) = all().into_iter().filter(is_own).find(|window| window.role == Role::FullScreen) {
+        if let Some(window) =
+            all().into_iter().filter(is_own).find(|window| window.role == Role::FullScreen && !window.is_capture)
+        {
             return Ok(window);
         }
-        let window = Self::open_next(thread, Role::FullScreen, &mut last_id)?;
+        let window = Self::open_next(thread, Role::FullScreen, false, &mut last_id)?;
         window.present(Rect::ALL).map(|()| window)
     }
 

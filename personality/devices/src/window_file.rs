@@ -13,8 +13,15 @@ struct WindowFile {
 
 pub fn open(caller: &dyn Caller, minor: u32, _: u32) -> Result<Box<dyn FileOps>> {
     let role = Role::from_word(minor.into()).filter(|&role| role != Role::FullScreen).ok_or(ABSENT)?;
-    let window = Window::open(Current::of(caller), role)?;
-    Ok(Box::new(WindowFile { pages: Arc::new(Pages::of_frames(window.frames())), window }))
+    Window::open(Current::of(caller), role).map(file_of)
+}
+
+pub fn open_screenshot(caller: &dyn Caller, _: u32, _: u32) -> Result<Box<dyn FileOps>> {
+    Window::capture(Current::of(caller)).map(file_of)
+}
+
+fn file_of(window: Arc<Window>) -> Box<dyn FileOps> {
+    Box::new(WindowFile { pages: Arc::new(Pages::of_frames(window.frames())), window })
 }
 
 fn list(thread: &Current, to: UserAddr) -> Result<u64> {

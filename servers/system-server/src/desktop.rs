@@ -56,7 +56,7 @@ impl<'a> Desktop<'a> {
             Role::StatusBar => (0, status),
             Role::NavigationBar => (height - navigation, height),
             Role::Manager => (0, 0),
-            Role::FullScreen | Role::Screenshot => (0, height),
+            Role::FullScreen => (0, height),
         };
         Rect::between(0, top as u16, width as u16, bottom as u16)
     }

@@ -134,7 +134,7 @@ impl Server {
         match (message.label(), message.length()) {
             (window::POLL, 1) => return answer(self.desktop.poll(slot?)?.into()),
             (window::AREA, 1) => return answer(self.desktop.area(Role::from_word(first)?).to_word()),
-            (window::OPEN, 2) if second == Role::Screenshot as u64 => self.take_screenshot(slot?),
+            (window::CAPTURE, 2) => self.take_screenshot(slot?),
             (window::OPEN, 2) => self.desktop.open(slot?, Role::from_word(second)?, window_events(slot?)),
             (window::PRESENT, 2) => self.desktop.present(slot?, Rect::from_word(second), now)?,
             (window::CLOSE, 1) => self.desktop.close(slot?, now),

@@ -7,7 +7,7 @@ use std::{ptr, slice};
 
 use anyhow::{Context, Result};
 use quoll_protocol::board::Screen;
-use quoll_protocol::window::{self, Role};
+use quoll_protocol::window;
 use rustix::ioctl::{Getter, Opcode, ioctl};
 use rustix::mm::{MapFlags, ProtFlags, mmap};
 
@@ -22,7 +22,7 @@ pub fn open(name: &str) -> Result<(File, Screen)> {
 
 /// The pixels that are on the screen now. They stay in memory until the program ends.
 pub fn screenshot() -> Result<(Screen, &'static [u8])> {
-    let (file, screen) = open(Role::Screenshot.device())?;
+    let (file, screen) = open(window::SCREENSHOT_DEVICE)?;
     let (offset, size_bytes) = (window::PIXELS_OFFSET as u64, screen.size_bytes());
     // SAFETY: a new mapping, wherever there is room. It is never unmapped, and nothing writes to it after the open.
     let pixels = unsafe {
