@@ -17,7 +17,8 @@ use crate::routing::{Path, Reach};
 /// Linux's `somaxconn`.
 const MAX_BACKLOG: u32 = 4096;
 const MAX_REQUESTS: usize = 64;
-const ANSWERS: u8 = 5;
+/// How often a SYN is answered if nothing more is heard, as on Linux.
+const ANSWERS: u8 = 6;
 
 /// A cookie is good in the period in which it was made, and in the next.
 const COOKIE_PERIOD_NS: u64 = 64 * SECOND_NS;

@@ -92,15 +92,19 @@ proptest! {
         lan.pass(1000 * SECOND);
         assert_eq!([lan.near.stream_count(), lan.far.stream_count()], [0, 0]);
     }
+}
 
-    #[test]
-    fn a_connection_is_made_though_its_first_frames_are_lost(seed in any::<u64>()) {
-        let mut lan = Lan::new();
+/// As on Linux, a listener answers six times, and a client asks seven.
+#[test]
+fn a_connection_is_made_though_its_first_segments_are_lost() {
+    for (side, flags, count) in [(0, frames::SYN, 6), (1, frames::SYN | ACK, 5), (0, ACK, 5)] {
+        let (mut lan, mut losses) = (Lan::new(), 0..count);
         let listener = lan.far.listener(80);
-        drop(lan.connection(&listener, FAR[0]));
-        lan.fates = [seed, !seed].map(|seed| bad_wire(seed, 10));
+        let mut is_lost =
+            move |frame: &[u8]| frames::is_tcp(frame) && frame[PAYLOAD + 13] == flags && losses.next().is_some();
+        lan.fates[side] = Box::new(move |frames| frames.into_iter().filter(|frame| !is_lost(frame)).collect());
         let (client, server) = lan.connection(&listener, FAR[0]);
-        exchange(&mut lan, [&client, &server], b"word", &mut rng(seed));
+        exchange(&mut lan, [&client, &server], b"word", &mut rng(1));
     }
 }
 
