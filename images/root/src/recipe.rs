@@ -41,7 +41,6 @@ const DIRECTORIES: &[(&str, u32)] = &[
 const LINKS: &[(&str, &str)] = &[
     ("/bin", "usr/bin"),
     ("/etc/mtab", "../proc/self/mounts"),
-    ("/etc/resolv.conf", "../proc/net/pnp"),
     ("/lib", "usr/lib"),
     ("/sbin", "usr/sbin"),
     ("/var/run", "../run"),

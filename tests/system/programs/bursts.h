@@ -56,6 +56,7 @@ static inline int add_mapping(long number) { return mmap(NULL, PAGE, number % 2 
 static inline int add_file(long number) {
     static char bytes[8 * PAGE];
     int fd = open(text("file-%d-%ld", getpid(), number), O_CREAT | O_WRONLY, 0644);
+    if (fd < 0) return 0;
     long written = write(fd, bytes, 1 + number * 997 % sizeof bytes);
     return close(fd) == 0 && written > 0;
 }

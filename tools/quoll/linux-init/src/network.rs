@@ -12,19 +12,13 @@ const BUSYBOX: &str = "/usr/bin/busybox";
 const DEVICE: &str = "eth0";
 const LOOPBACK_INDEX: u32 = 1;
 const RESOLVER_FILE: &str = "/etc/resolv.conf";
-/// What that is a link to in Quoll's root. Debian's kernel has no such file.
-const LEASE_FILE: &str = "/proc/net/pnp";
 /// Set for the DHCP client unless the user has given a resolver file.
 const WRITES_RESOLVER: &str = "QUOLL_WRITES_RESOLVER";
 
 pub fn prepare() -> io::Result<()> {
     bring_up(LOOPBACK_INDEX)?;
     fs::write("/proc/sys/net/ipv4/ping_group_range", "0 2147483647")?;
-    let writes_resolver = fs::read_link(RESOLVER_FILE).is_ok_and(|target| target.ends_with(&LEASE_FILE[1..]));
-    if writes_resolver {
-        fs::remove_file(RESOLVER_FILE)?;
-        fs::write(RESOLVER_FILE, "")?;
-    }
+    let writes_resolver = fs::metadata(RESOLVER_FILE).is_ok_and(|file| file.len() == 0);
     if !Path::new("/sys/class/net").join(DEVICE).exists() {
         return Ok(());
     }
