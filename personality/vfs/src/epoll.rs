@@ -34,13 +34,21 @@ struct Interest {
     data: Atomic<u64>,
     /// Whether it is among the candidates.
     is_listed: Atomic<bool>,
-    /// Whether it is a one-shot that has been reported.
-    is_spent: Atomic<bool>,
+    /// Counts how often it has been armed, above the bit [`SPENT`].
+    arming: Atomic<u32>,
 }
+
+/// Set for a one-shot that has been reported.
+const SPENT: u32 = 1;
 
 impl Interest {
     fn wanted(&self) -> Events {
-        (Events::from_bits_retain(self.flags.get() as u16) | Events::ALWAYS).when(!self.is_spent.get())
+        (Events::from_bits_retain(self.flags.get() as u16) | Events::ALWAYS).when(self.arming.get() & SPENT == 0)
+    }
+
+    /// Fails if another thread has reported it or armed it since `seen`: what was polled then may have been consumed.
+    fn change_arming(&self, seen: u32, new: u32) -> bool {
+        self.arming.try_update(|now| (now == seen).then_some(new)).is_ok()
     }
 
     fn poll(&self, caller: &dyn Caller) -> Events {
@@ -167,7 +175,7 @@ fn key(fd: Fd, file: &Arc<File>) -> Key {
 impl Epoll {
     pub fn add(&self, caller: &dyn Caller, fd: Fd, file: &Arc<File>, event: Event) -> Result {
         sys::ensure_heap_room()?;
-        let (list, (is_listed, is_spent, observations)) = (&self.0, Default::default());
+        let (list, (is_listed, arming, observations)) = (&self.0, Default::default());
         let inner = file.of_kind().map(|Self(inner)| inner);
         let (flags, data) = (event.flags.into(), event.data.into());
         let interest = Arc::new(Interest {
@@ -179,7 +187,7 @@ impl Epoll {
             flags,
             data,
             is_listed,
-            is_spent,
+            arming,
         });
         let mut interests = list.interests.lock();
         ensure!(!interests.contains_key(&key(fd, file)), EEXIST, "the file is in the list already");
@@ -198,7 +206,7 @@ impl Epoll {
         ensure!(!is_exclusive, EINVAL, "an exclusive entry is fixed");
         interest.data.set(event.data);
         interest.flags.set(event.flags);
-        interest.is_spent.set(false);
+        interest.arming.update(|arming| (arming | SPENT).wrapping_add(1));
         interest.clone().changed(interest.poll(caller));
         Ok(())
     }
@@ -224,14 +232,15 @@ impl Epoll {
             let Some(interest) = next.upgrade() else { continue };
             // A change from now on lists it again.
             interest.is_listed.set(false);
+            let armed = interest.arming.get() & !SPENT;
             let (events, flags) = (interest.poll(caller), interest.flags.get());
-            if events.is_empty() || flags & EPOLLONESHOT != 0 && interest.is_spent.replace(true) {
+            if events.is_empty() || flags & EPOLLONESHOT != 0 && !interest.change_arming(armed, armed | SPENT) {
                 continue;
             }
             result = report(count, &Event { flags: events.bits().into(), padding: 0, data: interest.data.get() });
             match result {
                 Ok(()) => count += 1,
-                Err(_) => interest.is_spent.set(false),
+                Err(_) => _ = interest.change_arming(armed | SPENT, armed),
             }
             if result.is_err() || flags & (EPOLLET | EPOLLONESHOT) == 0 {
                 interest.enlist(list);

@@ -738,3 +738,33 @@ HELPER(race) {
     OK(rmdir(directory));
     printf("%d rounds\n", rounds);
 }
+
+/* Whoever is given a one-shot's event has the counter to itself, so the count must be there. */
+static void add_and_take(void) {
+    OK(eventfd_write(counters[0], 1));
+    if (OK(epoll_wait(poller, &(struct epoll_event){0}, 1, 0)) == 0) return;
+    OK(eventfd_read(counters[0], &(eventfd_t){0}));
+    watch(EPOLL_CTL_MOD, counters[0], EPOLLIN | EPOLLONESHOT);
+}
+
+static void *preempt_and_take(void *is_done) {
+    OK(sched_setscheduler(0, SCHED_FIFO, &(struct sched_param){10}));
+    for (int i = 0; i < 3000; i++) {
+        OK(nanosleep(&(struct timespec){0, 30000 + i * 7}, NULL));
+        add_and_take();
+    }
+    *(atomic_int *)is_done = 1;
+    return NULL;
+}
+
+/* With counted time, the preemptions fall on every part of `epoll_wait`. */
+CASE(one_shot) {
+    poller = OK(epoll_create1(0));
+    watch(EPOLL_CTL_ADD, counters[0] = OK(eventfd(0, EFD_NONBLOCK)), EPOLLIN | EPOLLONESHOT);
+    atomic_int is_done = 0;
+    pthread_t other;
+    EQ(pthread_create(&other, NULL, preempt_and_take, &is_done), 0);
+    while (!is_done) add_and_take();
+    EQ(pthread_join(other, NULL), 0);
+    puts("no stale event");
+}

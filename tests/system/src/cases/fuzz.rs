@@ -14,6 +14,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_each_board(sockets_that_are_used_at_random_all_go_away);
     suite.on_each_board(scribbling_on_a_threads_page_harms_only_its_process);
     suite.on_each_board(cycles_with_kills_give_all_memory_and_slots_back);
+    suite.everywhere(a_one_shot_that_another_thread_has_taken_is_not_reported);
     suite.everywhere(calls_that_preempt_each_other_lose_nothing);
 }
 
@@ -69,6 +70,12 @@ fn scribbling_on_a_threads_page_harms_only_its_process(guest: &Guest) {
 fn cycles_with_kills_give_all_memory_and_slots_back(guest: &Guest) {
     let (seed, cycles) = effort(300, 10_000);
     assert_prints(guest, "greedy", &format!("{seed} {cycles} cycles"), "0 bytes and 0 slots lost");
+}
+
+fn a_one_shot_that_another_thread_has_taken_is_not_reported(guest: &Guest) {
+    let mut sh = guest.quoll("sh");
+    sh.arg("--add").arg(guest.build_cases("races")).args(["--icount", "-c", "./races one_shot"]);
+    finish(&mut sh).assert_prints("no stale event\n");
 }
 
 fn calls_that_preempt_each_other_lose_nothing(guest: &Guest) {
