@@ -8,7 +8,18 @@ static transaction ask(transaction call) {
     return AWAIT(BR_REPLY);
 }
 #define ASK(...) ask((transaction){__VA_ARGS__})
-#define ANSWER(...) (later(BC_REPLY, &(transaction){__VA_ARGS__}), await_completion())
+
+static void *run_looper(void *is_spawned);
+
+/* Any read may ask for another thread, that of a reply's completion too. */
+static void answer_with(transaction reply) {
+    later(BC_REPLY, &reply);
+    uint32_t code;
+    while ((code = outcome()) == BR_SPAWN_LOOPER)
+        start_thread(run_looper, "spawned");
+    EQ(code, BR_TRANSACTION_COMPLETE);
+}
+#define ANSWER(...) answer_with((transaction){__VA_ARGS__})
 
 static void free_later(transaction t) { later(BC_FREE_BUFFER, &t.data.ptr.buffer); }
 
@@ -19,8 +30,6 @@ static void echo_often(uint32_t handle, int count) {
         free_later(reply);
     }
 }
-
-static void *run_looper(void *is_spawned);
 
 /* Echoes calls, and returns the first that is not to be echoed. */
 static transaction serve_echoes(void) {
