@@ -67,6 +67,19 @@ static inline void report(const char *name, int64_t value)
     report_part(name, "", value);
 }
 
+/* The number on the line of a file that matches `format`, which has one "%ld". */
+static inline long read_figure(const char *path, const char *format)
+{
+    char line[512];
+    long figure = -1;
+    FILE *file = fopen(path, "r");
+    CHECK(file);
+    while (fgets(line, sizeof line, file))
+        sscanf(line, format, &figure);
+    CHECK(figure >= 0 && fclose(file) == 0);
+    return figure;
+}
+
 static inline int compare_times(const void *one, const void *other)
 {
     int64_t a = *(const int64_t *)one, b = *(const int64_t *)other;

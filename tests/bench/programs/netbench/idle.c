@@ -27,18 +27,6 @@ static _Noreturn void serve(int listener)
     }
 }
 
-static int64_t free_bytes(void)
-{
-    char line[128];
-    long kib = -1;
-    FILE *file = fopen("/proc/meminfo", "r");
-    CHECK(file);
-    while (fgets(line, sizeof line, file))
-        sscanf(line, "MemFree: %ld", &kib);
-    CHECK(kib >= 0 && fclose(file) == 0);
-    return kib * 1024;
-}
-
 struct cost { int64_t request, free_bytes; };
 
 /* The requests go to connections all over the system's tables. */
@@ -50,7 +38,7 @@ static struct cost cost_among(int count, struct sockaddr_in address)
     }
     /* Acknowledgements that were delayed go out meanwhile. */
     CHECK(sleep(1) == 0);
-    int64_t bytes = free_bytes();
+    int64_t bytes = 1024 * read_figure("/proc/meminfo", "MemFree: %ld");
     return (struct cost){ TIME(REQUESTS, round_trip(connections[i * STRIDE % count], i)), bytes };
 }
 

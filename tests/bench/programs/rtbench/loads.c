@@ -130,18 +130,6 @@ static void prepare_flood(long connections)
     ask_peer("flood", connections);
 }
 
-static long count_frames(void)
-{
-    char line[512];
-    long frames = -1;
-    FILE *file = fopen("/proc/net/dev", "r");
-    CHECK(file);
-    while (fgets(line, sizeof line, file))
-        sscanf(line, " eth0: %*u %ld", &frames);
-    CHECK(frames >= 0 && fclose(file) == 0);
-    return frames;
-}
-
 /* It reads each connection to its end, and a few datagrams. Most of those find their socket full. */
 static void round_flood(long connections)
 {
@@ -154,7 +142,7 @@ static void round_flood(long connections)
     }
     for (int i = 0; i < DATAGRAMS; i++)
         CHECK(read(flood_socket, data, sizeof data) > 0);
-    progress->frames = count_frames();
+    progress->frames = read_figure("/proc/net/dev", " eth0: %*u %ld");
 }
 
 /* The pause keeps the host from spending minutes on the output. */
