@@ -1,0 +1,3 @@
+//! Compiles DEX code to AArch64.
+
+#![no_std]

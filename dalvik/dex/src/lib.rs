@@ -1,0 +1,3 @@
+//! Reads DEX files and the archives that hold them.
+
+#![no_std]

@@ -1,0 +1,3 @@
+//! The Java heap and its concurrent collector.
+
+#![no_std]

@@ -1,0 +1,41 @@
+//! Anonymous mappings. Their pages are zero, and take memory once they are touched.
+
+use core::ptr::{self, NonNull};
+
+use rustix::mm::{MapFlags, ProtFlags, mmap_anonymous, munmap};
+
+pub const PAGE_BYTES: usize = 4096;
+/// Where [`map_low`] looks. What lies below is left to programs that are linked at a fixed address.
+const LOW: core::ops::Range<usize> = 0x1000_0000..1 << 32;
+const LOW_STEP_BYTES: usize = 16 << 20;
+
+const READ_WRITE: ProtFlags = ProtFlags::READ.union(ProtFlags::WRITE);
+const LAZY: MapFlags = MapFlags::PRIVATE.union(MapFlags::NORESERVE);
+
+pub fn map(size_bytes: usize) -> Option<NonNull<u8>> {
+    // SAFETY: the kernel chooses a free place.
+    NonNull::new(unsafe { mmap_anonymous(ptr::null_mut(), size_bytes, READ_WRITE, LAZY) }.ok()?.cast())
+}
+
+/// A mapping whose addresses fit in 32 bits, at a multiple of 16 MiB.
+pub fn map_low(size_bytes: usize) -> Option<NonNull<u8>> {
+    (LOW.start..LOW.end.checked_sub(size_bytes)?).step_by(LOW_STEP_BYTES).find_map(|address| {
+        // SAFETY: this flag never replaces a mapping.
+        let start = unsafe { mmap_anonymous(address as _, size_bytes, READ_WRITE, LAZY | MapFlags::FIXED_NOREPLACE) };
+        let start = NonNull::new(start.ok()?.cast::<u8>())?;
+        if start.addr().get() != address {
+            // SAFETY: an emulator took the address for a hint. Nothing knows of the mapping yet.
+            unsafe { unmap(start, size_bytes) };
+            return None;
+        }
+        Some(start)
+    })
+}
+
+/// # Safety
+///
+/// The range must be from this module, and nothing may use it again.
+pub unsafe fn unmap(start: NonNull<u8>, size_bytes: usize) {
+    // SAFETY: the caller's promise.
+    _ = unsafe { munmap(start.as_ptr().cast(), size_bytes) };
+}

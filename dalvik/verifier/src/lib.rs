@@ -1,0 +1,3 @@
+//! Checks that a method's DEX code is well formed and well typed.
+
+#![no_std]
