@@ -1,0 +1,6 @@
+/** Prints a line. */
+public final class Hello {
+    public static void main(String[] arguments) {
+        System.out.println("Hello");
+    }
+}
