@@ -1,6 +1,6 @@
-//! Debian's source packages, from which third-party test suites are built.
+//! Debian's source packages, from which Android's class library and third-party test suites are built.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use anyhow::{Context, Result};
@@ -44,11 +44,24 @@ impl Debian {
             tar.current_dir(&files).args(["--extract", "--no-same-owner", "--file"]).arg(archive);
             tar
         };
-        let members = directories.iter().map(|directory| format!("*/{directory}"));
-        let options = ["--strip-components=1", "--wildcards", "--no-wildcards-match-slash"];
-        apt::output(tar(archive(".orig.tar.")?).args(options).args(members))?;
+        let upstream = archive(".orig.tar.")?;
+        if has_one_top_directory(&upstream)? {
+            let members = directories.iter().map(|directory| format!("*/{directory}"));
+            let options = ["--strip-components=1", "--wildcards", "--no-wildcards-match-slash"];
+            apt::output(tar(upstream).args(options).args(members))?;
+        } else {
+            apt::output(tar(upstream).args(directories))?;
+        }
         apt::output(&mut tar(archive(".debian.tar.")?))?;
         fs::rename(files, &unpacked)?;
         Ok(unpacked)
     }
+}
+
+/// Most upstream archives do, but not those that Android's Git server makes.
+fn has_one_top_directory(archive: &Path) -> Result<bool> {
+    let names = apt::output(Command::new("tar").args(["--list", "--file"]).arg(archive))?;
+    let mut tops = names.lines().map(|name| name.split('/').next());
+    let first = tops.next().flatten();
+    Ok(tops.all(|top| top == first))
 }

@@ -1,0 +1,21 @@
+//! Builds, on the host, all the Java that the DEX runtime needs: Android's class library and ICU from Debian's packages,
+//! our own classes from `java/`, and programs to run on them. Everything is kept in Quoll's cache, under a hash of its
+//! inputs.
+
+mod batch;
+mod cache;
+mod debian;
+mod libcore;
+mod library;
+mod program;
+
+pub use batch::Tools;
+pub use cache::files_below;
+pub use debian::source as debian_source;
+pub use library::ClassLibrary;
+pub use program::{Built, Program};
+
+/// Tells whoever waits of a slow step.
+fn progress(step: &str) {
+    eprintln!("{step}");
+}
