@@ -1,0 +1,15 @@
+//! Java programs that test the DEX runtime: our own, in `programs/`, and those of ART's that need nothing of ART's.
+//! README.md says how to add one and where they run.
+
+mod art;
+mod host;
+mod own;
+mod test;
+
+pub use art::tests as art_tests;
+pub use host::Host;
+pub use own::tests as own_tests;
+pub use test::{Expected, Processor, Test};
+
+/// The options that make the runtime only interpret, and compile every method at its first call, each with a name.
+pub const MODES: [(&str, &str); 2] = [("interpreted", "-Xint"), ("compiled", "-Xcompile")];
