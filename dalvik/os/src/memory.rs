@@ -2,7 +2,7 @@
 
 use core::ptr::{self, NonNull};
 
-use rustix::mm::{MapFlags, ProtFlags, mmap_anonymous, munmap};
+use rustix::mm::{Advice, MapFlags, ProtFlags, madvise, mmap_anonymous, munmap};
 
 pub const PAGE_BYTES: usize = 4096;
 /// Where [`map_low`] looks. What lies below is left to programs that are linked at a fixed address.
@@ -38,4 +38,21 @@ pub fn map_low(size_bytes: usize) -> Option<NonNull<u8>> {
 pub unsafe fn unmap(start: NonNull<u8>, size_bytes: usize) {
     // SAFETY: the caller's promise.
     _ = unsafe { munmap(start.as_ptr().cast(), size_bytes) };
+}
+
+/// Says whether a range may get huge pages. They make faults cheaper for each byte, but the first touch takes 2 MiB.
+pub fn allow_huge_pages(start: NonNull<u8>, size_bytes: usize, is_allowed: bool) {
+    let advice = if is_allowed { Advice::LinuxHugepage } else { Advice::LinuxNoHugepage };
+    // SAFETY: this advice changes no contents.
+    _ = unsafe { madvise(start.as_ptr().cast(), size_bytes, advice) };
+}
+
+/// Gives pages back to the system, after which they are zero. Fails if they are locked in memory.
+///
+/// # Safety
+///
+/// The range must be from this module, and nothing may need its contents.
+pub unsafe fn discard(start: NonNull<u8>, size_bytes: usize) -> bool {
+    // SAFETY: the caller's promise.
+    unsafe { madvise(start.as_ptr().cast(), size_bytes, Advice::LinuxDontNeed) }.is_ok()
 }
