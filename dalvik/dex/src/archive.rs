@@ -36,7 +36,7 @@ pub enum Bytes<'a> {
 
 impl<'a> Bytes<'a> {
     pub fn aligned(bytes: &'a [u8]) -> Result<Self> {
-        if bytes.as_ptr().addr() % 4 == 0 { Ok(Self::Borrowed(bytes)) } else { Bytes::copy(bytes) }
+        if bytes.as_ptr().addr().is_multiple_of(4) { Ok(Self::Borrowed(bytes)) } else { Bytes::copy(bytes) }
     }
 
     pub fn copy(bytes: &[u8]) -> Result<Self> {

@@ -88,8 +88,8 @@ impl<'a> DexFile<'a> {
         }
     }
 
-    /// The initial values of the class's first static fields. Each has the type of its field, except that a reference
-    /// field of any type may have a `String` or a `Type`.
+    /// The initial values of the class's first static fields. Each has the type of its field, except that it is
+    /// the verifier that matches a `String` or a `Type` to the class of its field.
     pub fn static_values(&self, index: u32) -> Vec<Value> {
         match self.classes[index as usize].static_values_offset {
             0 => Vec::new(),

@@ -78,7 +78,7 @@ pub fn payload_length(units: &[u16], pc: u32) -> Option<u64> {
 fn payload(units: &[u16], pc: u32, offset: i32, signature: u16) -> Result<&[u16]> {
     let fail = |problem| Error::Instruction { problem, pc };
     let start = pc.wrapping_add_signed(offset);
-    if start % 2 != 0 {
+    if !start.is_multiple_of(2) {
         return Err(fail("unaligned payload"));
     }
     let length = payload_length(units, start).filter(|_| units[start as usize] == signature);

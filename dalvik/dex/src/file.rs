@@ -8,6 +8,7 @@ use zerocopy::{FromBytes, Immutable};
 use crate::error::Result;
 use crate::layout::{ClassItem, Header, MapItem, MemberItem, MethodHandleItem, ProtoItem, Table, section};
 use crate::reader::Reader;
+use crate::validate::validate;
 use crate::{Error, Value, mutf8};
 
 const ENDIAN_TAG: u32 = 0x1234_5678;
@@ -110,7 +111,9 @@ fn table<T: FromBytes + Immutable>(bytes: &[u8], table: Table) -> Result<&[T]> {
 impl<'a> DexFile<'a> {
     /// Checks all of a file but its instructions, in time proportional to its size. `bytes` must be aligned to 4.
     pub fn open(bytes: &'a [u8]) -> Result<Self> {
-        Self::open_trusted(bytes)
+        let file = Self::open_trusted(bytes)?;
+        validate(&file)?;
+        Ok(file)
     }
 
     /// Opens a file that is known to be good, and checks only its header. If it is not good, an accessor may panic.
@@ -121,7 +124,7 @@ impl<'a> DexFile<'a> {
             _ => return Err(Error::at(0, "not a DEX file")),
         };
         let mut reader = Reader::new(bytes, 0);
-        reader.require(bytes.as_ptr().addr() % 4 == 0, "the file is not aligned in memory")?;
+        reader.require(bytes.as_ptr().addr().is_multiple_of(4), "the file is not aligned in memory")?;
         reader.require(bytes.len() >= size_of::<Header>(), "the file is shorter than its header")?;
         let header: &Header = reader.item()?;
         reader.require(header.endian_tag == ENDIAN_TAG, "the file is not little-endian")?;
@@ -281,6 +284,14 @@ impl<'a> DexFile<'a> {
         };
         arguments.drain(..3);
         CallSite { bootstrap, name, proto, arguments }
+    }
+
+    /// The prototype of a call site, without the cost of its other values.
+    pub fn call_site_proto(&self, index: u32) -> u32 {
+        let mut reader = self.reader(self.call_sites[index as usize]);
+        let third = reader.uleb128().ok().and_then(|_count| (0..3).map(|_| self.read_value(&mut reader, 0)).last());
+        let Some(Ok(Value::MethodType(proto))) = third else { unreachable!("`open` checks how each call site starts") };
+        proto
     }
 
     pub fn method_handle(&self, index: u32) -> MethodHandle {

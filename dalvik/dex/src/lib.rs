@@ -22,6 +22,7 @@ mod layout;
 pub mod mutf8;
 mod operand;
 mod reader;
+mod validate;
 mod value;
 
 pub use annotation::{AnnotationSet, Visibility};
