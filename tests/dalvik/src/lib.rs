@@ -2,6 +2,7 @@
 //! README.md says how to add one and where they run.
 
 mod art;
+pub mod fuzz;
 mod host;
 mod own;
 mod test;
