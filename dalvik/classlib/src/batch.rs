@@ -53,6 +53,11 @@ impl Tools {
         self.java("com.android.dx.command.Main")
     }
 
+    /// The directory of `dx`'s own classes.
+    pub fn classes(&self) -> &Path {
+        &self.classes
+    }
+
     /// The directory of Android's `jni.h`.
     pub fn jni_include(&self) -> Result<PathBuf> {
         Ok(debian::platform_tools()?.join("libnativehelper/include_jni"))
@@ -139,7 +144,7 @@ impl Job {
     }
 }
 
-fn run(command: &mut Command) -> Result<()> {
+pub(crate) fn run(command: &mut Command) -> Result<()> {
     let program = command.get_program().display().to_string();
     let output = command.env("LC_ALL", "C.UTF-8").stdin(Stdio::null()).output();
     let output = output.with_context(|| format!("cannot start {program}; tools/setup installs a JDK"))?;

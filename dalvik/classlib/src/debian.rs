@@ -48,3 +48,17 @@ pub fn icu() -> Result<PathBuf> {
         })
     })
 }
+
+/// The jar in a package whose name is `start` and then a version.
+pub fn jar(package: &str, start: &str) -> Result<PathBuf> {
+    const NAME: &str = "package.jar";
+    let entry = Store::open("jars")?.get_or_make((SUITE, package, start), |directory| {
+        let prefix = format!("usr/share/java/{start}");
+        let wanted = |path: &Path| path.to_string_lossy().contains(&prefix);
+        let files = debian()?.extract(package, package, &wanted, &progress)?;
+        let jar =
+            files.below("/").find(|(path, _)| wanted(path)).with_context(|| format!("{package} has no {prefix}*"))?;
+        cache::write(&directory.join(NAME), jar.1.data())
+    })?;
+    Ok(entry.join(NAME))
+}

@@ -4,6 +4,7 @@
 
 mod batch;
 mod cache;
+mod convert;
 mod debian;
 mod libcore;
 mod library;
@@ -11,7 +12,7 @@ mod program;
 
 pub use batch::Tools;
 pub use cache::files_below;
-pub use debian::source as debian_source;
+pub use debian::{jar as debian_jar, source as debian_source};
 pub use library::ClassLibrary;
 pub use program::{Built, Program};
 

@@ -5,6 +5,8 @@ mod art;
 pub mod fuzz;
 mod host;
 mod own;
+pub mod random;
+pub mod real;
 mod test;
 
 pub use art::tests as art_tests;

@@ -1,5 +1,6 @@
 //! Runs the tests on the host, for those who work on the runtime.
 
+use std::ops::Range;
 use std::path::{self, PathBuf};
 use std::process::ExitCode;
 use std::sync::Mutex;
@@ -9,13 +10,16 @@ use anyhow::{Result, ensure};
 use clap::Parser;
 use fs_err as fs;
 use quoll_classlib::ClassLibrary;
-use quoll_dalvik_tests::{Expected, Host, Test, art_tests, own_tests};
+use quoll_dalvik_tests::{Expected, Host, Test, art_tests, own_tests, random};
 
 /// Runs the DEX runtime's tests on the host, and prints those that fail.
 #[derive(Parser)]
 struct Options {
     /// Names of our programs, or art/NAME; they may be patterns, and `art` is all of ART's [default: all of ours]
     patterns: Vec<glob::Pattern>,
+    /// Run the random programs of these seeds instead. With --export, their sources are written too
+    #[arg(long, value_name = "FIRST+COUNT", value_parser = seeds, conflicts_with = "patterns")]
+    random: Option<Range<u64>>,
     /// The dalvikvm to test. The guest's build runs in qemu-aarch64
     #[arg(long, value_name = "FILE", default_value = "target/debug/dalvikvm")]
     vm: PathBuf,
@@ -35,6 +39,12 @@ struct Options {
     export: Option<PathBuf>,
 }
 
+fn seeds(text: &str) -> Result<Range<u64>> {
+    let (first, count) = text.split_once('+').unwrap_or((text, "1"));
+    let first = first.parse()?;
+    Ok(first..u64::saturating_add(first, count.parse()?))
+}
+
 fn main() -> ExitCode {
     match run(Options::parse()) {
         Ok(()) => ExitCode::SUCCESS,
@@ -47,9 +57,15 @@ fn main() -> ExitCode {
 
 fn run(options: Options) -> Result<()> {
     let library = ClassLibrary::get()?;
-    let tests = select(&library, &options.patterns)?;
+    let tests = match options.random.clone() {
+        Some(seeds) => random::tests(&library, seeds)?,
+        None => select(&library, &options.patterns)?,
+    };
     if let Some(directory) = options.export {
         fs::create_dir_all(&directory)?;
+        for seed in options.random.unwrap_or_default() {
+            fs::write(directory.join(random::class_name(seed) + ".java"), random::program(seed))?;
+        }
         for test in tests {
             fs::copy(test.jar()?, directory.join(format!("{}.jar", test.name)))?;
             if let Expected::Output(output) = test.expected {
