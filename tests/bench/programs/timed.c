@@ -1,9 +1,10 @@
 /*
  * timed: the cost of a whole program, from fork to exit.
  *
- * usage: timed OUTPUT COMMAND...
+ * usage: timed [--once] OUTPUT COMMAND...
  *
  * The command must succeed and print the line OUTPUT. A first run, not counted, fills caches such as Python's byte code.
+ * --once leaves it out, for a long program that has no such cache.
  */
 #include "bench.h"
 
@@ -24,7 +25,10 @@ static void run(const char *expected, char **command)
 
 int main(int argc, char **argv)
 {
-    CHECK(argc >= 3);
-    run(argv[1], argv + 2);
+    int is_once = argc > 1 && strcmp(argv[1], "--once") == 0;
+    CHECK(argc >= 3 + is_once);
+    argv += is_once;
+    if (!is_once)
+        run(argv[1], argv + 2);
     MEASURE("elapsed", 1, run(argv[1], argv + 2));
 }

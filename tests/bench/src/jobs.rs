@@ -33,10 +33,24 @@ pub struct Job {
     pub crowds: Option<Crowds>,
     #[serde(default)]
     pub rows: Vec<Row>,
+    pub rows_of: Option<String>,
+    pub label: Option<String>,
+    #[serde(default)]
+    pub means: Vec<Mean>,
     #[serde(skip)]
     pub is_in_grid: bool,
     #[serde(skip)]
     pub is_stress: bool,
+}
+
+/// The geometric mean of some of a job's rows, with targets that are shares of another job's figures.
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Mean {
+    pub title: String,
+    pub keys: Vec<String>,
+    pub share: f64,
+    pub each: Option<f64>,
 }
 
 /// How many ordinary threads a real-time one is measured beside.
@@ -89,6 +103,10 @@ impl Row {
         self.unit.as_deref().unwrap_or(INSTRUCTIONS)
     }
 
+    fn without_target(&self) -> Self {
+        Self { key: self.key.clone(), title: self.title.clone(), unit: self.unit.clone(), ..Self::default() }
+    }
+
     /// Whether the job's output on that system has the figure.
     pub fn is_measured_on(&self, system: System) -> bool {
         self.quotient.is_none() && !(self.quoll_only && system.is_linux())
@@ -117,6 +135,12 @@ pub fn load() -> Result<Vec<Job>> {
             |row: Row| given.iter().position(|other| other.key == row.key).map_or(row, |at| given.remove(at));
         job.rows.extend(job.crowds.iter().flat_map(Crowds::rows).map(or_given));
         job.rows.append(&mut given);
+    }
+    for at in 0..jobs.len() {
+        let Some(name) = &jobs[at].rows_of else { continue };
+        let earlier =
+            jobs[..at].iter().find(|job| job.name == *name).with_context(|| format!("no earlier job {name}"))?;
+        jobs[at].rows = earlier.rows.iter().map(Row::without_target).collect();
     }
     jobs.extend(Stressors::read()?.jobs().chain(grid.jobs()));
     Ok(jobs)

@@ -7,6 +7,8 @@ use std::process::{Command, Output, Stdio};
 use std::time::Instant;
 
 use anyhow::{Context, Result, ensure};
+use quoll_classlib::{ClassLibrary, Program, files_below};
+use quoll_dalvik_tests::real::{self, Format};
 use quoll_harness::System;
 
 use crate::jobs::{self, Job};
@@ -94,6 +96,11 @@ impl Runner {
 
 /// The file that a job's word stands for, if it is such a word.
 fn build(word: &str, directory: &Path) -> Result<Option<PathBuf>> {
+    match word.split_once(':') {
+        Some(("dex", what)) => return build_java(what, Format::Dex, &directory.join("dex")).map(Some),
+        Some(("classes", what)) => return build_java(what, Format::Classes, &directory.join("classes")).map(Some),
+        _ => {}
+    }
     let source = jobs::directory().join(word);
     match word.strip_prefix("cargo:").and_then(|path| path.rsplit_once('/')) {
         Some((package, binary)) => quoll_harness::build_rust(package, binary).map(Some),
@@ -105,6 +112,17 @@ fn build(word: &str, directory: &Path) -> Result<Option<PathBuf>> {
         }
         None => Ok(None),
     }
+}
+
+/// `what` is a directory of sources, or `real` for the real programs of the runtime's tests.
+fn build_java(what: &str, format: Format, directory: &Path) -> Result<PathBuf> {
+    let library = ClassLibrary::get()?;
+    if what == "real" {
+        return real::stage(&library, format, &directory.join(what)).map(|()| directory.join(what));
+    }
+    let sources = files_below(&jobs::directory().join(what))?;
+    let built = library.build_one(Program { sources, is_ours: true, ..Program::default() })?;
+    Ok(if format == Format::Dex { built.dex() } else { built.classes() })
 }
 
 /// A program's other C files, if it has any, are in a directory of its name.

@@ -77,13 +77,18 @@ impl RowResult<'_> {
     }
 }
 
+/// There is none if a value is missing.
+pub fn geometric_mean(values: impl Iterator<Item = Option<f64>>) -> Option<f64> {
+    let logarithms = values.map(|value| value.map(f64::ln)).collect::<Option<Vec<_>>>()?;
+    Some((logarithms.iter().sum::<f64>() / logarithms.len() as f64).exp())
+}
+
 /// A sentence with the geometric means of the ratios of those rows that count instructions, and whether that of the bundled
 /// kernel is at most `share`.
 pub fn mean(results: &[RowResult<'_>], share: f64) -> String {
     let mean = |kernel: System| {
         let counted = results.iter().filter(|result| result.row.unit() == INSTRUCTIONS);
-        let logarithms = counted.map(|result| result.ratio(kernel).map(f64::ln)).collect::<Option<Vec<_>>>()?;
-        Some((logarithms.iter().sum::<f64>() / logarithms.len() as f64).exp())
+        geometric_mean(counted.map(|result| result.ratio(kernel)))
     };
     let Some(bundled) = mean(System::Bundled) else {
         return "There is no geometric mean, because a row lacks a figure.\n".into();

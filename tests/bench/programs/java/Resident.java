@@ -1,14 +1,9 @@
-import java.io.FileInputStream;
 import java.io.IOException;
-import java.io.InputStream;
 
-/** Prints a line, and then the process's status, which says how much memory that took. */
+/** Prints a line, and stays until its input ends, so that its memory can be measured. */
 public final class Resident {
     public static void main(String[] arguments) throws IOException {
         Hello.main(arguments);
-        byte[] status = new byte[4096];
-        try (InputStream file = new FileInputStream("/proc/self/status")) {
-            System.out.println(new String(status, 0, file.read(status), "US-ASCII").replace('\t', ' '));
-        }
+        System.in.read();
     }
 }

@@ -8,6 +8,7 @@
 //! | `table` | A table of those rows. |
 //! | `mean` | With a target before the names: the same, after the geometric mean of the ratios. |
 //! | `brief` | The same, with only the better of the two Linuxes, and no ratio or target. |
+//! | `versus` | The first job beside the others, which have the same rows, with its ratios to them and its means. |
 //! | `crowds` | For each job, a plot and a table of its median and worst beside each crowd. |
 //! | `ratios` | With no name: a chart of every row whose target is a share of Linux's figure, except the grid's. |
 //! | `grid` | With a kernel's name: the worst case of each real-time loop beside each load. |
@@ -17,6 +18,7 @@
 mod charts;
 mod grid;
 mod tables;
+mod versus;
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -82,6 +84,10 @@ impl<'a> Manual<'a> {
         match request {
             ["table", names @ ..] => Ok(tables::rows(&self.results(names)?)),
             ["brief", names @ ..] => Ok(tables::brief(&self.results(names)?)),
+            ["versus", name, others @ ..] if !others.is_empty() => {
+                let others = others.iter().map(|name| self.job(name)).collect::<Result<Vec<_>>>()?;
+                Ok(versus::Versus { job: self.job(name)?, others: &others, store: &self.store }.table())
+            }
             ["crowds", names @ ..] => {
                 Ok(names.iter().map(|name| self.crowds(name)).collect::<Result<Vec<_>>>()?.join("\n"))
             }
@@ -105,14 +111,17 @@ impl<'a> Manual<'a> {
         }
     }
 
+    fn job(&self, name: &str) -> Result<&'a Job> {
+        self.jobs.iter().find(|job| job.name == name).with_context(|| format!("no job {name}"))
+    }
+
     fn with_mean(&self, names: &[&str], share: f64) -> Result<String> {
         let results = self.results(names)?;
         Ok(result::mean(&results, share) + "\n" + &tables::rows(&results))
     }
 
     fn crowds(&mut self, name: &str) -> Result<String> {
-        let job = self.jobs.iter().find(|job| job.name == name);
-        let crowds = job.and_then(|job| job.crowds.as_ref()).with_context(|| format!("no job {name} has crowds"))?;
+        let crowds = self.job(name)?.crowds.as_ref().with_context(|| format!("the job {name} has no crowds"))?;
         let results = self.results(&[name])?;
         let picture = self.picture(name, &crowds.title, charts::crowds(crowds, &results)?);
         Ok(picture + "\n" + &tables::crowds(crowds, &results))
@@ -127,7 +136,7 @@ impl<'a> Manual<'a> {
         let mut results = Vec::new();
         for name in names {
             let (job, key) = name.split_once('.').map_or((*name, None), |(job, key)| (job, Some(key)));
-            let job = self.jobs.iter().find(|other| other.name == job).with_context(|| format!("no job {job}"))?;
+            let job = self.job(job)?;
             let rows: Vec<_> = job.rows.iter().filter(|row| key.is_none_or(|key| row.key == key)).collect();
             ensure!(!rows.is_empty(), "no row {name}");
             results.extend(rows.into_iter().map(|row| self.store.result(job, row)));

@@ -29,7 +29,7 @@ pub fn markdown(lines: &[Vec<String>]) -> String {
     join(&lines[0]) + &rule + &lines[1..].iter().map(join).collect::<String>()
 }
 
-fn marked_target(result: &RowResult<'_>) -> String {
+pub fn marked_target(result: &RowResult<'_>) -> String {
     target(result).replace("MISSED", "**missed**")
 }
 
