@@ -35,7 +35,7 @@ pub enum Warnings {
 
 impl Tools {
     pub fn get() -> Result<Self> {
-        let source = debian::platform_tools()?.join("dalvik/dx/src");
+        let source = Self::dx_sources()?;
         let classes = Store::open("dx")?.get_or_make((&source, BATCH), |directory| {
             progress("Building dx");
             let driver = directory.join("Batch.java");
@@ -53,7 +53,11 @@ impl Tools {
         self.java("com.android.dx.command.Main")
     }
 
-    /// The directory of `dx`'s own classes.
+    pub fn dx_sources() -> Result<PathBuf> {
+        Ok(debian::platform_tools()?.join("dalvik/dx/src"))
+    }
+
+    /// The directory of `dx`'s own classes, which are for the host's JVM.
     pub fn classes(&self) -> &Path {
         &self.classes
     }

@@ -1,12 +1,12 @@
 //! Real programs from Debian: Rhino, Eclipse's compiler and `dx`. Each script of `real/` gives them work, on whichever
 //! runtime its arguments name, and must print what it prints with the host's JVM.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use fs_err as fs;
-use quoll_classlib::{ClassLibrary, Tools, debian_jar, files_below};
+use quoll_classlib::{ClassLibrary, Program, Tools, debian_jar, files_below};
 
 /// What the programs' archives hold.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -26,18 +26,15 @@ pub fn stage(library: &ClassLibrary, format: Format, directory: &Path) -> Result
     }
     pack(&library.core_classes(), "java", &directory.join("library.jar"))?;
 
-    let programs: [(&str, PathBuf); 3] = [
-        ("rhino.jar", debian_jar("librhino-java", "js-")?),
-        ("ecj.jar", debian_jar("libecj-java", "eclipse-ecj-")?),
-        ("dx.jar", tools.classes().into()),
-    ];
-    for (name, classes) in programs {
-        match format {
-            Format::Dex => _ = fs::copy(tools.convert(&classes)?, directory.join(name))?,
-            Format::Classes if classes.is_dir() => pack(&classes, ".", &directory.join(name))?,
-            Format::Classes => _ = fs::copy(classes, directory.join(name))?,
-        }
+    for (name, package, start) in [("rhino.jar", "librhino-java", "js-"), ("ecj.jar", "libecj-java", "eclipse-ecj-")] {
+        let jar = debian_jar(package, start)?;
+        fs::copy(if format == Format::Dex { tools.convert(&jar)? } else { jar }, directory.join(name))?;
     }
+    if format == Format::Classes {
+        return pack(tools.classes(), "com", &directory.join("dx.jar"));
+    }
+    let dx = library.build_one(Program { sources: files_below(&Tools::dx_sources()?)?, ..Program::default() })?;
+    fs::copy(dx.jar(), directory.join("dx.jar"))?;
     Ok(())
 }
 
