@@ -100,10 +100,22 @@ fn literal_op(index: usize) -> BinaryOp {
     if index == 1 { BinaryOp::ReverseSub } else { BINARY_OPS[index] }
 }
 
+/// The arguments of a call, from its first and third units.
+fn arguments(first: u16, third: u16, is_range: bool) -> core::result::Result<Arguments, &'static str> {
+    if is_range {
+        let fits = u32::from(third) + u32::from(first >> 8) <= 1 << 16;
+        fits.then_some(Arguments::Range { first: third, count: (first >> 8) as u8 }).ok_or("register range overflows")
+    } else {
+        let registers = [third, third >> 4, third >> 8, third >> 12, first >> 8].map(|nibble| nibble as u8 & 0xf);
+        let count = (first >> 12) as u8;
+        (count <= 5).then_some(Arguments::List { count, registers }).ok_or("invalid argument count")
+    }
+}
+
 /// Decodes the instruction at `pc`, and gives its length in code units. Registers, indexes and targets are not checked.
 pub fn decode(units: &[u16], pc: u32) -> Result<(Instruction<'_>, u32)> {
     use Instruction::*;
-    let fail = |problem| Error::Instruction { problem, pc };
+    let fail = move |problem| Error::Instruction { problem, pc };
     let rest = units.get(pc as usize..).unwrap_or_default();
     let first = *rest.first().ok_or(fail("no instruction past the end of the code"))?;
     let opcode = usize::from(first & 0xff);
@@ -113,23 +125,14 @@ pub fn decode(units: &[u16], pc: u32) -> Result<(Instruction<'_>, u32)> {
     }
 
     // The names of the fields are those of the format's specification.
-    let unit = |index: usize| rest.get(index).copied().unwrap_or(0);
+    let unit = move |index: usize| rest.get(index).copied().unwrap_or(0);
     let (aa, a, b) = (first >> 8, first >> 8 & 0xf, first >> 12);
     let second = unit(1);
     let (bb, cc) = (second & 0xff, second >> 8);
     let (index, short) = (u32::from(second), i32::from(second as i16));
-    let word = || i32::from(second) | i32::from(unit(2)) << 16;
-    let target = |offset: i32| pc.wrapping_add_signed(offset);
-    let arguments = |is_range: bool| {
-        let third = unit(2);
-        if is_range {
-            let fits = u32::from(third) + u32::from(aa) <= 1 << 16;
-            fits.then_some(Arguments::Range { first: third, count: aa as u8 }).ok_or(fail("register range overflows"))
-        } else {
-            let registers = [third, third >> 4, third >> 8, third >> 12, a].map(|nibble| nibble as u8 & 0xf);
-            (b <= 5).then_some(Arguments::List { count: b as u8, registers }).ok_or(fail("invalid argument count"))
-        }
-    };
+    let word = move || i32::from(second) | i32::from(unit(2)) << 16;
+    let target = move |offset: i32| pc.wrapping_add_signed(offset);
+    let arguments = move |is_range| arguments(first, unit(2), is_range).map_err(fail);
 
     let instruction = match opcode {
         0x00 if matches!(first, PACKED_SWITCH | SPARSE_SWITCH | ARRAY_DATA) => {
