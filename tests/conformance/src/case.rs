@@ -3,6 +3,8 @@
 use std::fmt;
 use std::path::PathBuf;
 
+use quoll_dalvik_tests::Expected;
+
 use crate::compile::Recipe;
 
 #[derive(Clone, Debug, Default)]
@@ -15,6 +17,8 @@ pub struct Case {
     pub packages: &'static [&'static str],
     pub timeout_s: u64,
     pub check: Check,
+    /// What it must also print, if that is known without Linux.
+    pub expected: Option<Expected>,
     /// It mostly sleeps, and disturbs no other case, so several like it can run at once.
     pub overlaps: bool,
     /// `--quick` runs it.

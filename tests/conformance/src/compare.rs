@@ -18,7 +18,7 @@ pub struct Systems<'a> {
 }
 
 impl Systems<'_> {
-    pub fn compare(&self, cases: &[Case], rules: &Rules<'_>) -> Result<Tally> {
+    pub fn compare(&self, cases: &[Case], is_on_linux: bool, rules: &Rules<'_>) -> Result<Tally> {
         let mut tally = Tally::default();
         let mut built = Vec::new();
         for (case, result) in cases.iter().zip(self.store.build(cases)?) {
@@ -28,7 +28,7 @@ impl Systems<'_> {
                 Err(output) => tally.add_linux(rules, case, &Outcome { end: End::NotBuilt, output }),
             }
         }
-        let on_linux = self.on_linux(&built, rules)?;
+        let on_linux = if is_on_linux { self.on_linux(&built, rules)? } else { vec![None; built.len()] };
         let mut counted = Vec::new();
         for (built, linux) in built.iter().zip(&on_linux) {
             let before = tally.counted;

@@ -33,7 +33,10 @@ pub fn results(case: &Case, outcome: &Outcome, linux: Option<&Outcome>) -> Vec<(
             let output = difference(&String::from_utf8_lossy(&linux.output), &output);
             Err(Failure { reason: "the output differs from Linux's".into(), output })
         }
-        _ => Ok(()),
+        _ => {
+            let verdict = case.expected.as_ref().map_or(Ok(()), |expected| expected.check(&output));
+            verdict.map_err(|output| Failure { reason: "the output is not the expected one".into(), output })
+        }
     };
     vec![(case.name.clone(), result)]
 }
@@ -86,6 +89,13 @@ mod tests {
         assert_eq!(verdicts(Check::Output, (End::Exit(0), "a"), "a"), ["s: ok"]);
         assert_eq!(verdicts(Check::Output, (End::Exit(0), "a"), "b"), ["s: the output differs from Linux's"]);
         assert_eq!(verdicts(Check::Output, (End::Signal(11), "a"), "a"), ["s: killed by signal 11"]);
+    }
+
+    #[test]
+    fn an_expected_output_needs_no_linux() {
+        let case = Case { expected: Some(quoll_dalvik_tests::Expected::Output("a".into())), ..Case::default() };
+        let passes = |end, output: &str| results(&case, &Outcome { end, output: output.into() }, None)[0].1.is_ok();
+        assert!(passes(End::Exit(0), "a") && !passes(End::Exit(0), "b") && !passes(End::Exit(1), "a"));
     }
 
     #[test]

@@ -104,9 +104,17 @@ fn run(options: &Options) -> Result<bool> {
     let (mut summary, mut surprises, mut names) = (Vec::new(), Vec::new(), Vec::new());
     for (suite, cases) in &selection {
         let start = Instant::now();
-        let tally =
-            systems.compare(cases, &Rules { known: &known, is_ours: suite.is_ours, verbose: options.verbose })?;
-        summary.push(format!("{:9} {}, in {} s", suite.name, describe(&tally, options), start.elapsed().as_secs()));
+        let tally = systems.compare(
+            cases,
+            suite.is_on_linux,
+            &Rules { known: &known, is_ours: suite.is_ours, verbose: options.verbose },
+        )?;
+        summary.push(format!(
+            "{:9} {}, in {} s",
+            suite.name,
+            describe(&tally, if suite.is_on_linux { options.on } else { Some(System::Quoll) }),
+            start.elapsed().as_secs()
+        ));
         if tally.counted == 0 {
             surprises.push(format!("FAIL: {}: no case passes on Linux", suite.name));
         }
@@ -131,6 +139,9 @@ fn select(options: &Options) -> Result<Vec<(&'static Suite, Vec<Case>)>> {
     };
     let mut selection = Vec::new();
     for suite in SUITES.iter().filter(|suite| patterns.iter().any(|pattern| pattern.may_match_below(suite.name))) {
+        if options.on == Some(System::Linux) && !suite.is_on_linux {
+            continue;
+        }
         let mut cases = (suite.cases)().with_context(|| format!("the suite {}", suite.name))?;
         cases.retain(|case| (case.quick || !options.quick) && patterns.iter().any(|pattern| selects(pattern, case)));
         selection.extend((!cases.is_empty()).then_some((suite, cases)));
@@ -159,10 +170,10 @@ fn systems<'a>(options: &Options, store: &'a Store) -> Result<Systems<'a>> {
     })
 }
 
-fn describe(tally: &Tally, options: &Options) -> String {
+fn describe(tally: &Tally, on: Option<System>) -> String {
     let Tally { counted, passed, known, .. } = *tally;
     let (total, percent) = (tally.names.len(), (passed * 1000 / counted.max(1)) as f64 / 10.0);
-    match options.on {
+    match on {
         Some(System::Linux) => format!("Linux passes {counted} of {total}"),
         Some(System::Quoll) => format!("Quoll passes {passed} of {counted} ({percent}%), {known} known to fail"),
         None => {

@@ -1,5 +1,6 @@
 //! The suites. Each says what its cases are, and none runs anything.
 
+mod art;
 mod busybox;
 mod cpython;
 mod futex;
@@ -18,19 +19,22 @@ use crate::compile::Recipe;
 
 pub struct Suite {
     pub name: &'static str,
-    /// Its cases must pass on Linux, and get no second try.
+    /// Its cases get no second try, and must pass on Linux if they run there.
     pub is_ours: bool,
+    /// If not, it tests a program of ours and not the kernel, so every case counts and Linux is not asked.
+    pub is_on_linux: bool,
     pub cases: fn() -> Result<Vec<Case>>,
 }
 
 pub const SUITES: &[Suite] = &[
-    Suite { name: "own", is_ours: true, cases: own::cases },
-    Suite { name: "futex", is_ours: false, cases: futex::cases },
-    Suite { name: "busybox", is_ours: false, cases: busybox::cases },
-    Suite { name: "posix", is_ours: false, cases: posix::cases },
-    Suite { name: "cpython", is_ours: false, cases: cpython::cases },
-    Suite { name: "libuv", is_ours: false, cases: libuv::cases },
-    Suite { name: "programs", is_ours: true, cases: programs::cases },
+    Suite { name: "own", is_ours: true, is_on_linux: true, cases: own::cases },
+    Suite { name: "futex", is_ours: false, is_on_linux: true, cases: futex::cases },
+    Suite { name: "busybox", is_ours: false, is_on_linux: true, cases: busybox::cases },
+    Suite { name: "posix", is_ours: false, is_on_linux: true, cases: posix::cases },
+    Suite { name: "cpython", is_ours: false, is_on_linux: true, cases: cpython::cases },
+    Suite { name: "libuv", is_ours: false, is_on_linux: true, cases: libuv::cases },
+    Suite { name: "programs", is_ours: true, is_on_linux: true, cases: programs::cases },
+    Suite { name: "art", is_ours: true, is_on_linux: false, cases: art::cases },
 ];
 
 /// Debian's C library, and the unwinder that it loads to cancel a thread.
