@@ -38,17 +38,19 @@ lint: setup-lint
 	tools/guest-cargo bare clippy $(addprefix -p ,quoll-pd quoll-sel4 $(call packages,bare|microkit)) \
 	    --features quoll-sel4/microkit $(DENY)
 	tools/guest-cargo linux clippy $(addprefix -p ,$(call packages,linux)) $(DENY)
+	tools/guest-cargo android clippy $(addprefix -p ,$(call packages,android)) $(DENY)
+	cargo run --package quoll-dalvik-tests -- --build-only
 	@# The command itself, as an arm64 host would build it.
 	RUSTFLAGS= tools/guest-cargo linux clippy -p quoll-command -p quoll-counter $(DENY)
 
-test-host: setup
+test-host: setup-test
 	cargo test $(HOST) --exclude quoll
 
 test-system: setup-test build
 	cargo run --package quoll-system-tests -- $(ARGS)
 
 # On Microkit too, if there is an SDK.
-test-conformance: build
+test-conformance: setup-test build
 	cargo run --release --package quoll-conformance -- --quoll $(QUOLL_BUILT) --quick
 ifdef MICROKIT_SDK
 	cargo run --release --package quoll-conformance -- --quoll $(QUOLL_BUILT) --quick --kernel microkit
@@ -56,7 +58,7 @@ else
 	@echo "The conformance suite on Microkit was skipped, because MICROKIT_SDK is not set."
 endif
 
-conformance: build
+conformance: setup-test build
 	cargo run --release --package quoll-conformance -- --quoll $(QUOLL_BUILT) --kernel $(KERNEL) $(ARGS)
 
 # pjdfstest, fsx, and power cuts under SQLite.
@@ -65,7 +67,7 @@ disk-suites: setup-test build
 	QUOLL_FUZZ_SEED=$(SEED) QUOLL_CUTS=200 cargo run --package quoll-system-tests -- --nocapture $(KERNEL)::power_cuts::sqlite
 
 # The property tests and the guest's random tests, for much longer and with another seed.
-fuzz: build
+fuzz: setup-test build
 	PROPTEST_RNG_SEED=$(SEED) PROPTEST_CASES=20000 cargo test $(HOST) --exclude quoll
 	QUOLL_FUZZ_SEED=$(SEED) QUOLL_EXT4_SCALE=30 cargo test --package quoll-ext4 -- --nocapture
 	QUOLL_FUZZ_SEED=$(SEED) cargo run --package quoll-system-tests -- fuzz:: network_faults::malformed

@@ -10,7 +10,7 @@ use anyhow::{Result, ensure};
 use clap::Parser;
 use fs_err as fs;
 use quoll_classlib::ClassLibrary;
-use quoll_dalvik_tests::{Expected, Host, Test, art_tests, own_tests, random};
+use quoll_dalvik_tests::{Expected, Host, Processor, Test, art_tests, own_tests, random};
 
 /// Runs the DEX runtime's tests on the host, and prints those that fail.
 #[derive(Parser)]
@@ -37,6 +37,9 @@ struct Options {
     /// Run nothing, but write each test's NAME.jar there, and NAME.txt if it has an expected output
     #[arg(long, value_name = "DIRECTORY")]
     export: Option<PathBuf>,
+    /// Only check that the class library and the tests build, which they do only without warnings
+    #[arg(long)]
+    build_only: bool,
 }
 
 fn seeds(text: &str) -> Result<Range<u64>> {
@@ -61,6 +64,10 @@ fn run(options: Options) -> Result<()> {
         Some(seeds) => random::tests(&library, seeds)?,
         None => select(&library, &options.patterns)?,
     };
+    if options.build_only {
+        let scratch = tempfile::tempdir()?;
+        return tests.iter().try_for_each(|test| test.stage(&scratch.path().join(&test.name), Processor::Host));
+    }
     if let Some(directory) = options.export {
         fs::create_dir_all(&directory)?;
         for seed in options.random.unwrap_or_default() {

@@ -1,6 +1,7 @@
 //! Builds the whole system into one archive for the command to embed. `command/src/embedded.rs` gives its layout.
 
 mod android;
+mod java;
 mod programs;
 mod projects;
 mod steps;
@@ -40,6 +41,8 @@ fn build() -> Result<()> {
     add_busybox(&mut system)?;
     builder.musl = android::prepare(&mut system, &directory)?;
     add_programs(&mut system, &builder, &programs, Variant::Linux)?;
+    add_programs(&mut system, &builder, &programs, Variant::Android)?;
+    java::add(&mut system, &builder)?;
     for (target, place) in links {
         system.insert(Path::new("/any").join(programs::in_archive(&place)), Node::symlink(target))?;
     }

@@ -46,7 +46,8 @@ pub fn parse(table: &str) -> Result<Table> {
             "bundled" => &[Variant::Bundled],
             "microkit" => &[Variant::Microkit],
             "linux" => &[Variant::Linux],
-            _ => bail!("images/programs.txt:{number}: '{kind}' is not bare, bundled, microkit or linux"),
+            "android" => &[Variant::Android],
+            _ => bail!("images/programs.txt:{number}: '{kind}' is not bare, bundled, microkit, linux or android"),
         };
         programs.push(Program { variants, package, binary, place });
     }

@@ -20,6 +20,7 @@ pub enum Variant {
     Bundled,
     Microkit,
     Linux,
+    Android,
 }
 
 impl Variant {
@@ -30,7 +31,7 @@ impl Variant {
         match self {
             Self::Bundled => "bundled",
             Self::Microkit => "microkit",
-            Self::Linux => "any",
+            Self::Linux | Self::Android => "any",
         }
     }
 
@@ -39,6 +40,7 @@ impl Variant {
         match self {
             Self::Bundled | Self::Microkit => ("bare", "aarch64-unknown-none-softfloat"),
             Self::Linux => ("linux", "aarch64-unknown-linux-gnu"),
+            Self::Android => ("android", "aarch64-unknown-linux-gnu"),
         }
     }
 }
@@ -57,7 +59,7 @@ impl Builder {
         fs::create_dir_all(directory)?;
         let lock = File::create(directory.join("lock"))?;
         lock.lock()?;
-        for file in ["Cargo.toml", "Cargo.lock", ".cargo/config.toml", "tools/guest-cargo"] {
+        for file in ["Cargo.toml", "Cargo.lock", ".cargo/config.toml", "tools/android-linker", "tools/guest-cargo"] {
             watch(&workspace.join(file));
         }
         setting("QUOLL_RUST");
@@ -137,7 +139,7 @@ impl Builder {
             return Ok(fs::read(path)?);
         }
         let copy = self.directory.join("stripped");
-        let depth = if variant == Variant::Linux { "--strip-all" } else { "--strip-debug" };
+        let depth = if Variant::KERNELS.contains(&variant) { "--strip-debug" } else { "--strip-all" };
         run(Command::new("aarch64-linux-gnu-strip").args([depth, "-o"]).args([&copy, &path]))?;
         Ok(fs::read(copy)?)
     }

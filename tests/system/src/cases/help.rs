@@ -32,9 +32,16 @@ fn completes_in_bash(guest: &Guest) {
 
 fn gives_the_licences(guest: &Guest) {
     let text = guest.plain_quoll().arg("licences").finish().text();
-    for part in
-        ["seL4 5.0.0, GPL-2.0-only", "GNU GENERAL PUBLIC LICENSE", "Apache License", "==== BusyBox", "==== musl"]
-    {
+    for part in [
+        "seL4 5.0.0, GPL-2.0-only",
+        "GNU GENERAL PUBLIC LICENSE",
+        "Apache License",
+        "==== BusyBox",
+        "==== musl",
+        "Classpath exception",
+        "==== libcore",
+        "==== ICU4J",
+    ] {
         assert!(text.contains(part), "{part}");
     }
 }

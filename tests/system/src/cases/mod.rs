@@ -21,6 +21,7 @@ mod fuzz;
 mod greed;
 mod help;
 mod inspection;
+mod java;
 mod kept_data;
 mod long_life;
 mod network_faults;
@@ -71,6 +72,7 @@ pub fn register(suite: &mut Suite) {
     greed::register(suite);
     help::register(suite);
     inspection::register(suite);
+    java::register(suite);
     kept_data::register(suite);
     long_life::register(suite);
     network_faults::register(suite);

@@ -13,6 +13,7 @@ const EXAMPLES: &str = "\
 Examples:
   quoll boot                                   the phone, with a shell on its console
   quoll run ./hello-arm64 one two              a program of yours, like a local process
+  quoll run hello.jar one two                  a Java or Kotlin program, as DEX
   quoll sh -c 'ls /system/bin | wc -l'         a shell command
   quoll sh --deb lua5.4 -c 'lua -v'            one of Debian's programs
   quoll sh --disk data.img --share .           a shell with a disk on /data and this folder on /share
@@ -56,6 +57,9 @@ pub enum Command {
     Run {
         #[command(flatten)]
         options: RunOptions,
+        /// The class whose main runs, if PROGRAM is a DEX file or an archive of them
+        #[arg(long, value_name = "NAME")]
+        class: Option<String>,
         /// A file on the host, then its arguments
         #[arg(value_name = "PROGRAM", required = true, trailing_var_arg = true)]
         #[arg(value_hint = ValueHint::CommandWithArguments)]
@@ -132,6 +136,9 @@ pub struct GuestOptions {
     /// Serve adb on this port of 127.0.0.1, to the key in ~/.android/adbkey.pub
     #[arg(long, value_name = "PORT", value_parser = clap::value_parser!(u16).range(1..))]
     pub adb: Option<u16>,
+    /// Add dalvikvm and its class library, even if nothing else shows that they are needed
+    #[arg(long)]
+    pub java: bool,
     /// Add Debian's arm64 build of a package, with its dependencies (repeatable)
     #[arg(long, value_name = "PACKAGE")]
     pub deb: Vec<String>,

@@ -10,23 +10,27 @@ use quoll_configure::runtime::Needs;
 use quoll_root::{Node, Tree, Unpacked, recipe};
 
 use crate::cli::GuestOptions;
+use crate::embedded::Embedded;
 use crate::failure::{CANNOT_RUN, NOT_FOUND, with_status};
+use crate::job::Task;
 use crate::packages::GLIBC_LINKER;
 use crate::progress::Progress;
 use crate::storage::Storage;
-use crate::{elf, packages};
+use crate::{elf, java, packages};
 
 const PROGRAMS: &str = "/usr/local/bin";
 
 /// Adds Debian's packages, then the user's files, then the host's `program`: of two at one path, the later wins.
-/// Returns the packages.
+/// The DEX runtime is added if it is wanted. Returns the packages.
 pub fn fill(
+    system: &Embedded,
     root: &mut Tree,
     options: &GuestOptions,
-    program: Option<&Path>,
+    task: Task<'_>,
     storage: &mut Storage,
     progress: &Progress,
 ) -> Result<Vec<Unpacked>> {
+    let program = task.host_program();
     let additions: Vec<_> = options.add.iter().map(|addition| split_addition(addition)).collect();
     let mut size_bytes = root.size_bytes();
     for (host, _) in &additions {
@@ -37,21 +41,33 @@ pub fn fill(
 
     let code = program.map(read_program).transpose()?;
     let refuse = |reason| with_status(CANNOT_RUN, format!("{}: {reason}", program.unwrap_or(Path::new("")).display()));
-    let interpreter = code.as_deref().map(elf::check).transpose().map_err(refuse)?.flatten();
+    let interpreter = code
+        .as_deref()
+        .filter(|_| !matches!(task, Task::Java(..)))
+        .map(elf::check)
+        .transpose()
+        .map_err(refuse)?
+        .flatten();
     // A disk that is the root has its own.
     let interpreter = interpreter.filter(|_| !storage.has_root());
 
     let installed = packages::install(root, options, interpreter == Some(Path::new(GLIBC_LINKER)), progress)?;
     let (mut needs, mut places) = (Needs::default(), Vec::from_iter(program.map(program_path)));
     code.iter().for_each(|code| needs.add(code));
+    let mut wants_java = java::is_wanted(options, task) || code.as_deref().is_some_and(java::is_needed_by);
     for (host, guest) in additions {
         let guest = destination(root, host, guest)?;
         root.add_host(host, &guest)?;
         places.push(if storage.has_root() { guest.components().collect() } else { root.resolve(&guest)? });
-        if !installed.is_empty() {
-            let added = root.get(&guest).into_iter().chain(root.below(&guest).map(|(_, node)| node));
-            added.for_each(|node| needs.add(node.data()));
+        for node in root.get(&guest).into_iter().chain(root.below(&guest).map(|(_, node)| node)) {
+            wants_java = wants_java || java::is_needed_by(node.data());
+            if !installed.is_empty() {
+                needs.add(node.data());
+            }
         }
+    }
+    if wants_java {
+        system.add_java(root)?;
     }
     storage.keep_visible(places)?;
     // Before the program is there: it is run by its path, so it may have the name of an applet.
@@ -87,7 +103,7 @@ pub fn find_app(root: &Tree, name: &Path) -> Result<PathBuf> {
     Ok(path)
 }
 
-fn read_program(path: &Path) -> Result<Vec<u8>> {
+pub fn read_program(path: &Path) -> Result<Vec<u8>> {
     let read = |metadata: fs::Metadata| match metadata.is_file() {
         true => fs::read(path),
         false => Err(io::Error::other(if metadata.is_dir() { "this is a directory" } else { "not a regular file" })),

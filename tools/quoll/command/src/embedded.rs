@@ -6,7 +6,9 @@
 //! - `/projects`: what `quoll new` writes;
 //! - `/bundled`, `/microkit` and `/any`: what is for that kernel or for both, each with `files`, which a system
 //!   description names, and `root`, which goes into the root file system;
-//! - `/any/adb`: what `--adb` adds to that.
+//! - `/any/adb`: what `--adb` adds to that;
+//! - `/any/java`: the same for the DEX runtime, with each file deflated;
+//! - `/notices`: those of the class library, by title.
 
 use std::path::Path;
 
@@ -48,6 +50,17 @@ impl Embedded {
         root.merge(&self.0, Path::new(ANY).join("adb"))
     }
 
+    /// Adds the DEX runtime and its class library, where the user has put no file of the same name.
+    pub fn add_java(&self, root: &mut Tree) -> Result<()> {
+        for (path, node) in self.0.below(Path::new(ANY).join("java")) {
+            if let (Content::File(packed), None) = (&node.content, root.get(path)) {
+                let data = miniz_oxide::inflate::decompress_to_vec(packed).ok().context("this quoll is damaged")?;
+                root.insert(path, Node::file(node.mode, data))?;
+            }
+        }
+        Ok(())
+    }
+
     /// The files that a system description can name.
     pub fn files(&self, kernel: KernelChoice) -> Result<Vec<(&str, &[u8])>> {
         let top = directory(kernel);
@@ -79,6 +92,8 @@ impl Embedded {
         let musl = self.0.get("/musl/copyright").context("this quoll was built without musl")?;
         let others = [("BusyBox", busybox.data()), ("musl", musl.data())];
         let texts = NOTICES.iter().map(|(title, text)| (*title, text.as_bytes())).chain(others);
+        let texts =
+            texts.chain(self.0.below("/notices").filter_map(|(title, node)| Some((title.to_str()?, node.data()))));
         Ok(texts
             .flat_map(|(title, text)| [format!("==== {title} ====\n\n").as_bytes(), text, b"\n"].concat())
             .collect())

@@ -11,8 +11,8 @@ use quoll_protocol::job::{Job, Streams, Strings};
 use quoll_root::{Tree, recipe};
 
 use crate::cli::GuestOptions;
-use crate::contents;
 use crate::session::terminal_size;
+use crate::{contents, java};
 
 #[derive(Clone, Copy)]
 pub enum Task<'a> {
@@ -22,6 +22,8 @@ pub enum Task<'a> {
     Shell(Option<&'a OsStr>),
     /// A file on the host, then its arguments.
     Program(&'a [OsString]),
+    /// The main class, and the same for a file that holds DEX.
+    Java(&'a str, &'a [OsString]),
 }
 
 /// How the job is joined to the `quoll` command.
@@ -38,7 +40,7 @@ pub enum Attachment {
 impl<'a> Task<'a> {
     pub fn host_program(self) -> Option<&'a Path> {
         match self {
-            Self::Program([program, ..]) => Some(Path::new(program)),
+            Self::Program([program, ..]) | Self::Java(_, [program, ..]) => Some(Path::new(program)),
             _ => None,
         }
     }
@@ -55,6 +57,13 @@ impl<'a> Task<'a> {
             Self::Program([program, arguments @ ..]) => {
                 let path = OsString::from(contents::program_path(Path::new(program)));
                 (path.clone(), [&[path], arguments].concat())
+            }
+            Self::Java(class, [program, arguments @ ..]) => {
+                let path = contents::program_path(Path::new(program));
+                (
+                    java::DALVIKVM.into(),
+                    [&[java::DALVIKVM.into(), "-cp".into(), path.into(), class.into()], arguments].concat(),
+                )
             }
             Self::Shell(Some(command)) => (shell, vec!["sh".into(), "-c".into(), command.into()]),
             _ => (shell, vec!["sh".into()]),

@@ -6,6 +6,7 @@ mod contents;
 mod elf;
 mod embedded;
 mod failure;
+mod java;
 mod job;
 mod linux;
 mod machine;
@@ -59,7 +60,11 @@ pub fn main(system: &'static [u8]) -> ExitCode {
 fn obey(command: Command, system: &Embedded) -> Result<u8> {
     match command {
         Command::Boot { options } => run(system, &options, Task::Phone, Attachment::Console),
-        Command::Run { options, command } => run(system, &options, Task::Program(&command), Attachment::Streams),
+        Command::Run { options, class, command } => {
+            let class = java::main_class(Path::new(&command[0]), class.as_deref())?;
+            let task = class.as_deref().map_or(Task::Program(&command), |class| Task::Java(class, &command));
+            run(system, &options, task, Attachment::Streams)
+        }
         Command::Sh { options, command } => {
             let interactive = command.is_none() && io::stdin().is_terminal() && io::stdout().is_terminal();
             let attachment = if interactive { Attachment::Console } else { Attachment::Streams };
@@ -93,7 +98,8 @@ fn run(system: &Embedded, options: &RunOptions, task: Task<'_>, attachment: Atta
     let needs_symbols = options.gdb || options.profile.profile.is_some();
     let machine = Machine::prepare(system, &options.guest, options.on, task, attachment, needs_symbols)?;
     let profiler = Profiler::new(&options.profile, system.counter()?, version, &machine)?;
-    let plan = session::Plan { system, options, attachment, display, name: task.name(), profiler: profiler.as_ref() };
+    let (name, is_java) = (task.name(), matches!(task, Task::Java(..)));
+    let plan = session::Plan { system, options, attachment, display, name, is_java, profiler: profiler.as_ref() };
     let status = session::run(machine, &plan, script, recording);
     // A run that timed out has a profile too, but its own error comes first.
     let written = profiler.map_or(Ok(()), Profiler::write_report);

@@ -52,7 +52,7 @@ impl Machine {
         if options.adb.is_some() {
             system.add_adb(&mut root)?;
         }
-        let installed = contents::fill(&mut root, options, task.host_program(), &mut storage, &progress)?;
+        let installed = contents::fill(system, &mut root, options, task, &mut storage, &progress)?;
         if options.adb.is_some() {
             adb::add_key(&mut root, !options.disk.is_empty())?;
         }

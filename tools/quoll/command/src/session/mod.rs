@@ -45,6 +45,8 @@ pub struct Plan<'a> {
     pub display: Display,
     /// The job's name in messages.
     pub name: String,
+    /// To the DEX runtime, `SIGQUIT` means to print the stacks and go on.
+    pub is_java: bool,
     pub profiler: Option<&'a Profiler>,
 }
 
@@ -202,6 +204,7 @@ impl Waiter<'_> {
                 Ok(Event::Escape) => return Ok(0),
                 Ok(Event::Disconnected) | Err(RecvTimeoutError::Disconnected) => return self.explain_exit(qemu),
                 Ok(Event::Signal(SIGWINCH)) => self.resize(),
+                Ok(Event::Signal(SIGQUIT)) if self.plan.is_java => self.guest.send(ToGuest::Signal(SIGQUIT as u8)),
                 Ok(Event::Signal(signal)) if passed_signal.is_none() && self.plan.attachment == Attachment::Streams => {
                     self.guest.send(ToGuest::Signal(signal as u8));
                     passed_signal = Some(signal);
