@@ -27,6 +27,10 @@ unsafe extern "C" {
         argument: *mut c_void,
     ) -> c_int;
     fn pthread_key_create(key: *mut u32, destructor: Option<unsafe extern "C" fn(*mut c_void)>) -> c_int;
+    fn syscall(number: i64, ...) -> isize;
+    #[cfg_attr(panic = "abort", link_name = "__errno")]
+    #[cfg_attr(not(panic = "abort"), link_name = "__errno_location")]
+    safe fn errno_address() -> *const c_int;
     safe fn pthread_self() -> usize;
     safe fn pthread_getspecific(key: u32) -> usize;
     safe fn pthread_setspecific(key: u32, value: usize) -> c_int;
@@ -117,4 +121,28 @@ pub fn stack() -> Option<Range<usize>> {
 /// Names the calling thread for `ps`. The kernel keeps 15 bytes.
 pub fn set_name(name: &CStr) {
     _ = rustix::thread::set_name(name);
+}
+
+/// The priority of the thread `tid` under `SCHED_FIFO` or `SCHED_RR`, and otherwise 0. The id 0 is the calling thread.
+pub fn real_time_priority(tid: u32) -> u8 {
+    let mut priority: c_int = 0;
+    // SAFETY: the kernel writes one `int`.
+    unsafe { syscall(linux_raw_sys::general::__NR_sched_getparam.into(), tid as isize, &raw mut priority) };
+    priority as u8
+}
+
+/// `sched_setscheduler` for one thread, which musl's function refuses to be. The error is an errno.
+pub fn set_scheduler(tid: u32, policy: i32, priority: i32) -> Result<(), i32> {
+    let number = linux_raw_sys::general::__NR_sched_setscheduler.into();
+    // SAFETY: the kernel reads one `int`.
+    match unsafe { syscall(number, tid as isize, policy as isize, &raw const priority) } {
+        0 => Ok(()),
+        _ => Err(errno()),
+    }
+}
+
+/// What the calling thread's last failed call of the C library reported.
+pub fn errno() -> i32 {
+    // SAFETY: it is the address of the thread's own variable.
+    unsafe { *errno_address() }
 }

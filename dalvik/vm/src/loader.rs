@@ -1,0 +1,173 @@
+//! Class loaders: the boot loader, which reads its own files, and those that are written in Java.
+
+use alloc::vec::Vec;
+use core::ptr;
+
+use hashbrown::HashMap;
+use quoll_dex::DexFile;
+use quoll_os::Mutex;
+use spin::Once;
+
+use crate::class::Definition;
+use crate::names::{self, Pretty, Text};
+use crate::{BootClass, BootField, BootMethod, Class, JavaString, Object, Pool, Result, Thread, arena, errors, runtime};
+
+const CLASS_LOADER: &str = "java/lang/ClassLoader";
+const LOAD: &str = "(Ljava/lang/String;)Ljava/lang/Class;";
+
+static BOOT_CLASS_LOADER: BootClass = BootClass::new("java/lang/BootClassLoader");
+static PATH_CLASS_LOADER: BootClass = BootClass::new("dalvik/system/PathClassLoader");
+/// libcore leaves this field to the runtime, so it holds the address of our loader.
+static ADDRESS: BootField<i64> = BootField::new(CLASS_LOADER, "classTable");
+static PARENT: BootField<Option<Object>> = BootField::new(CLASS_LOADER, "parent");
+static FIND_CLASS: BootMethod = BootMethod::new(CLASS_LOADER, "findClass", LOAD);
+static LOAD_CLASS: BootMethod = BootMethod::new(CLASS_LOADER, "loadClass", LOAD);
+
+/// Guards the setting of [`ADDRESS`].
+static REGISTRATION: Mutex<()> = Mutex::new(());
+
+#[derive(Default)]
+pub struct Loader {
+    /// Its `ClassLoader`, which lives for ever. The boot loader has none.
+    pub object: Option<Object>,
+    /// The classes that it defined, and those that it got from other loaders.
+    classes: Mutex<HashMap<&'static [u8], &'static Class>>,
+    /// One for each file that it defined a class from.
+    pools: Mutex<Vec<&'static Pool>>,
+    /// The boot class path.
+    pub(crate) path: Once<Vec<&'static Pool>>,
+}
+
+/// A class whose supertypes a thread is loading. They form a list on its stack.
+pub(crate) struct Defining {
+    pool: &'static Pool,
+    index: u32,
+    outer: *const Defining,
+}
+
+impl Loader {
+    /// The loader of a `ClassLoader`. Null stands for the boot loader.
+    pub fn of(thread: &Thread, object: Option<Object>) -> Result<&'static Self> {
+        let Some(object) = object else { return Ok(runtime::boot_loader()) };
+        if object.class() == BOOT_CLASS_LOADER.get(thread)? {
+            return Ok(runtime::boot_loader());
+        }
+        if ADDRESS.get(thread, object)? == 0 {
+            object.pin(thread);
+            let _guard = REGISTRATION.lock();
+            if ADDRESS.get(thread, object)? == 0 {
+                let loader = arena::keep(Self { object: Some(object), ..Self::default() });
+                core::sync::atomic::fence(core::sync::atomic::Ordering::Release);
+                ADDRESS.set(thread, object, ptr::from_ref(loader) as i64)?;
+            }
+        }
+        // SAFETY: the field holds the address that was stored above.
+        Ok(unsafe { &*(ADDRESS.get(thread, object)? as *const Self) })
+    }
+
+    #[inline]
+    pub fn is_boot(&self) -> bool {
+        self.object.is_none()
+    }
+
+    /// The class of this name that it has defined or been asked for.
+    pub fn loaded(&self, descriptor: &[u8]) -> Option<&'static Class> {
+        self.classes.lock().get(descriptor).copied()
+    }
+
+    /// Makes `class` its class of that name, unless it has one. Returns the one that it has.
+    pub fn record(&self, class: &'static Class) -> &'static Class {
+        self.classes.lock().entry(class.descriptor).or_insert(class)
+    }
+
+    /// Loads any type for code that names it. One that is absent throws `NoClassDefFoundError`.
+    pub fn load(&'static self, thread: &Thread, descriptor: &[u8]) -> Result<&'static Class> {
+        self.load_by_name(thread, descriptor).map_err(|thrown| match thread.exception_is(errors::CLASS_NOT_FOUND) {
+            true => thread.throw_wrapped(errors::NO_CLASS_DEF_FOUND, Some(format_args!("Failed resolution of: {}", Text(descriptor)))),
+            false => thrown,
+        })
+    }
+
+    /// The same, but one that is absent throws `ClassNotFoundException`.
+    pub fn load_by_name(&'static self, thread: &Thread, descriptor: &[u8]) -> Result<&'static Class> {
+        if let Some(class) = self.loaded(descriptor) {
+            return Ok(class);
+        }
+        thread.check_stack()?;
+        let found = match (descriptor, self.object) {
+            ([b'[', component @ ..], _) => Some(self.load_by_name(thread, component)?.array_class(thread)?),
+            ([b'L', _, .., b';'], None) => self.find_in_files(thread, descriptor, usize::MAX)?,
+            ([b'L', _, .., b';'], Some(object)) => Some(Self::ask(thread, object, descriptor)?),
+            ([_], _) => runtime::boot_loader().loaded(descriptor),
+            _ => None,
+        };
+        let class = found.ok_or_else(|| throw!(thread, errors::CLASS_NOT_FOUND, "{}", Text(&names::binary_name(descriptor))))?;
+        Ok(self.record(class))
+    }
+
+    /// Defines the class from the first `count` files of the boot class path, if they have it.
+    pub fn find_in_files(&self, thread: &Thread, descriptor: &[u8], count: usize) -> Result<Option<&'static Class>> {
+        let mut pools = self.path.get().into_iter().flatten().take(count);
+        let found = pools.find_map(|&pool| Some((pool, pool.file?.find_class(descriptor)?)));
+        found.map(|(pool, index)| self.define_from(thread, pool, index)).transpose()
+    }
+
+    /// Calls the loader's Java code.
+    fn ask(thread: &Thread, object: Object, descriptor: &[u8]) -> Result<&'static Class> {
+        let mut method = &LOAD_CLASS;
+        // The usual loader would ask the boot loader first, which says no by throwing. That is slow, so it is done here.
+        if object.class() == PATH_CLASS_LOADER.get(thread)? {
+            let boot = BOOT_CLASS_LOADER.get(thread)?;
+            if PARENT.get(thread, object)?.is_some_and(|parent| parent.class() == boot) {
+                let boot = runtime::boot_loader();
+                match boot.loaded(descriptor) {
+                    Some(class) => return Ok(class),
+                    None => match boot.find_in_files(thread, descriptor, usize::MAX)? {
+                        Some(class) => return Ok(class),
+                        None => method = &FIND_CLASS,
+                    },
+                }
+            }
+        }
+        let name = JavaString::from_mutf8(thread, &names::binary_name(descriptor))?;
+        let Some(mirror) = method.call::<Option<Object>>(thread, (object, name))? else {
+            return Err(throw!(thread, errors::NULL_POINTER, "ClassLoader.loadClass returned null for {name}"));
+        };
+        let class = Class::from_mirror(thread, mirror)?;
+        if class.descriptor != descriptor {
+            return Err(throw!(thread, errors::NO_CLASS_DEF_FOUND, "Initiating class loader returned class {class} instead of {name}"));
+        }
+        Ok(class)
+    }
+
+    /// Defines the class `index` of `file`, unless it has one of that name.
+    pub fn define(&'static self, thread: &Thread, file: &'static DexFile<'static>, index: u32) -> Result<&'static Class> {
+        if self.is_boot() {
+            return Err(throw!(thread, "java/lang/SecurityException", "The boot class loader takes no other files"));
+        }
+        let mut pools = self.pools.lock();
+        let known = pools.iter().copied().find(|pool| pool.file.is_some_and(|other| ptr::eq(other, file)));
+        let pool = known.unwrap_or_else(|| Pool::new(file, self));
+        pools.extend(known.is_none().then_some(pool));
+        drop(pools);
+        self.define_from(thread, pool, index)
+    }
+
+    fn define_from(&self, thread: &Thread, pool: &'static Pool, index: u32) -> Result<&'static Class> {
+        let file = pool.file.expect("a class is defined from a file");
+        let descriptor = file.type_descriptor(file.class_def(index).class);
+        if let Some(class) = self.loaded(descriptor) {
+            return Ok(class);
+        }
+        let this = Defining { pool, index, outer: thread.defining.get() };
+        // SAFETY: each entry is in a frame of this function that is further out on this thread's stack.
+        let mut outer = core::iter::successors(unsafe { this.outer.as_ref() }, |entry| unsafe { entry.outer.as_ref() });
+        if outer.any(|entry| ptr::eq(entry.pool, pool) && entry.index == index) {
+            return Err(throw!(thread, errors::CLASS_CIRCULARITY, "{}", Pretty(descriptor)));
+        }
+        thread.defining.set(&this);
+        let definition = Definition::read(thread, pool, index);
+        thread.defining.set(this.outer);
+        Ok(self.record(definition?.link(thread)?))
+    }
+}
