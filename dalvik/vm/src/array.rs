@@ -113,7 +113,9 @@ impl<T: Stored> Array<T> {
     #[inline]
     pub unsafe fn copy_unchecked(thread: &Thread, from: Object, start: u32, to: Object, place: u32, count: u32) {
         let class = from.class();
-        let at = |array: Object, index| array.at::<u8>(elements_offset(class.element_shift) + (index << class.element_shift));
+        let at = |array: Object, index| {
+            array.at::<u8>(elements_offset(class.element_shift) + (index << class.element_shift))
+        };
         // SAFETY: the caller's promise.
         unsafe {
             if class.component.is_some_and(Class::is_primitive) {
@@ -167,7 +169,11 @@ impl<T: Primitive> Array<T> {
     pub fn range<'a>(self, thread: &Thread, start: i32, count: i32) -> Result<&'a mut [T]> {
         let length = self.len();
         if start < 0 || count < 0 || start as usize + count as usize > length {
-            return Err(throw!(thread, errors::ARRAY_INDEX, "length={length}; regionStart={start}; regionLength={count}"));
+            return Err(throw!(
+                thread,
+                errors::ARRAY_INDEX,
+                "length={length}; regionStart={start}; regionLength={count}"
+            ));
         }
         Ok(&mut self.elements()[start as usize..][..count as usize])
     }

@@ -44,7 +44,10 @@ fn find_delegate(thread: &Thread, method: &Method) -> Result<Option<&'static Met
             && other.name == method.name
             && other.name != b"<clinit>"
             && other.signature.return_descriptor() == method.signature.return_descriptor()
-            && other.signature.parameter_descriptors().eq(receiver.into_iter().chain(method.signature.parameter_descriptors()))
+            && other
+                .signature
+                .parameter_descriptors()
+                .eq(receiver.into_iter().chain(method.signature.parameter_descriptors()))
     }))
 }
 
@@ -54,7 +57,8 @@ fn delegate_class(thread: &Thread, class: &'static Class) -> Result<Option<&'sta
         Some(known) => known,
         None => {
             let name = class.name_with_slashes().iter().map(|&byte| if byte == b'$' { b'_' } else { byte });
-            let descriptor: smallvec::SmallVec<[u8; 128]> = [b'L'].into_iter().chain(name).chain(*b"_Delegate;").collect();
+            let descriptor: smallvec::SmallVec<[u8; 128]> =
+                [b'L'].into_iter().chain(name).chain(*b"_Delegate;").collect();
             class.delegates.set_once(class.loader.find_in_files(thread, &descriptor, 1)?.unwrap_or(class))
         }
     };

@@ -119,7 +119,8 @@ impl BootMethod {
         }
         let Self { class, name, descriptor, .. } = *self;
         let method = runtime().boot_class(thread, class)?.method_named(name.as_bytes(), descriptor.as_bytes());
-        let method = method.ok_or_else(|| throw!(thread, errors::NO_SUCH_METHOD_ERROR, "{class}.{name}{descriptor}"))?;
+        let method =
+            method.ok_or_else(|| throw!(thread, errors::NO_SUCH_METHOD_ERROR, "{class}.{name}{descriptor}"))?;
         Ok(self.method.set_once(method))
     }
 

@@ -10,7 +10,9 @@ use spin::Once;
 
 use crate::class::Definition;
 use crate::names::{self, Pretty, Text};
-use crate::{BootClass, BootField, BootMethod, Class, JavaString, Object, Pool, Result, Thread, arena, errors, runtime};
+use crate::{
+    BootClass, BootField, BootMethod, Class, JavaString, Object, Pool, Result, Thread, arena, errors, runtime,
+};
 
 const CLASS_LOADER: &str = "java/lang/ClassLoader";
 const LOAD: &str = "(Ljava/lang/String;)Ljava/lang/Class;";
@@ -83,7 +85,10 @@ impl Loader {
     /// Loads any type for code that names it. One that is absent throws `NoClassDefFoundError`.
     pub fn load(&'static self, thread: &Thread, descriptor: &[u8]) -> Result<&'static Class> {
         self.load_by_name(thread, descriptor).map_err(|thrown| match thread.exception_is(errors::CLASS_NOT_FOUND) {
-            true => thread.throw_wrapped(errors::NO_CLASS_DEF_FOUND, Some(format_args!("Failed resolution of: {}", Text(descriptor)))),
+            true => thread.throw_wrapped(
+                errors::NO_CLASS_DEF_FOUND,
+                Some(format_args!("Failed resolution of: {}", Text(descriptor))),
+            ),
             false => thrown,
         })
     }
@@ -101,7 +106,8 @@ impl Loader {
             ([_], _) => runtime::boot_loader().loaded(descriptor),
             _ => None,
         };
-        let class = found.ok_or_else(|| throw!(thread, errors::CLASS_NOT_FOUND, "{}", Text(&names::binary_name(descriptor))))?;
+        let class = found
+            .ok_or_else(|| throw!(thread, errors::CLASS_NOT_FOUND, "{}", Text(&names::binary_name(descriptor))))?;
         Ok(self.record(class))
     }
 
@@ -135,13 +141,22 @@ impl Loader {
         };
         let class = Class::from_mirror(thread, mirror)?;
         if class.descriptor != descriptor {
-            return Err(throw!(thread, errors::NO_CLASS_DEF_FOUND, "Initiating class loader returned class {class} instead of {name}"));
+            return Err(throw!(
+                thread,
+                errors::NO_CLASS_DEF_FOUND,
+                "Initiating class loader returned class {class} instead of {name}"
+            ));
         }
         Ok(class)
     }
 
     /// Defines the class `index` of `file`, unless it has one of that name.
-    pub fn define(&'static self, thread: &Thread, file: &'static DexFile<'static>, index: u32) -> Result<&'static Class> {
+    pub fn define(
+        &'static self,
+        thread: &Thread,
+        file: &'static DexFile<'static>,
+        index: u32,
+    ) -> Result<&'static Class> {
         if self.is_boot() {
             return Err(throw!(thread, "java/lang/SecurityException", "The boot class loader takes no other files"));
         }

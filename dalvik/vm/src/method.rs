@@ -39,7 +39,8 @@ impl Signature {
 
     /// Compares it with a method descriptor such as `(ILjava/lang/String;)V`.
     pub fn is(self, descriptor: &[u8]) -> bool {
-        let mut parts = [&b"("[..]].into_iter().chain(self.parameter_descriptors()).chain([b")", self.return_descriptor()]);
+        let mut parts =
+            [&b"("[..]].into_iter().chain(self.parameter_descriptors()).chain([b")", self.return_descriptor()]);
         parts.try_fold(descriptor, |rest, part| rest.strip_prefix(part)).is_some_and(<[u8]>::is_empty)
     }
 }

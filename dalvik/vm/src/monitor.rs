@@ -118,7 +118,9 @@ fn enter_slowly(thread: &Thread, object: Object) {
 #[cold]
 fn wait_for_room(thread: &Thread) {
     const PAUSE_NS: u64 = 1_000_000;
-    thread.blocked(Status::Blocked, || futex::wait(&AtomicU32::new(0), 0, Some(quoll_os::clock::monotonic_ns() + PAUSE_NS)));
+    thread.blocked(Status::Blocked, || {
+        futex::wait(&AtomicU32::new(0), 0, Some(quoll_os::clock::monotonic_ns() + PAUSE_NS))
+    });
 }
 
 fn acquire(thread: &Thread, futex: &AtomicU32) {
@@ -143,7 +145,12 @@ fn exit_slowly(thread: &Thread, object: Object) -> Result<()> {
         return Ok(());
     }
     let Some((mut table, index)) = inflated_and_held(thread, object) else {
-        return Err(throw!(thread, errors::ILLEGAL_MONITOR_STATE, "unlock of unowned monitor on object of type '{}'", object.class()));
+        return Err(throw!(
+            thread,
+            errors::ILLEGAL_MONITOR_STATE,
+            "unlock of unowned monitor on object of type '{}'",
+            object.class()
+        ));
     };
     let monitor = &mut table.monitors[index];
     if monitor.holds > 0 {
@@ -195,7 +202,8 @@ pub fn wait(thread: &Thread, object: Object, deadline_ns: Option<u64>) -> Result
     let monitor = &mut table.monitors[index];
     let (futex, holds) = (monitor.futex, core::mem::take(&mut monitor.holds));
     // SAFETY: the waiters are alive.
-    let is_ahead = |other: &NonNull<Thread>| unsafe { other.as_ref() }.real_time_priority() >= thread.real_time_priority();
+    let is_ahead =
+        |other: &NonNull<Thread>| unsafe { other.as_ref() }.real_time_priority() >= thread.real_time_priority();
     monitor.waiters.insert(monitor.waiters.partition_point(is_ahead), thread.into());
     drop(table);
     futex::unlock_pi(futex);

@@ -33,7 +33,11 @@ impl Pool {
         Self::with_counts(None, loader, counts)
     }
 
-    fn with_counts(file: Option<&'static DexFile<'static>>, loader: &'static Loader, counts: [usize; 3]) -> &'static Self {
+    fn with_counts(
+        file: Option<&'static DexFile<'static>>,
+        loader: &'static Loader,
+        counts: [usize; 3],
+    ) -> &'static Self {
         let is_trusted = file.is_none() || loader.is_boot();
         let failures = (0..if is_trusted { 0 } else { counts[0] }).map(|_| AtomicU8::new(0)).collect();
         let (classes, fields, methods) =
@@ -84,7 +88,11 @@ impl Pool {
         let (name, descriptor) = (file.string(id.name), file.type_descriptor(id.ty));
         let field = own.or_else(|| class.find_field(name, descriptor)).ok_or_else(|| {
             let (name, descriptor, class) = (Text(name), Text(descriptor), Text(class.descriptor));
-            throw!(thread, errors::NO_SUCH_FIELD_ERROR, "No field {name} of type {descriptor} in class {class} or its superclasses")
+            throw!(
+                thread,
+                errors::NO_SUCH_FIELD_ERROR,
+                "No field {name} of type {descriptor} in class {class} or its superclasses"
+            )
         })?;
         Ok(self.fields[index as usize].set_once(field))
     }
@@ -102,7 +110,11 @@ impl Pool {
         let (name, signature) = (file.string(id.name), Signature { file, proto: id.proto });
         let method = own.or_else(|| class.find_method(name, signature)).ok_or_else(|| {
             let (name, class) = (Text(name), Text(class.descriptor));
-            throw!(thread, errors::NO_SUCH_METHOD_ERROR, "No method {name}{signature} in class {class} or its super classes")
+            throw!(
+                thread,
+                errors::NO_SUCH_METHOD_ERROR,
+                "No method {name}{signature} in class {class} or its super classes"
+            )
         })?;
         Ok(self.methods[index as usize].set_once(method))
     }
@@ -115,11 +127,14 @@ impl Pool {
     /// Shows the method `index` as source code would, whether it resolves or not.
     pub fn describe_method(&self, index: u32) -> alloc::string::String {
         let Some(file) = self.file else {
-            return self.methods[index as usize].get().map_or_else(Default::default, |method| alloc::format!("{method}"));
+            return self.methods[index as usize]
+                .get()
+                .map_or_else(Default::default, |method| alloc::format!("{method}"));
         };
         let id = file.method_id(index);
         let signature = Signature { file, proto: id.proto };
-        let parameters: alloc::vec::Vec<_> = signature.parameter_descriptors().map(|name| alloc::format!("{}", Pretty(name))).collect();
+        let parameters: alloc::vec::Vec<_> =
+            signature.parameter_descriptors().map(|name| alloc::format!("{}", Pretty(name))).collect();
         let (result, class) = (Pretty(signature.return_descriptor()), Pretty(file.type_descriptor(id.class)));
         alloc::format!("{result} {class}.{}({})", Text(file.string(id.name)), parameters.join(", "))
     }

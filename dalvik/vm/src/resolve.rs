@@ -63,7 +63,11 @@ impl Referrer {
     pub fn class(self, thread: &Thread, index: u32) -> Result<&'static Class> {
         let (class, from) = (self.pool.class(thread, index)?, self.method.class());
         if !self.pool.is_trusted && !from.can_access(class) {
-            return Err(throw!(thread, errors::ILLEGAL_ACCESS_ERROR, "Illegal class access: '{from}' attempting to access '{class}'"));
+            return Err(throw!(
+                thread,
+                errors::ILLEGAL_ACCESS_ERROR,
+                "Illegal class access: '{from}' attempting to access '{class}'"
+            ));
         }
         Ok(class)
     }
@@ -83,16 +87,30 @@ impl Referrer {
         if field.is_static() != is_static {
             let [expected, found] = if is_static { ["static", "instance"] } else { ["instance", "static"] };
             let error = errors::INCOMPATIBLE_CLASS_CHANGE;
-            return Err(throw!(thread, error, "Expected '{field}' to be a {expected} field rather than a {found} field"));
+            return Err(throw!(
+                thread,
+                error,
+                "Expected '{field}' to be a {expected} field rather than a {found} field"
+            ));
         }
-        let Some(file) = self.pool.file.filter(|_| !self.pool.is_trusted && field.class() != from) else { return Ok(field) };
+        let Some(file) = self.pool.file.filter(|_| !self.pool.is_trusted && field.class() != from) else {
+            return Ok(field);
+        };
         self.class(thread, file.field_id(index).class)?;
         if !from.can_access_member(field.class(), field.access_flags) {
-            return Err(throw!(thread, errors::ILLEGAL_ACCESS_ERROR, "Field '{field}' is inaccessible to class '{from}'"));
+            return Err(throw!(
+                thread,
+                errors::ILLEGAL_ACCESS_ERROR,
+                "Field '{field}' is inaccessible to class '{from}'"
+            ));
         }
         if is_write && field.access_flags & access::FINAL != 0 {
             let method = self.method;
-            return Err(throw!(thread, errors::ILLEGAL_ACCESS_ERROR, "Final field '{field}' cannot be written to by method '{method}'"));
+            return Err(throw!(
+                thread,
+                errors::ILLEGAL_ACCESS_ERROR,
+                "Final field '{field}' cannot be written to by method '{method}'"
+            ));
         }
         Ok(field)
     }
@@ -131,7 +149,11 @@ impl Referrer {
     fn check_access(self, thread: &Thread, named: &Class, method: &Method) -> Result<()> {
         let from = self.method.class();
         if !from.can_access(named) {
-            return Err(throw!(thread, errors::ILLEGAL_ACCESS_ERROR, "Illegal class access: '{from}' attempting to access '{named}'"));
+            return Err(throw!(
+                thread,
+                errors::ILLEGAL_ACCESS_ERROR,
+                "Illegal class access: '{from}' attempting to access '{named}'"
+            ));
         }
         // An array's clone is public.
         if from.can_access_member(method.class(), method.access_flags) || named.is_array() && method.name == b"clone" {
@@ -145,10 +167,16 @@ impl Referrer {
         let from = self.method.class();
         if !from.is_subtype_of(named) {
             let error = errors::INCOMPATIBLE_CLASS_CHANGE;
-            return Err(throw!(thread, error, "Class '{from}' does not implement interface '{named}' in call to '{method}'"));
+            return Err(throw!(
+                thread,
+                error,
+                "Class '{from}' does not implement interface '{named}' in call to '{method}'"
+            ));
         }
         let start = if named.is_interface() { Some(named) } else { from.superclass };
-        match start.filter(|start| start.is_subtype_of(method.class()) || (method.slot < start.vtable_length && !method.class().is_interface())) {
+        match start.filter(|start| {
+            start.is_subtype_of(method.class()) || (method.slot < start.vtable_length && !method.class().is_interface())
+        }) {
             Some(start) if method.class().is_interface() => start.implementation(thread, method),
             Some(start) => start.select(thread, method),
             None => Err(throw!(thread, errors::NO_SUCH_METHOD_ERROR, "No super method {method} in class {from}")),

@@ -118,7 +118,13 @@ impl Runtime {
         Ok(thread)
     }
 
-    fn make(thread: &Thread, heap: &'static Heap, options: Options, hooks: Hooks, tables: impl Iterator<Item = &'static Natives>) -> Result<()> {
+    fn make(
+        thread: &Thread,
+        heap: &'static Heap,
+        options: Options,
+        hooks: Hooks,
+        tables: impl Iterator<Item = &'static Natives>,
+    ) -> Result<()> {
         let boot = boot_loader();
         let mut primitive_arrays = [None; 26];
         for (descriptor, _) in PRIMITIVES {
@@ -145,7 +151,8 @@ impl Runtime {
         RUNTIME.store(core::ptr::from_ref(runtime).cast_mut(), Release);
         runtime.string.initialise(thread)?;
         runtime.class.initialise(thread)?;
-        let spare = |name, message| Ok(thread.new_throwable(runtime.boot_class(thread, name)?, Some(message))?.pin(thread));
+        let spare =
+            |name, message| Ok(thread.new_throwable(runtime.boot_class(thread, name)?, Some(message))?.pin(thread));
         let spares = [
             spare(errors::OUT_OF_MEMORY, "There is no room even for this error's stack trace")?,
             spare(errors::STACK_OVERFLOW, "There is no room even for this error's stack trace")?,

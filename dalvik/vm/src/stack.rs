@@ -73,7 +73,15 @@ impl Stack {
             Cell::new(top)
         };
         let limit = Cell::new(start.addr().get() + usable_bytes);
-        Some(Self { top, limit, native_limit: Cell::new(0), is_in_reserve: Cell::new(false), memory, mapped_bytes, size_bytes })
+        Some(Self {
+            top,
+            limit,
+            native_limit: Cell::new(0),
+            is_in_reserve: Cell::new(false),
+            memory,
+            mapped_bytes,
+            size_bytes,
+        })
     }
 }
 
@@ -113,6 +121,7 @@ impl Thread {
 
     fn set_native_limit(&self, address: usize) {
         self.stack.native_limit.set(address);
+        self.mutator.set_stack_limit(address);
     }
 
     #[inline(always)]
@@ -129,7 +138,11 @@ impl Thread {
     #[inline(always)]
     pub fn check_stack(&self) -> Result<()> {
         let marker = core::mem::MaybeUninit::<u8>::uninit();
-        if (marker.as_ptr() as usize) < self.stack.native_limit.get() { Err(self.throw_stack_overflow()) } else { Ok(()) }
+        if (marker.as_ptr() as usize) < self.stack.native_limit.get() {
+            Err(self.throw_stack_overflow())
+        } else {
+            Ok(())
+        }
     }
 
     /// Runs `work` with more room on both stacks, unless that is in use already.
@@ -210,6 +223,8 @@ impl Thread {
 
     /// The innermost call for which `wanted` holds. It sees each in turn.
     pub fn find_activation(&self, mut wanted: impl FnMut(Activation) -> bool) -> Option<Activation> {
-        self.walk(|activation| if wanted(activation) { ControlFlow::Break(activation) } else { ControlFlow::Continue(()) })
+        self.walk(
+            |activation| if wanted(activation) { ControlFlow::Break(activation) } else { ControlFlow::Continue(()) },
+        )
     }
 }

@@ -40,7 +40,8 @@ impl Definition {
         let superclass = header.superclass.map(|index| pool.class(thread, index)).transpose()?;
         let mut this = Self::new(file.type_descriptor(header.class), header.access_flags, pool.loader, superclass);
         this.source = Some(source);
-        this.interfaces = header.interfaces.iter().map(|&index| pool.class(thread, index.into())).collect::<Result<_>>()?;
+        this.interfaces =
+            header.interfaces.iter().map(|&index| pool.class(thread, index.into())).collect::<Result<_>>()?;
         this.check_supertypes(thread)?;
 
         // Object's two fields stand for ART's header, which is not ours.
@@ -69,13 +70,21 @@ impl Definition {
         let name = Pretty(self.descriptor);
         let Some(above) = self.superclass else {
             let is_object = self.loader.is_boot() && self.descriptor == b"Ljava/lang/Object;";
-            return if is_object { Ok(()) } else { Err(throw!(thread, errors::CLASS_FORMAT, "{name} has no superclass")) };
+            return if is_object {
+                Ok(())
+            } else {
+                Err(throw!(thread, errors::CLASS_FORMAT, "{name} has no superclass"))
+            };
         };
         if above.has(access::FINAL) {
             return Err(throw!(thread, errors::VERIFY, "Superclass {above} of {name} is declared final"));
         }
         if above.kind != Kind::Class {
-            return Err(throw!(thread, errors::INCOMPATIBLE_CLASS_CHANGE, "Superclass {above} of {name} is an interface"));
+            return Err(throw!(
+                thread,
+                errors::INCOMPATIBLE_CLASS_CHANGE,
+                "Superclass {above} of {name} is an interface"
+            ));
         }
         if self.access_flags & access::INTERFACE != 0 && above.superclass.is_some() {
             return Err(throw!(thread, errors::CLASS_FORMAT, "Interface {name} has the superclass {above}"));
@@ -86,7 +95,11 @@ impl Definition {
         }
         let is_hidden = |class: &&&Class| !class.has(access::PUBLIC) && !self.is_in_package_of(class);
         match [&above].into_iter().chain(&self.interfaces).find(is_hidden) {
-            Some(hidden) => Err(throw!(thread, errors::ILLEGAL_ACCESS_ERROR, "Class {hidden} extended by class {name} is inaccessible")),
+            Some(hidden) => Err(throw!(
+                thread,
+                errors::ILLEGAL_ACCESS_ERROR,
+                "Class {hidden} extended by class {name} is inaccessible"
+            )),
             None => Ok(()),
         }
     }
@@ -99,14 +112,22 @@ impl Definition {
         Ok(self.build(kind, None, methods, &vtable))
     }
 
-    fn build(mut self, kind: Kind, component: Option<&'static Class>, methods: &'static [Method], vtable: &[u32]) -> &'static Class {
+    fn build(
+        mut self,
+        kind: Kind,
+        component: Option<&'static Class>,
+        methods: &'static [Method],
+        vtable: &[u32],
+    ) -> &'static Class {
         let boot_name = if self.loader.is_boot() { self.descriptor } else { b"" };
         let layout = layout::lay_out(boot_name, self.superclass, &mut self.fields);
         let element_shift = component.map_or(0, |class| size_shift(class.shorty()));
         let shape = match (component, layout.referent) {
             (Some(class), _) if class.is_primitive() => Shape::primitive_array(element_shift),
             (Some(_), _) => Shape::reference_array(),
-            (_, Some((offset, strength))) => Shape::reference(layout.instance_bytes, layout.references, offset, strength),
+            (_, Some((offset, strength))) => {
+                Shape::reference(layout.instance_bytes, layout.references, offset, strength)
+            }
             _ => Shape::instance(layout.instance_bytes, layout.references),
         };
         let memory = Layout::from_size_align(Class::VTABLE_OFFSET + size_of_val(vtable), align_of::<Class>());
@@ -116,7 +137,8 @@ impl Definition {
         let free = display.iter().position(|&address| address == 0).filter(|_| kind == Kind::Class);
         free.into_iter().for_each(|index| display[index] = place as usize as u32);
         let needs_initialising = self.source.is_some() || self.superclass.is_some_and(|class| !class.is_initialised());
-        let is_plain = matches!(kind, Kind::Array | Kind::Primitive) || !needs_initialising && self.interfaces.is_empty();
+        let is_plain =
+            matches!(kind, Kind::Array | Kind::Primitive) || !needs_initialising && self.interfaces.is_empty();
         let class = Class {
             shape,
             display,

@@ -28,14 +28,20 @@ pub(super) fn make_vtable(thread: &Thread, class: &Definition, methods: &mut [Me
     }
     let inherited: Vec<_> = class.superclass.into_iter().flat_map(Class::vtable).collect();
     for method in virtuals {
-        for (slot, above) in inherited.iter().enumerate().filter(|(_, above)| above.matches(method.name, method.signature)) {
+        for (slot, above) in
+            inherited.iter().enumerate().filter(|(_, above)| above.matches(method.name, method.signature))
+        {
             if !above.has(access::PUBLIC | access::PROTECTED) && !class.is_in_package_of(above.class()) {
                 continue;
             }
             if above.has(access::FINAL) {
                 let (name, owner) = (Pretty(class.descriptor), above.class());
                 let text = Text(method.name);
-                return Err(throw!(thread, errors::LINKAGE, "Method {name}.{text} overrides final method in class {owner}"));
+                return Err(throw!(
+                    thread,
+                    errors::LINKAGE,
+                    "Method {name}.{text} overrides final method in class {owner}"
+                ));
             }
             method.slot = slot as u32;
             vtable[slot] = method.address();
@@ -91,12 +97,18 @@ impl Class {
         }
         let Some(interface) = self.interfaces.iter().find(|interface| interface.class == owner) else {
             let error = errors::INCOMPATIBLE_CLASS_CHANGE;
-            return Err(throw!(thread, error, "Class '{self}' does not implement interface '{owner}' in call to '{method}'"));
+            return Err(throw!(
+                thread,
+                error,
+                "Class '{self}' does not implement interface '{owner}' in call to '{method}'"
+            ));
         };
         let cell = interface.methods.get(method.slot as usize);
         match cell.and_then(LowCell::get) {
             Some(known) => Ok(known),
-            None => self.implementation(thread, method).inspect(|found| cell.into_iter().for_each(|cell| cell.set(found))),
+            None => {
+                self.implementation(thread, method).inspect(|found| cell.into_iter().for_each(|cell| cell.set(found)))
+            }
         }
     }
 

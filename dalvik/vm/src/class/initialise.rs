@@ -56,7 +56,9 @@ impl Class {
 
     fn run_initialiser(&'static self, thread: &Thread) -> Result<()> {
         let result = self.initialise_supertypes(thread).and_then(|()| self.set_constants(thread)).and_then(|()| {
-            let is_it = |method: &&crate::Method| method.name == b"<clinit>" && method.is_static() && method.signature.is(b"()V");
+            let is_it = |method: &&crate::Method| {
+                method.name == b"<clinit>" && method.is_static() && method.signature.is(b"()V")
+            };
             self.methods.iter().find(is_it).map_or(Ok(()), |method| method.call(thread, ()))
         });
         self.state.store(if result.is_ok() { INITIALISED } else { FAILED }, Release);
@@ -73,7 +75,8 @@ impl Class {
     fn initialise_supertypes(&'static self, thread: &Thread) -> Result<()> {
         let Some(above) = self.superclass.filter(|_| !self.is_interface()) else { return Ok(()) };
         above.initialise(thread)?;
-        let has_default = |class: &&Class| class.methods.iter().any(|method| !method.has(access::ABSTRACT | access::STATIC));
+        let has_default =
+            |class: &&Class| class.methods.iter().any(|method| !method.has(access::ABSTRACT | access::STATIC));
         let own = self.all_interfaces().skip(above.interfaces.len()).filter(|class| !class.is_initialised());
         own.filter(has_default).try_for_each(|interface| interface.initialise(thread))
     }
@@ -133,7 +136,9 @@ fn constant(thread: &Thread, source: Source, field: &Field, value: &Value) -> Re
         _ => None,
     };
     match object {
-        Some(object) if source.pool.is_trusted || object.is_instance_of(field.resolve_type(thread)?) => Ok(object.to_bits()),
+        Some(object) if source.pool.is_trusted || object.is_instance_of(field.resolve_type(thread)?) => {
+            Ok(object.to_bits())
+        }
         _ => Err(throw!(thread, errors::CLASS_FORMAT, "The initial value of {field} has another type")),
     }
 }

@@ -23,7 +23,8 @@ impl Class {
         let declared = self.superclasses().find_map(|class| {
             let method = class.methods.iter().find(|method| method.matches(name, signature))?;
             // An interface has only the public instance methods of Object, and no class has another's constructors.
-            let is_inherited = if self.is_interface() { method.has(access::PUBLIC) && method.is_virtual() } else { name[0] != b'<' };
+            let is_inherited =
+                if self.is_interface() { method.has(access::PUBLIC) && method.is_virtual() } else { name[0] != b'<' };
             (class == self || is_inherited).then_some(method)
         });
         declared.or_else(|| {
@@ -34,10 +35,13 @@ impl Class {
 
     /// The field that a reference through this class or interface names.
     pub fn find_field(&'static self, name: &[u8], descriptor: &[u8]) -> Option<&'static Field> {
-        let declared = |class: &Class| class.fields.iter().find(|field| field.name == name && field.descriptor == descriptor);
+        let declared =
+            |class: &Class| class.fields.iter().find(|field| field.name == name && field.descriptor == descriptor);
         self.superclasses().find_map(|class| {
             let interfaces = class.direct_interfaces.iter();
-            declared(class).or_else(|| interfaces.flat_map(|&one| [one].into_iter().chain(one.all_interfaces().rev())).find_map(declared))
+            declared(class).or_else(|| {
+                interfaces.flat_map(|&one| [one].into_iter().chain(one.all_interfaces().rev())).find_map(declared)
+            })
         })
     }
 }

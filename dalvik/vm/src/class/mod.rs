@@ -164,7 +164,9 @@ impl Class {
     pub fn is_subtype_of(&self, other: &Self) -> bool {
         match self.display.get(other.display_index as usize) {
             Some(&found) => found == other.address(),
-            None => self == other || self.last_supertype.load(Relaxed) == other.address() || self.search_supertypes(other),
+            None => {
+                self == other || self.last_supertype.load(Relaxed) == other.address() || self.search_supertypes(other)
+            }
         }
     }
 

@@ -25,7 +25,9 @@ impl Place {
     fn of(thread: &Thread) -> Self {
         let frame = thread.stack.top.get();
         // SAFETY: the interpreter calls this module with its own frame on top, and its op saved.
-        unsafe { Self { body: (*frame).body.unwrap_unchecked(), op: &*(*frame).op, registers: Frame::registers(frame) } }
+        unsafe {
+            Self { body: (*frame).body.unwrap_unchecked(), op: &*(*frame).op, registers: Frame::registers(frame) }
+        }
     }
 
     fn pc(&self) -> u32 {
@@ -79,8 +81,12 @@ pub fn throw_null_at(thread: &Thread, body: &Body, pc: u32) -> Thrown {
         I::InvokePolymorphic { method, .. } => {
             throw!(thread, class, "Attempt to invoke virtual method '{}' {on_null}", pool.describe_method(method))
         }
-        I::InstanceGet { field: index, .. } => throw!(thread, class, "Attempt to read from field '{}' {on_null}", field(index)),
-        I::InstancePut { field: index, .. } => throw!(thread, class, "Attempt to write to field '{}' {on_null}", field(index)),
+        I::InstanceGet { field: index, .. } => {
+            throw!(thread, class, "Attempt to read from field '{}' {on_null}", field(index))
+        }
+        I::InstancePut { field: index, .. } => {
+            throw!(thread, class, "Attempt to write to field '{}' {on_null}", field(index))
+        }
         I::ArrayGet { .. } => throw!(thread, class, "Attempt to read from null array"),
         I::ArrayPut { .. } | I::FillArrayData { .. } => throw!(thread, class, "Attempt to write to null array"),
         I::ArrayLength { .. } => throw!(thread, class, "Attempt to get length of null array"),
@@ -141,7 +147,13 @@ pub(super) fn field(thread: &Thread, is_static: bool, is_write: bool) -> Result<
         let holder = if is_static { field.static_holder(thread)? } else { place.object(thread, object)? };
         if !field.is_volatile() && (!is_static || field.class().is_initialised()) {
             let is_address = is_static && place.op.opcode != Opcode::StaticPutObject;
-            let cell = if is_address { holder.raw() + field.offset } else if is_static { holder.raw() } else { field.offset };
+            let cell = if is_address {
+                holder.raw() + field.offset
+            } else if is_static {
+                holder.raw()
+            } else {
+                field.offset
+            };
             place.op.cell.store(cell, Release);
         }
         let (register, is_wide) = (place.registers.add(value.into()), matches!(field.shorty(), b'J' | b'D'));
@@ -158,8 +170,10 @@ pub(super) fn field(thread: &Thread, is_static: bool, is_write: bool) -> Result<
 #[cold]
 fn resolve_field(thread: &Thread, place: &Place, is_static: bool, is_write: bool) -> Result<&'static Field> {
     use Instruction as I;
-    let (I::InstanceGet { field, .. } | I::InstancePut { field, .. } | I::StaticGet { field, .. } | I::StaticPut { field, .. }) =
-        place.instruction()
+    let (I::InstanceGet { field, .. }
+    | I::InstancePut { field, .. }
+    | I::StaticGet { field, .. }
+    | I::StaticPut { field, .. }) = place.instruction()
     else {
         unreachable!()
     };
@@ -207,7 +221,10 @@ pub(super) fn virtual_callee(thread: &Thread, op: &Op, receiver: Option<Object>)
         site.has_seen_more.store(true, Relaxed);
     } else if method.bound_body().is_some() {
         let entry = u64::from(arena::address(body)) << 32 | u64::from(class.address());
-        _ = site.seen.iter().any(|seen| seen.compare_exchange(0, entry, Release, Relaxed).err().is_none_or(|other| other == entry));
+        _ = site
+            .seen
+            .iter()
+            .any(|seen| seen.compare_exchange(0, entry, Release, Relaxed).err().is_none_or(|other| other == entry));
     }
     Ok(body)
 }
@@ -232,7 +249,11 @@ pub(super) fn rare(thread: &Thread) -> Result<u64> {
         Instruction::FilledNewArray { ty, args } => {
             let class = referrer.class(thread, ty)?;
             if class.element_shift != 2 {
-                return Err(throw!(thread, errors::INTERNAL, "filled-new-array is only for int and references, not {class}"));
+                return Err(throw!(
+                    thread,
+                    errors::INTERNAL,
+                    "filled-new-array is only for int and references, not {class}"
+                ));
             }
             let array = Object::allocate_array(thread, class, args.len() as i32)?;
             for (index, word) in args.iter().map(|register| place.word(register)).enumerate() {
@@ -249,7 +270,11 @@ pub(super) fn rare(thread: &Thread) -> Result<u64> {
             let array = place.object(thread, array)?;
             let (length, count) = (array.array_length(), data.count);
             if count > length {
-                return Err(throw!(thread, errors::ARRAY_INDEX, "failed FILL_ARRAY_DATA; length={length}, index={count}"));
+                return Err(throw!(
+                    thread,
+                    errors::ARRAY_INDEX,
+                    "failed FILL_ARRAY_DATA; length={length}, index={count}"
+                ));
             }
             let elements = array.at::<u8>(elements_offset(array.class().element_shift));
             // SAFETY: the verifier has checked that the array is primitive, with elements of the data's size.

@@ -59,7 +59,10 @@ pub(crate) fn translate(code: Code<'static>, is_constructor: bool) -> (&'static 
     for (pc, instruction) in code.instructions() {
         let mut op = op_of(instruction);
         match instruction {
-            Instruction::Goto { .. } | Instruction::If { .. } | Instruction::IfZero { .. } | Instruction::Switch { .. } => {
+            Instruction::Goto { .. }
+            | Instruction::If { .. }
+            | Instruction::IfZero { .. }
+            | Instruction::Switch { .. } => {
                 branches.push((ops.len(), instruction));
             }
             Instruction::ReturnVoid if is_constructor => op.opcode = Opcode::ReturnFromConstructor,
@@ -69,7 +72,8 @@ pub(crate) fn translate(code: Code<'static>, is_constructor: bool) -> (&'static 
         pcs.push(pc);
     }
     for (index, instruction) in branches {
-        let distance = |target| pcs.partition_point(|&pc| pc < target).wrapping_sub(index).wrapping_mul(size_of::<Op>()) as u32;
+        let distance =
+            |target| pcs.partition_point(|&pc| pc < target).wrapping_sub(index).wrapping_mul(size_of::<Op>()) as u32;
         let op = &mut ops[index];
         if let Instruction::Switch { table, .. } = instruction {
             // The table has each key beside its distance, and the op has their count.
@@ -115,13 +119,23 @@ fn op_of(instruction: Instruction<'_>) -> Op {
         I::Compare { op, dst, a, b } => (families::COMPARE[op as usize], [dst, a, b], 0),
         I::If { condition, a, b, .. } => (families::IF[condition as usize], [a, b, 0], 0),
         I::IfZero { condition, a, .. } => (families::IF_ZERO[condition as usize], [a, 0, 0], 0),
-        I::ArrayGet { element, dst, array, index } => (by_element(families::ARRAY_GET, element), [dst, array, index], 0),
-        I::ArrayPut { element, src, array, index } => (by_element(families::ARRAY_PUT, element), [src, array, index], 0),
-        I::InstanceGet { element, dst, object, .. } => (by_element(families::INSTANCE_GET, element), [dst, object, 0], 0),
-        I::InstancePut { element, src, object, .. } => (by_element(families::INSTANCE_PUT, element), [src, object, 0], 0),
+        I::ArrayGet { element, dst, array, index } => {
+            (by_element(families::ARRAY_GET, element), [dst, array, index], 0)
+        }
+        I::ArrayPut { element, src, array, index } => {
+            (by_element(families::ARRAY_PUT, element), [src, array, index], 0)
+        }
+        I::InstanceGet { element, dst, object, .. } => {
+            (by_element(families::INSTANCE_GET, element), [dst, object, 0], 0)
+        }
+        I::InstancePut { element, src, object, .. } => {
+            (by_element(families::INSTANCE_PUT, element), [src, object, 0], 0)
+        }
         I::StaticGet { element, dst, .. } => (by_element(families::STATIC_GET, element), [dst, 0, 0], 0),
         I::StaticPut { element, src, .. } => (by_element(families::STATIC_PUT, element), [src, 0, 0], 0),
-        I::Invoke { kind: InvokeKind::Static, args, .. } | I::InvokeCustom { args, .. } => return call(InvokeStatic, args),
+        I::Invoke { kind: InvokeKind::Static, args, .. } | I::InvokeCustom { args, .. } => {
+            return call(InvokeStatic, args);
+        }
         I::Invoke { kind: InvokeKind::Direct | InvokeKind::Super, args, .. } => return call(InvokeDirect, args),
         I::Invoke { args, .. } => return call(InvokeVirtual, args),
         I::Unary { op, dst, src } => (unary(op), [dst, src, 0], 0),

@@ -92,7 +92,8 @@ impl Thread {
     }
 
     pub fn status(&self) -> Status {
-        [Status::Runnable, Status::Blocked, Status::Waiting, Status::TimedWaiting][usize::from(self.status.load(Relaxed) - 1)]
+        [Status::Runnable, Status::Blocked, Status::Waiting, Status::TimedWaiting]
+            [usize::from(self.status.load(Relaxed) - 1)]
     }
 
     /// Its priority under `SCHED_FIFO` or `SCHED_RR`, or 0 for an ordinary thread.
