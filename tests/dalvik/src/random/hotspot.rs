@@ -1,15 +1,23 @@
 //! Makes tests of random programs. What each must print is what it prints on the host's JVM.
 
+use std::env;
 use std::ops::Range;
 use std::process::Command;
 
-use anyhow::{Result, anyhow};
+use anyhow::{Context, Result, anyhow};
 use fs_err as fs;
 use quoll_classlib::{Built, ClassLibrary, Program};
 
 use super::{class_name, program};
 use crate::real::output_of;
 use crate::test::{Expected, PROGRAM, Test};
+
+/// The seeds to test: the first `few`, or `many` others if `make fuzz` has set `QUOLL_FUZZ_SEED`.
+pub fn seeds(few: u64, many: u64) -> Result<Range<u64>> {
+    let Ok(seed) = env::var("QUOLL_FUZZ_SEED") else { return Ok(0..few) };
+    let first = u64::from(seed.parse::<u32>().context("QUOLL_FUZZ_SEED is not a number")?) * many;
+    Ok(first..first + many)
+}
 
 /// Builds a test for each seed.
 pub fn tests(library: &ClassLibrary, seeds: Range<u64>) -> Result<Vec<Test>> {

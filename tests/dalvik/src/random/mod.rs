@@ -10,7 +10,7 @@ mod methods;
 
 use fastrand::Rng;
 use grammar::Rule;
-pub use hotspot::tests;
+pub use hotspot::{seeds, tests};
 use methods::Method;
 
 type Type = &'static str;

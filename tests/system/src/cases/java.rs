@@ -6,14 +6,14 @@ use std::path::Path;
 use std::process::Stdio;
 
 use quoll_classlib::{Built, ClassLibrary, Program};
-use quoll_dalvik_tests::{MODES, Processor, own_tests};
+use quoll_dalvik_tests::{MODES, Processor, Test, own_tests};
 use quoll_harness::System;
 use rustix::process::{Pid, Signal, kill_process};
 
 use super::*;
 
 /// For all of the test programs together, on a slow and busy host.
-const PROGRAMS_TIMEOUT_S: &str = "1200";
+pub const PROGRAMS_TIMEOUT_S: &str = "1200";
 /// What ends each program's output, before its status.
 const END_MARK: &str = "=== status ";
 
@@ -53,9 +53,13 @@ fn programs_pass_compiled(guest: &Guest) {
 }
 
 fn assert_programs_pass(guest: &Guest, mode: &str) {
-    let tests = own_tests(&ClassLibrary::get().unwrap(), &|_| true).unwrap();
+    assert_tests_pass(guest, &own_tests(&ClassLibrary::get().unwrap(), &|_| true).unwrap(), mode);
+}
+
+/// Runs them all in one boot.
+pub fn assert_tests_pass(guest: &Guest, tests: &[Test], mode: &str) {
     let mut script = String::new();
-    for test in &tests {
+    for test in tests {
         let name = &test.name;
         test.stage(&guest.path("tests").join(name), Processor::Guest).unwrap();
         let arguments = test.arguments(&format!("/root/tests/{name}")).join("' '");
@@ -71,12 +75,12 @@ fn assert_programs_pass(guest: &Guest, mode: &str) {
         .text();
 
     let (mut rest, mut failures) = (text.as_str(), String::new());
-    for test in &tests {
+    for test in tests {
         let (output, end) = rest.split_once(END_MARK).unwrap();
         let status;
         (status, rest) = end.split_once('\n').unwrap();
         if status != "0" || test.expected.check(output).is_err() {
-            failures += &format!("{}: status {status}\n{output}\n", test.name);
+            failures += &format!("{} {mode}: status {status}\n{output}\n", test.name);
         }
     }
     assert!(failures.is_empty(), "{failures}");

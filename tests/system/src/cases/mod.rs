@@ -22,6 +22,7 @@ mod greed;
 mod help;
 mod inspection;
 mod java;
+mod java_like_hotspot;
 mod kept_data;
 mod long_life;
 mod network_faults;
@@ -73,6 +74,7 @@ pub fn register(suite: &mut Suite) {
     help::register(suite);
     inspection::register(suite);
     java::register(suite);
+    java_like_hotspot::register(suite);
     kept_data::register(suite);
     long_life::register(suite);
     network_faults::register(suite);
