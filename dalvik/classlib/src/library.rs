@@ -66,10 +66,15 @@ impl ClassLibrary {
         let framework = Path::new("framework");
         let boot = [(&self.ours, "quoll.dex"), (&self.core, "core.dex"), (&self.icu, "icu.dex")];
         let mut files: Vec<_> = boot.map(|(entry, name)| (framework.join(name), entry.join(name))).into();
-        for directory in libcore::RESOURCE_DIRECTORIES.map(|directory| self.libcore_source.join(directory)) {
+        // Our own resources come first, and replace libcore's of the same names.
+        let theirs = libcore::RESOURCE_DIRECTORIES.map(|directory| self.libcore_source.join(directory));
+        for directory in [Self::our_sources().with_file_name("resources")].into_iter().chain(theirs) {
             for file in files_below(&directory)? {
-                if file.extension().is_some_and(|extension| extension == "properties" || extension == "types") {
-                    files.push((framework.join("resources").join(file.strip_prefix(&directory)?), file));
+                let place = framework.join("resources").join(file.strip_prefix(&directory)?);
+                let is_resource =
+                    file.extension().is_some_and(|extension| extension == "properties" || extension == "types");
+                if is_resource && files.iter().all(|(taken, _)| *taken != place) {
+                    files.push((place, file));
                 }
             }
         }
