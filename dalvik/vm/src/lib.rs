@@ -18,6 +18,7 @@ mod bind;
 mod boot;
 mod call;
 pub mod class;
+mod constraints;
 mod field;
 pub mod files;
 pub mod interpreter;

@@ -108,7 +108,7 @@ impl Loader {
         };
         let class = found
             .ok_or_else(|| throw!(thread, errors::CLASS_NOT_FOUND, "{}", Text(&names::binary_name(descriptor))))?;
-        Ok(self.record(class))
+        self.admit(thread, class)
     }
 
     /// Defines the class from the first `count` files of the boot class path, if they have it.
@@ -183,6 +183,6 @@ impl Loader {
         thread.defining.set(&this);
         let definition = Definition::read(thread, pool, index);
         thread.defining.set(this.outer);
-        Ok(self.record(definition?.link(thread)?))
+        pool.loader.admit(thread, definition?.link(thread)?)
     }
 }

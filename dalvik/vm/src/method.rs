@@ -162,7 +162,7 @@ impl Method {
 
     /// Gives it `code`, whose indexes are into `pool`. The code is not verified.
     pub fn set_code(&'static self, code: Code<'static>, pool: &'static Pool) -> &'static Body {
-        let (ops, pcs) = interpreter::translate(code, self.is_constructor());
+        let (ops, pcs) = interpreter::translate(code, self.is_constructor(), self.traps());
         let body = Body { registers: code.registers.into(), ops, pcs, code: Some((code, pool)), ..Body::empty(self) };
         self.body.set_once(arena::keep(body))
     }

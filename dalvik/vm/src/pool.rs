@@ -94,6 +94,7 @@ impl Pool {
                 "No field {name} of type {descriptor} in class {class} or its superclasses"
             )
         })?;
+        self.loader.share_field(thread, field)?;
         Ok(self.fields[index as usize].set_once(field))
     }
 
@@ -116,6 +117,7 @@ impl Pool {
                 "No method {name}{signature} in class {class} or its super classes"
             )
         })?;
+        self.loader.share_method(thread, method)?;
         Ok(self.methods[index as usize].set_once(method))
     }
 

@@ -158,6 +158,7 @@ impl Definition {
             failure: AtomicU32::new(0),
             array: LowCell::new(),
             delegates: LowCell::new(),
+            traps: LowCell::new(),
             descriptor: self.descriptor,
             loader: self.loader,
             superclass: self.superclass,

@@ -43,6 +43,7 @@ pub(super) fn make_vtable(thread: &Thread, class: &Definition, methods: &mut [Me
                     "Method {name}.{text} overrides final method in class {owner}"
                 ));
             }
+            class.loader.share_method(thread, above)?;
             method.slot = slot as u32;
             vtable[slot] = method.address();
         }
@@ -115,6 +116,12 @@ impl Class {
     /// What this class or interface has, or inherits, for the interface's `method`. It can be abstract.
     #[inline(never)]
     pub fn implementation(&'static self, thread: &Thread, method: &'static Method) -> Result<&'static Method> {
+        let found = self.find_implementation(thread, method)?;
+        found.class().loader.share_method(thread, method)?;
+        Ok(found)
+    }
+
+    fn find_implementation(&'static self, thread: &Thread, method: &'static Method) -> Result<&'static Method> {
         let is_it = |other: &&Method| other.is_virtual() && other.matches(method.name, method.signature);
         let own = if self.is_interface() { self.methods.iter().find(is_it) } else { self.vtable().rev().find(is_it) };
         match own {

@@ -75,6 +75,8 @@ pub struct Class {
     failure: AtomicU32,
     array: LowCell<Class>,
     pub(crate) delegates: LowCell<Class>,
+    /// Those of all its methods, in order, if it has any.
+    pub(crate) traps: LowCell<alloc::vec::Vec<quoll_verifier::Trap>>,
     pub descriptor: &'static [u8],
     pub loader: &'static Loader,
     pub superclass: Option<&'static Class>,

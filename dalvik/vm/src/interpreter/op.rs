@@ -8,7 +8,7 @@ use crate::{Class, Method};
 
 /// One for each thing that the interpreter does differently. `SubLiteral` subtracts from the literal. `InvokeDirect` is
 /// also `invoke-super`, `InvokeVirtual` also `invoke-interface`, and `InvokeStatic` also `invoke-custom`. What is `Rare` is
-/// decoded again each time.
+/// decoded again each time, or is one of the verifier's traps.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
 #[repr(u8)]
 #[rustfmt::skip]

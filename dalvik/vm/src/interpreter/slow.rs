@@ -245,6 +245,14 @@ fn link_call(thread: &Thread) -> Result<&'static CallSite> {
 pub(super) fn rare(thread: &Thread) -> Result<u64> {
     let place = Place::of(thread);
     let referrer = place.body.referrer();
+    if let Some(trap) = referrer.method.traps().iter().find(|trap| trap.pc == place.pc()) {
+        let class = referrer.pool.class(thread, trap.ty)?;
+        return Err(throw!(
+            thread,
+            errors::NO_CLASS_DEF_FOUND,
+            "Class {class} was missing when this code was verified"
+        ));
+    }
     match place.instruction() {
         Instruction::FilledNewArray { ty, args } => {
             let class = referrer.class(thread, ty)?;

@@ -4,6 +4,7 @@ use alloc::vec::Vec;
 use core::sync::atomic::AtomicU32;
 
 use quoll_dex::{Arguments, Code, Element, Instruction, InvokeKind, Kind, Number, UnaryOp};
+use quoll_verifier::Trap;
 
 use super::op::RANGE;
 use super::{Op, Opcode};
@@ -53,7 +54,7 @@ mod families {
 }
 
 /// The ops, and the address of each in `code`.
-pub(crate) fn translate(code: Code<'static>, is_constructor: bool) -> (&'static [Op], &'static [u32]) {
+pub(crate) fn translate(code: Code<'static>, is_constructor: bool, traps: &[Trap]) -> (&'static [Op], &'static [u32]) {
     let (mut ops, mut pcs) = (Vec::with_capacity(code.units.len()), Vec::with_capacity(code.units.len()));
     let mut branches = smallvec::SmallVec::<[_; 16]>::new();
     for (pc, instruction) in code.instructions() {
@@ -82,6 +83,9 @@ pub(crate) fn translate(code: Code<'static>, is_constructor: bool) -> (&'static 
         } else {
             op.operand = instruction.targets().next().map_or(0, distance).into();
         }
+    }
+    for trap in traps {
+        ops[pcs.partition_point(|&pc| pc < trap.pc)].opcode = Opcode::Rare;
     }
     (arena::keep_all(ops), arena::keep_all(pcs))
 }
