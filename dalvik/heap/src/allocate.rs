@@ -154,16 +154,17 @@ impl Mutator {
         let (pool, limit_bytes) = (&self.heap.pool, self.limit_bytes());
         let cell_bytes = u32::from(CELL_BYTES[class]);
         let listed = pool.take_listed(class, limit_bytes);
-        let address = listed.or_else(|| pool.take_free(1, limit_bytes))?;
+        let ready = if listed.is_none() && self.is_real_time() { self.heap.take_ready_block() } else { None };
+        let address = listed.or(ready).or_else(|| pool.take_free(1, limit_bytes))?;
         let (block, end) = (self.space.block(address), address + BLOCK_BYTES / cell_bytes * cell_bytes);
         block.cell_bytes.store(cell_bytes, Relaxed);
         block.large.store(0, Relaxed);
         block.size_class.store(class as u8, Relaxed);
-        let is_zero = !block.is_resident.load(Relaxed);
+        let is_zero = ready.is_some() || !block.is_resident.load(Relaxed);
         block.is_resident.store(true, Relaxed);
         self.current[class].set(Current { end, is_empty: listed.is_none(), is_zero });
         self.runs[class].cursor.set(address);
-        self.adopt(address, end, if listed.is_some() { block.free_bytes.load(Relaxed) } else { BLOCK_BYTES });
+        self.adopt(address, end, BLOCK_BYTES - block.live_bytes.load(Relaxed));
         Some(())
     }
 

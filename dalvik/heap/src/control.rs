@@ -144,10 +144,18 @@ impl Heap {
             self.control.real_time_threads.fetch_add(1, Relaxed);
             // Neither is then left to be done on the thread's own time.
             self.start_collector();
-            crate::stack::keep_ready(collector::READY_CHUNKS);
+            collector::make_ready(self);
         } else {
             self.control.real_time_threads.fetch_sub(1, Relaxed);
         }
+    }
+
+    pub(crate) fn take_ready_block(&'static self) -> Option<u32> {
+        let address = self.pool.take_ready();
+        if self.pool.ready_count() < collector::READY_BLOCKS / 2 && self.control.is_viewing.load(Relaxed) == 0 {
+            self.ask(want::COUNTS);
+        }
+        address
     }
 
     fn start_collector(&'static self) -> bool {

@@ -5,7 +5,6 @@
 //! never block inside on a lock whose owner may allocate.
 
 #![no_std]
-#![allow(dead_code)]
 #![allow(unsafe_code, reason = "this crate lays out objects in raw memory, and reads other threads' stacks")]
 
 extern crate alloc;

@@ -9,6 +9,9 @@ use quoll_os::Mutex;
 use crate::size_class;
 use crate::space::{BLOCK_BYTES, Space, map_table};
 
+/// The farthest that the search for a free block goes while the lock is held.
+const HINT_STEP_BLOCKS: u32 = 1024;
+
 /// The values of a block's `state`.
 pub mod state {
     /// It is free, or too full to allocate from.
@@ -30,6 +33,9 @@ pub struct Pool {
     extent: AtomicU32,
     /// For each size class, the first of the blocks that have free cells.
     lists: Mutex<[u32; size_class::COUNT]>,
+    /// Empty blocks for real-time threads, which are zero and take memory already.
+    ready: Mutex<Chain>,
+    ready_count: AtomicU32,
 }
 
 impl Pool {
@@ -43,6 +49,8 @@ impl Pool {
             first_free: AtomicU32::new(0),
             extent: AtomicU32::new(0),
             lists: Mutex::new([0; size_class::COUNT]),
+            ready: Mutex::default(),
+            ready_count: AtomicU32::new(0),
         })
     }
 
@@ -71,9 +79,7 @@ impl Pool {
     pub fn take_free(&self, count: u32, limit_bytes: usize) -> Option<u32> {
         loop {
             // The search is made without the lock, since in a fragmented heap it is long.
-            let lowest = self.first_free.load(Relaxed);
-            let first_free = self.next(lowest..self.block_count(), false);
-            let index = self.find(first_free, count)?;
+            let index = self.find(self.first_free.load(Relaxed), count)?;
             let _lists = self.lists.lock();
             if self.used_bytes() + count as usize * BLOCK_BYTES as usize > limit_bytes {
                 return None;
@@ -81,10 +87,25 @@ impl Pool {
             if self.claim(index, count) {
                 // A block below may have been freed since the search, so the hint moves only over what is seen now.
                 let hint = self.first_free.load(Relaxed);
-                self.first_free.store(self.next(hint..(hint + 1024).min(self.block_count()), false), Relaxed);
+                let end = (hint + HINT_STEP_BLOCKS).min(self.block_count());
+                self.first_free.store(self.next(hint..end, false), Relaxed);
                 return Some(self.space.start + index * BLOCK_BYTES);
             }
         }
+    }
+
+    pub fn ready_count(&self) -> u32 {
+        self.ready_count.load(Relaxed)
+    }
+
+    pub fn add_ready(&self, address: u32) {
+        let mut ready = self.ready.lock();
+        ready.push(&self.space, address);
+        self.ready_count.fetch_add(1, Relaxed);
+    }
+
+    pub fn take_ready(&self) -> Option<u32> {
+        self.ready.lock().pop(&self.space).inspect(|_| _ = self.ready_count.fetch_sub(1, Relaxed))
     }
 
     /// Takes the block at `address` if it is free.

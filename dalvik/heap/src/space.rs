@@ -26,8 +26,8 @@ pub struct Block {
     pub previous: AtomicU32,
     /// How far the thread that took it has allocated.
     pub filled: AtomicU32,
-    /// The room in it when the collector last looked, or 0 if a thread has taken it since.
-    pub free_bytes: AtomicU32,
+    /// The size of its counted objects when it was last swept.
+    pub live_bytes: AtomicU32,
     pub size_class: AtomicU8,
     pub state: AtomicU8,
     /// The collector's own notes.
