@@ -32,7 +32,6 @@ unsafe extern "C" {
     #[cfg_attr(panic = "abort", link_name = "__errno")]
     #[cfg_attr(not(panic = "abort"), link_name = "__errno_location")]
     safe fn errno_address() -> *const c_int;
-    fn sched_setscheduler(tid: c_int, policy: c_int, priority: *const [c_int; 16]) -> c_int;
     safe fn pthread_self() -> usize;
     safe fn pthread_getspecific(key: u32) -> usize;
     safe fn pthread_setspecific(key: u32, value: usize) -> c_int;
@@ -120,18 +119,9 @@ pub fn stack() -> Option<Range<usize>> {
     Some(start..start + size_bytes)
 }
 
-/// Sets the scheduling policy of a thread of any process. `tid` 0 is the caller. Returns false with `errno` set.
-pub fn set_scheduler(tid: i32, policy: i32, priority: i32) -> bool {
-    // The priority comes first in every C library's `sched_param`, which can have reserved fields.
-    let mut parameters = [0; 16];
-    parameters[0] = priority;
-    // SAFETY: it only reads the parameters.
-    unsafe { sched_setscheduler(tid, policy, &parameters) == 0 }
-}
-
 /// Ends any real-time policy that the calling thread has inherited.
 pub fn make_ordinary() {
-    set_scheduler(0, SCHED_OTHER, 0);
+    _ = set_scheduler(0, SCHED_OTHER, 0);
 }
 
 /// Names the calling thread for `ps`. The kernel keeps 15 bytes.
