@@ -80,13 +80,7 @@ impl Mutator {
             Some(address) => address,
             None => self.wait_for_room(class, size_bytes)?,
         };
-        let object = self.initialize(address, shape, length);
-        if self.is_snooping() {
-            // Compiled code fills a new object without the barrier, so the collector must look into this one.
-            self.snoop(object);
-            self.note_snooping();
-        }
-        object
+        self.initialize(address, shape, length)
     }
 
     #[inline]
@@ -136,12 +130,7 @@ impl Mutator {
         if start >= current.end {
             return false;
         }
-        let limit = match () {
-            // Each object that is made while snooping must come this way.
-            () if self.is_snooping() => start + cell_bytes,
-            () if current.is_empty => current.end,
-            () => self.space.next_live(start, current.end),
-        };
+        let limit = if current.is_empty { current.end } else { self.space.next_live(start, current.end) };
         if !current.is_zero {
             zero(start, limit - start);
         }

@@ -238,7 +238,6 @@ impl Mutator {
             Some(Step::StartSnooping) => {
                 self.set_epoch(self.epoch(), true);
                 self.snoop_count.set(0);
-                self.runs.iter().for_each(|run| run.limit.set(run.cursor.get()));
             }
             Some(Step::HandOverLog) => self.hand_over_log(),
             Some(Step::ReportRoots) => {

@@ -28,7 +28,7 @@ pub mod request {
 
 /// The stamp of a thread that snoops. No object has both bits of the epoch.
 pub const SNOOPING: u8 = 1 << SNOOPING_BIT | flag::EPOCH;
-/// After this many slow stores and allocations, an ordinary thread lets the collector finish its view.
+/// After this many slow stores, an ordinary thread lets the collector finish its view.
 const SNOOPS_BEFORE_YIELD: u32 = 64;
 
 /// Words that may be references.

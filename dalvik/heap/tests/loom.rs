@@ -44,7 +44,7 @@ mod sync {
     }
 }
 
-use std::sync::Arc;
+use std::rc::Rc;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use gate::Gate;
@@ -66,7 +66,7 @@ fn model(run: impl Fn() + Sync + Send + 'static) {
     });
 }
 
-fn start<S: 'static, R: 'static>(state: &Arc<S>, run: impl FnOnce(&S) -> R + 'static) -> JoinHandle<R> {
+fn start<S: 'static, R: 'static>(state: &Rc<S>, run: impl FnOnce(&S) -> R + 'static) -> JoinHandle<R> {
     let state = state.clone();
     spawn(move || run(&state))
 }
@@ -96,7 +96,7 @@ impl Field {
 #[test]
 fn one_of_two_writers_logs_the_counted_value_and_the_collector_reads_no_other() {
     model(|| {
-        let field = Arc::new(Field::new());
+        let field = Rc::new(Field::new());
         let writers = [1, 2].map(|value| start(&field, move |field| field.write(value)));
         assert!(matches!(field.slot().read_if_clean(), None | Some(COUNTED)));
         assert!(writers.into_iter().filter_map(|writer| writer.join().unwrap()).eq([COUNTED]));
@@ -106,7 +106,7 @@ fn one_of_two_writers_logs_the_counted_value_and_the_collector_reads_no_other() 
 #[test]
 fn cleaning_a_slot_does_not_lose_the_bit_of_its_neighbour() {
     model(|| {
-        let field = Arc::new(Field::new());
+        let field = Rc::new(Field::new());
         let neighbour = Slot { bit: 6, ..field.slot() };
         neighbour.make_dirty();
         let writer = start(&field, |field| field.write(1));
@@ -157,7 +157,7 @@ impl Thread {
 #[test]
 fn each_handshake_is_answered_once_while_a_thread_comes_and_goes() {
     model(|| {
-        let thread = Arc::new(Thread::inside());
+        let thread = Rc::new(Thread::inside());
         let running = start(&thread, |thread| {
             thread.poll();
             thread.gate.leave();
@@ -176,7 +176,7 @@ fn each_handshake_is_answered_once_while_a_thread_comes_and_goes() {
 #[test]
 fn roots_that_are_read_in_pieces_are_void_if_the_thread_has_run_between_them() {
     model(|| {
-        let thread = Arc::new(Thread::inside());
+        let thread = Rc::new(Thread::inside());
         thread.gate.leave();
         let running = start(&thread, |thread| {
             thread.gate.enter();
@@ -195,7 +195,7 @@ fn roots_that_are_read_in_pieces_are_void_if_the_thread_has_run_between_them() {
 /// young object without logging. What the collector counts must be what the next collection takes away.
 fn end_of_view(makes_last_handshake: bool) {
     model(move || {
-        let state = Arc::new((Field::new(), Thread::inside(), Thread::inside()));
+        let state = Rc::new((Field::new(), Thread::inside(), Thread::inside()));
         let logging = start(&state, |(field, thread, _)| {
             thread.log.set(field.write(1));
             thread.gate.leave();
@@ -231,7 +231,7 @@ fn the_view_needs_its_last_handshake() {
 fn a_referent_is_either_kept_or_never_seen() {
     model(|| {
         // The lock stands for the handshake, which waits for a read that has begun.
-        let state = Arc::new((Verdict::default(), Field::new(), AtomicU32::new(1), Mutex::new(())));
+        let state = Rc::new((Verdict::default(), Field::new(), AtomicU32::new(1), Mutex::new(())));
         let (verdict, field, is_gray, safepoint) = &*state;
         verdict.open();
         let reader = start(&state, |(verdict, field, is_gray, safepoint)| {

@@ -5,5 +5,6 @@
 mod basics;
 mod real_time;
 mod references;
+mod sliding;
 mod stress;
 mod world;

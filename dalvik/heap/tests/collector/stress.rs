@@ -12,7 +12,7 @@ use quoll_heap::{Heap, Ref, Strength};
 use crate::world::*;
 
 const SHARED_LENGTH: u32 = 256;
-const HELD: usize = 8;
+const HELD: usize = 6;
 
 static SERIAL: AtomicU32 = AtomicU32::new(1);
 
@@ -63,9 +63,10 @@ fn step(thread: &Thread, shared: Ref, held: &mut Held, pins: &mut Vec<Ref>, rand
         650..653 => return pins.extend(first.map(|first| thread.pinned(first))),
         653..657 => pins.pop().inspect(|&object| thread.unpin(object)),
         657..660 => {
-            let (from, to) = (random.u32(..SHARED_LENGTH - 8), random.u32(..SHARED_LENGTH - 8));
+            let count = length(shared) / 4;
+            let [from, to] = [(); 2].map(|()| random.u32(..length(shared) - count));
             // SAFETY: both ranges are within the array.
-            return unsafe { thread.copy_references(shared, from, shared, to, 8) };
+            return unsafe { thread.copy_references(shared, from, shared, to, count) };
         }
         660..665 if is_reference(holder) => {
             // SAFETY: it is a reference object.
@@ -94,12 +95,24 @@ fn mutate(heap: &'static Heap, shared: Ref, seed: u64, until_collections: u64) -
     pins
 }
 
+fn rounds() -> u64 {
+    std::env::var("QUOLL_STRESS_ROUNDS").map_or(20, |rounds| rounds.parse().unwrap())
+}
+
+/// Checks the heap when nothing waits to be enqueued. What does is pinned, and may hold a referent in turn.
+fn settle_and_check(heap: &'static Heap, pins: &[Ref]) {
+    collect(heap);
+    while apart(heap, |thread| std::iter::from_fn(|| thread.take_cleared()).count()) > 0 {
+        collect(heap);
+    }
+    check(heap, pins);
+}
+
 fn stress(threads: u64, collects_cycles: bool) {
-    let rounds = std::env::var("QUOLL_STRESS_ROUNDS").map_or(3, |rounds| rounds.parse().unwrap());
     let heap = heap(64);
     let shared = apart(heap, |thread| thread.pinned(thread.array(SHARED_LENGTH)));
     let mut pins = vec![shared];
-    for round in 0..rounds {
+    for round in 0..rounds() {
         let (until, is_done) = (heap.statistics().collections + 60, AtomicBool::new(!collects_cycles));
         std::thread::scope(|scope| {
             scope.spawn(|| {
@@ -113,13 +126,7 @@ fn stress(threads: u64, collects_cycles: bool) {
             is_done.store(true, Relaxed);
             pins.extend(results.into_iter().flat_map(Result::unwrap));
         });
-        // A reference that waits to be enqueued is pinned, and what it holds may be a referent in turn.
-        while {
-            collect(heap);
-            apart(heap, |thread| std::iter::from_fn(|| thread.take_cleared()).count())
-        } > 0
-        {}
-        check(heap, &pins);
+        settle_and_check(heap, &pins);
         apart(heap, |thread| pins.drain(1..).for_each(|object| thread.unpin(object)));
     }
     apart(heap, |thread| thread.unpin(shared));

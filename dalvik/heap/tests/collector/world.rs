@@ -78,7 +78,7 @@ pub fn counted_objects(heap: &Heap) -> u64 {
     heap.statistics().promoted_objects - heap.statistics().freed_objects
 }
 
-pub struct Thread(Mutator);
+pub struct Thread(pub Mutator);
 
 impl std::ops::Deref for Thread {
     type Target = Mutator;
