@@ -8,10 +8,13 @@
 
 extern crate alloc;
 
+mod allocator;
 pub mod clock;
 pub mod futex;
 mod lock;
 pub mod memory;
+pub mod process;
 pub mod thread;
 
+pub use allocator::Allocator;
 pub use lock::{Mutex, MutexGuard, RawMutex};

@@ -28,7 +28,7 @@ unsafe extern "C" {
         argument: *mut c_void,
     ) -> c_int;
     fn pthread_key_create(key: *mut u32, destructor: Option<unsafe extern "C" fn(*mut c_void)>) -> c_int;
-    fn syscall(number: i64, ...) -> isize;
+    pub(crate) fn syscall(number: i64, ...) -> isize;
     #[cfg_attr(panic = "abort", link_name = "__errno")]
     #[cfg_attr(not(panic = "abort"), link_name = "__errno_location")]
     safe fn errno_address() -> *const c_int;
@@ -144,6 +144,15 @@ pub fn set_scheduler(tid: u32, policy: i32, priority: i32) -> Result<(), i32> {
     match unsafe { syscall(number, tid as isize, policy as isize, &raw const priority) } {
         0 => Ok(()),
         _ => Err(errno()),
+    }
+}
+
+/// The policy of the thread `tid`. The error is an errno.
+pub fn scheduler(tid: u32) -> Result<i32, i32> {
+    // SAFETY: the call touches no memory.
+    match unsafe { syscall(linux_raw_sys::general::__NR_sched_getscheduler.into(), tid as isize) } {
+        ..0 => Err(errno()),
+        policy => Ok(policy as i32),
     }
 }
 

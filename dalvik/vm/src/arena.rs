@@ -3,22 +3,15 @@
 use alloc::vec::Vec;
 use core::alloc::Layout;
 use core::marker::PhantomData;
-use core::ptr::{self, NonNull};
+use core::ptr::{self};
 use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::{Acquire, Release};
 
 use quoll_os::{Mutex, memory};
-use rustix::mm::{Advice, madvise};
 
 const CHUNK_BYTES: usize = 16 << 20;
 
 static FREE: Mutex<core::ops::Range<usize>> = Mutex::new(0..0);
-
-/// Keeps a mapping that is mostly untouched from taking a large page.
-pub(crate) fn keep_pages_small(start: NonNull<u8>, size_bytes: usize) {
-    // SAFETY: the advice changes no contents.
-    _ = unsafe { madvise(start.as_ptr().cast(), size_bytes, Advice::LinuxNoHugepage) };
-}
 
 /// Zeroed memory.
 pub(crate) fn allocate(layout: Layout) -> *mut u8 {
@@ -26,7 +19,7 @@ pub(crate) fn allocate(layout: Layout) -> *mut u8 {
     if free.start == 0 || free.start.next_multiple_of(layout.align()) + layout.size() > free.end {
         let size_bytes = layout.size().max(1).next_multiple_of(CHUNK_BYTES);
         let start = memory::map_low(size_bytes).unwrap_or_else(|| alloc::alloc::handle_alloc_error(layout));
-        keep_pages_small(start, size_bytes);
+        memory::allow_huge_pages(start, size_bytes, false);
         *free = start.as_ptr() as usize..start.as_ptr() as usize + size_bytes;
     }
     let address = free.start.next_multiple_of(layout.align());

@@ -34,15 +34,17 @@ fn find_native(method: &Method) -> Option<&'static Native> {
     tables.iter().flat_map(|table| table.methods).find(|native| native.implements(method))
 }
 
-/// The static method of `Name_Delegate` that has the method's name, and its receiver and parameters.
+/// The static method of `Name_Delegate` that has the method's name, and its receiver and parameters. That of a
+/// constructor is named `$init`.
 fn find_delegate(thread: &Thread, method: &Method) -> Result<Option<&'static Method>> {
     let class = method.class();
     let Some(delegates) = delegate_class(thread, class)? else { return Ok(None) };
+    let name = if method.is_constructor() { b"$init" } else { method.name };
     let receiver = (!method.is_static()).then_some(class.descriptor);
     Ok(delegates.methods.iter().find(|other| {
         other.is_static()
-            && other.name == method.name
-            && other.name != b"<clinit>"
+            && other.name == name
+            && name != b"<clinit>"
             && other.signature.return_descriptor() == method.signature.return_descriptor()
             && other
                 .signature

@@ -7,7 +7,7 @@ use core::ptr::{self, NonNull};
 use quoll_os::memory;
 
 use crate::interpreter::Op;
-use crate::{Body, Method, Object, Result, Thread, arena};
+use crate::{Body, Method, Object, Result, Thread};
 
 /// What is kept free on the thread's own stack, for the runtime, for native code and for signal handlers.
 const NATIVE_RED_ZONE_BYTES: usize = 64 << 10;
@@ -64,7 +64,7 @@ impl Stack {
         let usable_bytes = (size_bytes / INTERPRETED_SHARE).min(MAX_INTERPRETED_BYTES);
         let mapped_bytes = (usable_bytes + RESERVE_BYTES + SLACK_BYTES).next_multiple_of(memory::PAGE_BYTES);
         let start = memory::map(mapped_bytes)?;
-        arena::keep_pages_small(start, mapped_bytes);
+        memory::allow_huge_pages(start, mapped_bytes, false);
         let memory = start.cast::<Bottom>();
         // SAFETY: the mapping is new, and large enough.
         let top = unsafe {

@@ -35,7 +35,7 @@ impl From<JavaString> for Object {
 impl JavaString {
     /// The `char[]`, which is as long as the string. It is null only before a constructor has run.
     pub const CHARS_OFFSET: u32 = 8;
-    /// `String.count`: twice the length, and 1 to say that each character takes two bytes.
+    /// `String.count`: twice the length. ART has a flag in the low bit.
     pub const COUNT_OFFSET: u32 = 12;
     pub const HASH_OFFSET: u32 = 16;
 
@@ -94,7 +94,7 @@ impl JavaString {
         // SAFETY: a string has these fields.
         unsafe {
             chars.store(thread, self.0, Self::CHARS_OFFSET);
-            ((chars.map_or(0, Array::len) << 1 | 1) as i32).store(thread, self.0, Self::COUNT_OFFSET);
+            ((chars.map_or(0, Array::len) << 1) as i32).store(thread, self.0, Self::COUNT_OFFSET);
         }
         // A string is immutable even to a thread that gets it by a race.
         core::sync::atomic::fence(core::sync::atomic::Ordering::Release);
@@ -113,8 +113,8 @@ impl JavaString {
     }
 
     /// The one string with these characters that literals name. It lives for ever.
-    pub fn intern(self, thread: &Thread) -> Self {
-        runtime().interned.find_or_add(thread, self.units(), Some(self)).unwrap_or(self)
+    pub fn intern(self, thread: &Thread) -> Result<Self> {
+        Ok(runtime().interned.find_or_add(thread, self.units(), Some(self)).unwrap_or(self))
     }
 
     /// The string that a literal names.
@@ -125,7 +125,7 @@ impl JavaString {
         };
         match runtime().interned.find_or_add(thread, &units, None) {
             Some(known) => Ok(known),
-            None => Ok(Self::from_utf16(thread, &units)?.intern(thread)),
+            None => Self::from_utf16(thread, &units)?.intern(thread),
         }
     }
 }

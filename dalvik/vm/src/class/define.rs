@@ -128,6 +128,9 @@ impl Definition {
             (_, Some((offset, strength))) => {
                 Shape::reference(layout.instance_bytes, layout.references, offset, strength)
             }
+            _ if boot_name == b"Ljava/lang/String;" => {
+                Shape::instance(layout.instance_bytes, layout.references).acyclic()
+            }
             _ => Shape::instance(layout.instance_bytes, layout.references),
         };
         let memory = Layout::from_size_align(Class::VTABLE_OFFSET + size_of_val(vtable), align_of::<Class>());

@@ -2,7 +2,8 @@
 
 use alloc::sync::Arc;
 use core::ops::Range;
-use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::Ordering::{Relaxed, SeqCst};
+use core::sync::atomic::fence;
 
 use quoll_heap::Heap;
 
@@ -20,6 +21,7 @@ const MAX_STACK_BYTES: usize = 1 << 30;
 static THREAD_CLASS: BootClass = BootClass::new(THREAD);
 static LOCK: BootField<Option<Object>> = BootField::new(THREAD, "lock");
 static NAME: BootField<Option<JavaString>> = BootField::new(THREAD, "name");
+static PRIORITY: BootField<i32> = BootField::new(THREAD, "priority");
 static STARTED: BootField<bool> = BootField::new(THREAD, "started");
 static THREAD_GROUP: BootField<Option<Object>> = BootField::new(THREAD, "group");
 static UNPARKED_BEFORE_START: BootField<bool> = BootField::new(THREAD, "unparkedBeforeStart");
@@ -69,8 +71,9 @@ impl Thread {
         let stack_bytes = (asked_bytes.min(MAX_STACK_BYTES) + EXTRA_STACK_BYTES).next_multiple_of(1 << 16);
         let refuse = |reason: &str| throw!(self, errors::OUT_OF_MEMORY, "A thread cannot be started: {reason}");
         let new = Self::register(runtime().heap, stack_bytes, is_daemon).ok_or_else(|| refuse("there are too many"))?;
-        // The lock orders this with `Unsafe.unpark`, and `Thread.start` holds it already.
         new.set_peer(self, peer)?;
+        // `Unsafe.unpark` does these two steps in the other order.
+        fence(SeqCst);
         if UNPARKED_BEFORE_START.get(self, peer)? {
             new.raise(Signal::Permit);
         }
@@ -100,6 +103,11 @@ impl Thread {
         let Some(peer) = self.peer() else { return };
         if let Ok(Some(name)) = NAME.get(self, peer) {
             set_system_name(name);
+        }
+        if let Ok(priority) = PRIORITY.get(self, peer)
+            && priority != NORMAL_PRIORITY
+        {
+            set_system_priority(self.tid(), priority);
         }
         _ = RUN.call::<()>(self, (peer,));
     }
@@ -147,4 +155,12 @@ pub fn set_system_name(name: JavaString) {
     let letters = name.units().iter().map(|&unit| u8::try_from(unit).ok().filter(u8::is_ascii).unwrap_or(b'?'));
     bytes[..15].iter_mut().zip(letters).for_each(|(byte, letter)| *byte = letter);
     quoll_os::thread::set_name(core::ffi::CStr::from_bytes_until_nul(&bytes).unwrap_or_default());
+}
+
+/// Gives a thread the nice value that Android has for a Java priority. A priority is only a hint, so a refusal is ignored.
+pub fn set_system_priority(tid: u32, priority: i32) {
+    const NICE: [i32; 10] = [19, 16, 13, 10, 0, -2, -4, -5, -6, -8];
+    if let Some(pid) = rustix::process::Pid::from_raw(tid as i32) {
+        _ = rustix::process::setpriority_process(Some(pid), NICE[priority.clamp(1, 10) as usize - 1]);
+    }
 }

@@ -9,7 +9,7 @@ use core::ptr;
 use core::sync::atomic::Ordering::Relaxed;
 use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32};
 
-pub use life::set_system_name;
+pub use life::{set_system_name, set_system_priority};
 pub use park::Signal;
 use quoll_heap::{Heap, Mutator};
 pub use registry::MAX_THREADS;
