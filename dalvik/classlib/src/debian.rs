@@ -62,3 +62,24 @@ pub fn jar(package: &str, start: &str) -> Result<PathBuf> {
     })?;
     Ok(entry.join(NAME))
 }
+
+/// A directory with the time zones as `zoneinfo`, and their notice as `copyright`. The links between zones are left out.
+pub fn time_zones() -> Result<PathBuf> {
+    const ZONES: &str = "usr/share/zoneinfo";
+    const NOTICE: &str = "usr/share/doc/tzdata/copyright";
+    Store::open("tzdata")?.get_or_make((SUITE, ZONES, NOTICE), |directory| {
+        let wanted = |path: &Path| path.starts_with(ZONES) || path.ends_with(NOTICE);
+        let package = debian()?.extract("tzdata", "tzdata", &wanted, &progress)?;
+        let read = |path: &str| {
+            Ok::<_, anyhow::Error>(
+                package.get(Path::new("/").join(path)).with_context(|| format!("tzdata has no {path}"))?.data(),
+            )
+        };
+        let source = str::from_utf8(read(&format!("{ZONES}/tzdata.zi"))?)?;
+        let zones = source.lines().filter_map(|line| line.strip_prefix("Z ")?.split(' ').next());
+        for name in zones.chain(["tzdata.zi", "zone.tab"]) {
+            cache::write(&directory.join("zoneinfo").join(name), read(&format!("{ZONES}/{name}"))?)?;
+        }
+        cache::write(&directory.join("copyright"), read(NOTICE)?)
+    })
+}

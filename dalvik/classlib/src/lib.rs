@@ -6,9 +6,11 @@ mod batch;
 mod cache;
 mod convert;
 mod debian;
+mod icu_data;
 mod libcore;
 mod library;
 mod program;
+mod tzdata;
 
 pub use batch::Tools;
 pub use cache::files_below;

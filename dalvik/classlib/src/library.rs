@@ -7,13 +7,14 @@ use fs_err as fs;
 
 use crate::batch::{Job, Tools, Warnings};
 use crate::cache::{self, Store, files_below};
-use crate::{debian, libcore, progress};
+use crate::{debian, icu_data, libcore, progress, tzdata};
 
 /// Android's class library, ICU and our own classes, each in the cache.
 pub struct ClassLibrary {
     pub tools: Tools,
     libcore_source: PathBuf,
     icu_package: PathBuf,
+    time_zones: PathBuf,
     core: PathBuf,
     icu: PathBuf,
     ours: PathBuf,
@@ -44,7 +45,7 @@ impl ClassLibrary {
             job.dx(&directory.join("quoll.dex"), &classes);
             tools.run(job).context("the classes in dalvik/classlib/java do not build")
         })?;
-        Ok(Self { tools, libcore_source, icu_package, core, icu, ours })
+        Ok(Self { tools, libcore_source, icu_package, time_zones: debian::time_zones()?, core, icu, ours })
     }
 
     /// The directory of libcore's classes, for `javac`.
@@ -66,6 +67,12 @@ impl ClassLibrary {
         let framework = Path::new("framework");
         let boot = [(&self.ours, "quoll.dex"), (&self.core, "core.dex"), (&self.icu, "icu.dex")];
         let mut files: Vec<_> = boot.map(|(entry, name)| (framework.join(name), entry.join(name))).into();
+        let package = Path::new(icu_data::PACKAGE).with_extension("dat");
+        files.push((Path::new("usr/icu").join(&package), icu_data::build(&self.icu_jar())?.join(package)));
+        files.push((
+            "usr/share/zoneinfo/tzdata".into(),
+            tzdata::build(&self.time_zones.join("zoneinfo"))?.join("tzdata"),
+        ));
         // Our own resources come first, and replace libcore's of the same names.
         let theirs = libcore::RESOURCE_DIRECTORIES.map(|directory| self.libcore_source.join(directory));
         for directory in [Self::our_sources().with_file_name("resources")].into_iter().chain(theirs) {
@@ -101,6 +108,7 @@ impl ClassLibrary {
             ("libcore", self.libcore_source.join("NOTICE")),
             ("libcore's classes from OpenJDK", self.libcore_source.join("LICENSE")),
             ("ICU4J", self.icu_package.join("copyright")),
+            ("the time zone database", self.time_zones.join("copyright")),
         ]
     }
 }
