@@ -22,7 +22,8 @@ const CANNOT_START: i32 = 1;
 /// The first thread's stack has the size that `RLIMIT_STACK` gives it, up to this.
 const MAX_STACK_BYTES: u64 = 8 << 20;
 
-static NATIVES: &[&[&Natives]] = &[quoll_lang::NATIVES, quoll_reflect::NATIVES, quoll_util::NATIVES];
+static NATIVES: &[&[&Natives]] =
+    &[quoll_lang::NATIVES, quoll_posix::NATIVES, quoll_reflect::NATIVES, quoll_util::NATIVES];
 
 #[global_allocator]
 static ALLOCATOR: quoll_os::Allocator = quoll_os::Allocator::new();
