@@ -9,36 +9,50 @@ extern crate alloc;
 extern crate quoll_vm;
 
 mod access;
+mod annotation;
 mod array;
+mod assemble;
+mod cache;
+mod call_site;
 mod class;
+mod constant;
+mod executable;
 mod field;
+mod generate;
+mod handle;
+mod lambda;
 mod member;
 mod primitive;
+mod proxy;
+mod words;
 
+pub use call_site::link_call_site;
+pub use constant::{method_handle, method_type};
+pub use handle::invoke_polymorphic;
 pub use member::{field_object, field_of, method_object, method_of};
-use quoll_vm::resolve::Referrer;
-use quoll_vm::{Array, Method, Natives, Object, Result, Thread, errors};
+use quoll_vm::{Array, Natives, Object};
 
-pub static NATIVES: &[&Natives] = &[&array::ARRAY, &class::CLASS, &field::FIELD];
+pub static NATIVES: &[&Natives] = &[
+    &array::ARRAY,
+    &class::CLASS,
+    &field::FIELD,
+    &executable::CLASS,
+    &executable::CONSTRUCTOR,
+    &executable::EXECUTABLE,
+    &executable::METHOD,
+    &annotation::CLASS,
+    &annotation::CLASS_METADATA,
+    &annotation::CONSTRUCTOR,
+    &annotation::EXECUTABLE,
+    &annotation::EXECUTABLE_METADATA,
+    &annotation::FIELD,
+    &annotation::METHOD,
+    &annotation::PARAMETER,
+    &proxy::PROXY,
+    &handle::NATIVES,
+    &handle::IMPLEMENTATION_NATIVES,
+    &handle::VAR_HANDLE_NATIVES,
+];
 
 /// An array of references.
 type Objects = Array<Option<Object>>;
-
-pub fn link_call_site(thread: &Thread, _: Referrer, _: u32) -> Result<&'static Method> {
-    Err(throw!(thread, errors::UNSUPPORTED_OPERATION, "invoke-custom"))
-}
-
-/// # Safety
-///
-/// `words` must be a receiver and arguments of the prototype's types.
-pub unsafe fn invoke_polymorphic(thread: &Thread, _: Referrer, _: u32, _: u32, _: &[u32]) -> Result<u64> {
-    Err(throw!(thread, errors::UNSUPPORTED_OPERATION, "invoke-polymorphic"))
-}
-
-pub fn method_handle(thread: &Thread, _: Referrer, _: u32) -> Result<Object> {
-    Err(throw!(thread, errors::UNSUPPORTED_OPERATION, "const-method-handle"))
-}
-
-pub fn method_type(thread: &Thread, _: Referrer, _: u32) -> Result<Object> {
-    Err(throw!(thread, errors::UNSUPPORTED_OPERATION, "const-method-type"))
-}

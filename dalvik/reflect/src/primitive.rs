@@ -1,6 +1,6 @@
 //! Boxing, unboxing and widening. A type is the letter of its descriptor, and a value is the bits that registers hold.
 
-use quoll_vm::{BootMethod, Class, Method, Object, Result, Thread, Value};
+use quoll_vm::{BootMethod, Class, Method, Object, Result, Thread, Thrown, Value, errors};
 
 /// The class that boxes one primitive type.
 pub struct Wrapper {
@@ -82,7 +82,7 @@ pub unsafe fn boxed(thread: &Thread, letter: u8, bits: u64) -> Result<Option<Obj
 }
 
 /// Cuts a value to its type, since verified code may pass any `int` as a narrower type.
-fn normalise(letter: u8, bits: u64) -> u64 {
+pub fn normalise(letter: u8, bits: u64) -> u64 {
     match letter {
         b'Z' => (bits as u8 != 0).to_bits(),
         b'B' => (bits as i8).to_bits(),
@@ -132,6 +132,29 @@ pub fn convert(thread: &Thread, object: Option<Object>, to: &Class) -> Option<u6
     }
     let (from, bits) = unboxed(thread, object?)?;
     widen(from, to.shorty(), bits)
+}
+
+/// For a null that should have been unboxed.
+pub fn throw_null(thread: &Thread, to: &Class) -> Thrown {
+    throw!(thread, errors::NULL_POINTER, "Expected to unbox a '{to}' primitive type but was returned null")
+}
+
+/// The type and the value of a constant in a DEX file, if it is primitive.
+pub fn constant(value: &quoll_dex::Value) -> Option<(u8, u64)> {
+    fn typed<T: Value>(value: T) -> (u8, u64) {
+        (T::SHORTY, value.to_bits())
+    }
+    Some(match *value {
+        quoll_dex::Value::Boolean(value) => typed(value),
+        quoll_dex::Value::Byte(value) => typed(value),
+        quoll_dex::Value::Char(value) => typed(value),
+        quoll_dex::Value::Short(value) => typed(value),
+        quoll_dex::Value::Int(value) => typed(value),
+        quoll_dex::Value::Long(value) => typed(value),
+        quoll_dex::Value::Float(value) => typed(value),
+        quoll_dex::Value::Double(value) => typed(value),
+        _ => return None,
+    })
 }
 
 #[test]

@@ -27,7 +27,8 @@ pub(crate) fn allocate(layout: Layout) -> *mut u8 {
     address as *mut u8
 }
 
-pub(crate) fn keep<T>(value: T) -> &'static T {
+/// Moves `value` here for ever.
+pub fn keep<T>(value: T) -> &'static T {
     let place = allocate(Layout::new::<T>()).cast::<T>();
     // SAFETY: the memory is new, and fits a T.
     unsafe {

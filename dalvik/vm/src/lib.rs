@@ -37,7 +37,7 @@ pub mod thread;
 mod value;
 mod verify;
 
-pub use arena::LowCell;
+pub use arena::{LowCell, keep};
 pub use array::Array;
 pub use boot::{BootClass, BootField, BootMethod, BootStatic};
 pub use call::Arguments;
