@@ -1,0 +1,3 @@
+public class Box extends Exception {
+    private static final long serialVersionUID = 1;
+}

@@ -1,0 +1,2 @@
+.class public final Ljava/lang/String;
+.super Ljava/lang/Object;

@@ -1,0 +1,2 @@
+.class public LBelowIllTyped;
+.super LIllTyped;
