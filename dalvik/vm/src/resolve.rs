@@ -165,7 +165,9 @@ impl Referrer {
     /// What `invoke-super` runs: the named interface's method, or else that of the caller's superclass.
     fn super_method(self, thread: &Thread, named: &'static Class, method: &'static Method) -> Result<&'static Method> {
         let from = self.method.class();
-        if !from.is_subtype_of(named) {
+        if !from.is_subtype_of(named) && !named.is_interface() {
+            return Err(throw!(thread, errors::NO_SUCH_METHOD_ERROR, "No super method {method} in class {from}"));
+        } else if !from.is_subtype_of(named) {
             let error = errors::INCOMPATIBLE_CLASS_CHANGE;
             return Err(throw!(
                 thread,

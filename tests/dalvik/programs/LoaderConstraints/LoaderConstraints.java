@@ -77,7 +77,8 @@ public class LoaderConstraints {
         Plugin fickle = new Plugin(true);
         fickle.hidesBox = true;
         fickle.make("Widener");
-        Check.fails(NoClassDefFoundError.class, () -> fickle.own("Box"));
+        Throwable refusal = Check.fails(ClassNotFoundException.class, () -> fickle.own("Box")).getSuppressed()[0];
+        Check.equal("Class Box was missing when its users were verified", refusal.getMessage());
         Check.fails(LinkageError.class, () -> fickle.run("Caller"));
 
         Check.fails(LinkageError.class, () -> new Plugin(true).own("java.lang.String"));
