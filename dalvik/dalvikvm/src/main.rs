@@ -14,7 +14,7 @@ use core::ffi::{CStr, c_char, c_int};
 
 use options::Command;
 use quoll_os::process;
-use quoll_vm::{Hooks, Natives, Options, Runtime, Thread, errors, throw};
+use quoll_vm::{Hooks, Natives, Options, Runtime};
 use rustix::process::{Resource, getrlimit};
 
 const BAD_USAGE: i32 = 2;
@@ -23,7 +23,7 @@ const CANNOT_START: i32 = 1;
 const MAX_STACK_BYTES: u64 = 8 << 20;
 
 static NATIVES: &[&[&Natives]] =
-    &[quoll_lang::NATIVES, quoll_posix::NATIVES, quoll_reflect::NATIVES, quoll_util::NATIVES];
+    &[quoll_jni::NATIVES, quoll_lang::NATIVES, quoll_posix::NATIVES, quoll_reflect::NATIVES, quoll_util::NATIVES];
 
 #[global_allocator]
 static ALLOCATOR: quoll_os::Allocator = quoll_os::Allocator::new();
@@ -65,19 +65,12 @@ fn run(options: Options, stack: core::ops::Range<usize>, class: &str, arguments:
     // A write to a closed pipe is an exception in Java, and not the end of the process.
     process::block_signals(&[process::SIGQUIT, process::SIGPIPE]);
     let hooks = Hooks {
-        call_foreign: |thread: &Thread, _| {
-            Err(throw!(
-                thread,
-                errors::UNSATISFIED_LINK,
-                "No implementation found for {}",
-                thread.current_method().unwrap()
-            ))
-        },
+        call_foreign: quoll_jni::call_foreign,
         link_call_site: quoll_reflect::link_call_site,
         invoke_polymorphic: quoll_reflect::invoke_polymorphic,
         method_handle: quoll_reflect::method_handle,
         method_type: quoll_reflect::method_type,
-        thread_ends: |_| {},
+        thread_ends: quoll_jni::thread_ends,
     };
     let thread = Runtime::start(options, hooks, NATIVES.iter().copied().flatten().copied(), stack)?;
     quoll_lang::watch_for_sigquit().map_err(|errno| format!("a thread cannot be started (errno {errno})"))?;

@@ -159,6 +159,18 @@ impl Mutator {
         result
     }
 
+    /// Goes outside with no reference on its stack, for longer than a call: as a thread does that native code attached.
+    pub fn stay_outside(&self) {
+        self.ranges[0].start.set(self.ranges[0].end.get());
+        self.gate.leave();
+    }
+
+    /// Undoes [`Self::stay_outside`].
+    pub fn return_inside(&self) {
+        self.gate.enter();
+        self.poll();
+    }
+
     /// Any thread may ask.
     #[inline]
     pub fn is_outside(&self) -> bool {

@@ -42,11 +42,17 @@ unsafe extern "C" {
 pub struct Local {
     /// One more than the C library's key, or 0 before the first use.
     key: AtomicU32,
+    destructor: Option<unsafe extern "C" fn(*mut c_void)>,
 }
 
 impl Local {
     pub const fn new() -> Self {
-        Self { key: AtomicU32::new(0) }
+        Self { key: AtomicU32::new(0), destructor: None }
+    }
+
+    /// When a thread ends with a word other than 0, `destructor` is given it.
+    pub const fn with_destructor(destructor: unsafe extern "C" fn(*mut c_void)) -> Self {
+        Self { key: AtomicU32::new(0), destructor: Some(destructor) }
     }
 
     #[inline]
@@ -58,7 +64,7 @@ impl Local {
         if self.key.load(Acquire) == 0 {
             let mut key = 0;
             // SAFETY: it writes only `key`.
-            assert_eq!(unsafe { pthread_key_create(&mut key, None) }, 0, "the C library has no key left");
+            assert_eq!(unsafe { pthread_key_create(&mut key, self.destructor) }, 0, "the C library has no key left");
             _ = self.key.compare_exchange(0, key + 1, AcqRel, Acquire);
         }
         pthread_setspecific(self.key.load(Acquire) - 1, value);

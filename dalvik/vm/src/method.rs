@@ -209,6 +209,8 @@ pub struct Body {
     pub ops: &'static [Op],
     /// The address in the DEX code of each of `ops`.
     pub pcs: &'static [u32],
+    /// For a native in C, its function, or 0 until that is found. It belongs to JNI.
+    pub foreign: AtomicUsize,
     /// A native has none.
     pub code: Option<(Code<'static>, &'static Pool)>,
 }
@@ -216,7 +218,17 @@ pub struct Body {
 impl Body {
     fn empty(method: &'static Method) -> Self {
         let (ins, hotness) = (method.argument_words() as u32, AtomicI32::new(interpreter::HOT));
-        Self { run: AtomicUsize::new(0), registers: ins, ins, hotness, method, ops: &[], pcs: &[], code: None }
+        Self {
+            run: AtomicUsize::new(0),
+            registers: ins,
+            ins,
+            hotness,
+            method,
+            ops: &[],
+            pcs: &[],
+            foreign: AtomicUsize::new(0),
+            code: None,
+        }
     }
 
     #[inline(always)]
