@@ -21,7 +21,12 @@ static THREADS: Mutex<Vec<Option<Arc<Thread>>>> = Mutex::new(Vec::new());
 static TIDS: [AtomicU32; MAX_THREADS + 1] = [const { AtomicU32::new(0) }; MAX_THREADS + 1];
 /// How many are not daemons.
 static USER_THREADS: AtomicU32 = AtomicU32::new(0);
-static CURRENT: Local = Local::new();
+static CURRENT: Local = Local::with_destructor(keep_current);
+
+/// The C library clears each word when a thread ends, but later destructors of native code may still use JNI.
+unsafe extern "C" fn keep_current(thread: *mut core::ffi::c_void) {
+    CURRENT.set(thread as usize);
+}
 
 /// The thread's number while it is alive, and otherwise 0.
 pub(super) static NATIVE_PEER: BootField<i64> = BootField::new("java/lang/Thread", "nativePeer");
