@@ -65,7 +65,13 @@ fn descriptor_of(name: JavaString) -> Option<Vec<u8>> {
 fn for_name(thread: &Thread, name: JavaString, initialise: bool, loader: Option<Object>) -> Result<Object> {
     let descriptor =
         descriptor_of(name).ok_or_else(|| throw!(thread, errors::CLASS_NOT_FOUND, "Invalid name: {name}"))?;
-    let class = Loader::of(thread, loader)?.load_by_name(thread, &descriptor)?;
+    let class = Loader::of(thread, loader)?.load_by_name(thread, &descriptor).map_err(|thrown| {
+        // As on Android, the message is the bare name, and what the loader said is the cause.
+        match thread.exception_is(errors::CLASS_NOT_FOUND) {
+            true => thread.throw_wrapped(errors::CLASS_NOT_FOUND, Some(format_args!("{name}"))),
+            false => thrown,
+        }
+    })?;
     if initialise {
         class.initialise(thread)?;
     }

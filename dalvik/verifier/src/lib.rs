@@ -32,9 +32,9 @@ mod types;
 use alloc::vec::Vec;
 
 pub use error::Error;
-use error::{Result, ensure};
+use error::{Problem, Result, ensure};
 pub use limits::{MAX_CODE_UNITS, MAX_SAVED_REGISTERS, MAX_STEPS};
-use quoll_dex::{DexFile, Value, mutf8};
+use quoll_dex::{ClassDef, DexFile, Value, access, mutf8};
 use references::{Fit, Known, References};
 
 /// The classes that the verified class's loader sees. The names of `Object`, `String`, `Class`, `Throwable`,
@@ -77,7 +77,10 @@ pub fn verify<'a>(
     class: u32,
     hierarchy: &mut impl Hierarchy,
 ) -> core::result::Result<Conditions<'a>, Error> {
-    let (ty, data) = (file.class_def(class).class, file.class_data(class));
+    let (ClassDef { class: ty, access_flags, .. }, data) = (file.class_def(class), file.class_data(class));
+    if access_flags & access::FINAL != 0 && access_flags & (access::ABSTRACT | access::INTERFACE) != 0 {
+        return Err(Error::new(file, ty, None, Problem::new(format_args!("class is abstract and final"))));
+    }
     let mut references = References::new(file, hierarchy);
     for (value, field) in file.static_values(class).iter().zip(&data.static_fields) {
         static_value(file, &mut references, value, field.index)

@@ -106,15 +106,29 @@ pub(crate) fn forbid(loader: &'static Loader, name: &'static [u8]) -> bool {
     constrain(name, &[loader], Binding::Absent)
 }
 
+/// Rules out that the loader has any other class under the name of `class`, unless the name means something to it already.
+pub(crate) fn promise(loader: &'static Loader, class: &'static Class) {
+    constrain(class.descriptor, &[loader], Binding::Class(class));
+}
+
+/// The only class that the loader may have under this name, if that is known and is not the boot loader's.
+pub(crate) fn promised(loader: &Loader, name: &[u8]) -> Option<&'static Class> {
+    if let Binding::Class(class) = group_binding(loader, name)? { Some(class) } else { None }
+}
+
+fn group_binding(loader: &Loader, name: &[u8]) -> Option<Binding> {
+    let all = GROUPS.lock();
+    let groups = all.as_ref()?.get(name)?;
+    Some(groups[position(groups, loader)?].binding)
+}
+
 /// The class that objects of this name have in the loader's code, even if the loader itself cannot load it.
 pub(crate) fn meaning(thread: &Thread, loader: &'static Loader, name: &[u8]) -> Result<Option<&'static Class>> {
     if let Some(class) = loader.loaded(name) {
         return Ok(Some(class));
     }
-    let binding = |groups: &Vec<Group>| Some(groups[position(groups, loader)?].binding);
-    let binding = GROUPS.lock().as_ref().and_then(|all| binding(all.get(name)?));
-    match binding.unwrap_or_else(|| own_binding(loader, name)) {
-        Binding::Unknown => loader.load_by_name(thread, name).map(Some),
+    match group_binding(loader, name).unwrap_or_else(|| own_binding(loader, name)) {
+        Binding::Unknown => loader.load_component(thread, name).map(Some),
         Binding::Boot => runtime::boot_loader().load_by_name(thread, name).map(Some),
         Binding::Class(class) => Ok(Some(class)),
         Binding::Absent => Ok(None),

@@ -4,14 +4,15 @@ use alloc::vec::Vec;
 use core::ptr;
 
 use hashbrown::HashMap;
-use quoll_dex::DexFile;
+use quoll_dex::{DexFile, access};
 use quoll_os::Mutex;
 use spin::Once;
 
 use crate::class::Definition;
 use crate::names::{self, Pretty, Text};
 use crate::{
-    BootClass, BootField, BootMethod, Class, JavaString, Object, Pool, Result, Thread, arena, errors, runtime,
+    BootClass, BootField, BootMethod, Class, JavaString, Object, Pool, Result, Thread, arena, constraints, errors,
+    runtime,
 };
 
 const CLASS_LOADER: &str = "java/lang/ClassLoader";
@@ -27,6 +28,8 @@ static LOAD_CLASS: BootMethod = BootMethod::new(CLASS_LOADER, "loadClass", LOAD)
 
 /// Guards the setting of [`ADDRESS`].
 static REGISTRATION: Mutex<()> = Mutex::new(());
+/// One for each file that a loader other than the boot loader has defined a class from.
+static POOLS: Mutex<Vec<&'static Pool>> = Mutex::new(Vec::new());
 
 #[derive(Default)]
 pub struct Loader {
@@ -34,8 +37,6 @@ pub struct Loader {
     pub object: Option<Object>,
     /// The classes that it defined, and those that it got from other loaders.
     classes: Mutex<HashMap<&'static [u8], &'static Class>>,
-    /// One for each file that it defined a class from.
-    pools: Mutex<Vec<&'static Pool>>,
     /// The boot class path.
     pub(crate) path: Once<Vec<&'static Pool>>,
 }
@@ -100,7 +101,7 @@ impl Loader {
         }
         thread.check_stack()?;
         let found = match (descriptor, self.object) {
-            ([b'[', component @ ..], _) => Some(self.load_by_name(thread, component)?.array_class(thread)?),
+            ([b'[', component @ ..], _) => Some(self.load_component(thread, component)?.array_class(thread)?),
             ([b'L', _, .., b';'], None) => self.find_in_files(thread, descriptor, usize::MAX)?,
             ([b'L', _, .., b';'], Some(object)) => Some(Self::ask(thread, object, descriptor)?),
             ([_], _) => runtime::boot_loader().loaded(descriptor),
@@ -109,6 +110,14 @@ impl Loader {
         let class = found
             .ok_or_else(|| throw!(thread, errors::CLASS_NOT_FOUND, "{}", Text(&names::binary_name(descriptor))))?;
         self.admit(thread, class)
+    }
+
+    /// As on Android, there can be arrays of a class that could not be linked.
+    pub(crate) fn load_component(&'static self, thread: &Thread, descriptor: &[u8]) -> Result<&'static Class> {
+        self.load_by_name(thread, descriptor).or_else(|thrown| {
+            let promised = constraints::promised(self, descriptor).filter(|_| thread.exception_is(errors::LINKAGE));
+            promised.inspect(|_| _ = thread.take_exception()).ok_or(thrown)
+        })
     }
 
     /// Defines the class from the first `count` files of the boot class path, if they have it.
@@ -160,11 +169,14 @@ impl Loader {
         if self.is_boot() {
             return Err(throw!(thread, "java/lang/SecurityException", "The boot class loader takes no other files"));
         }
-        let mut pools = self.pools.lock();
+        let mut pools = POOLS.lock();
         let known = pools.iter().copied().find(|pool| pool.file.is_some_and(|other| ptr::eq(other, file)));
         let pool = known.unwrap_or_else(|| Pool::new(file, self));
         pools.extend(known.is_none().then_some(pool));
         drop(pools);
+        if !ptr::eq(pool.loader, self) {
+            return Err(throw!(thread, errors::INTERNAL, "Attempt to register a DEX file with multiple class loaders"));
+        }
         self.define_from(thread, pool, index)
     }
 
@@ -183,6 +195,19 @@ impl Loader {
         thread.defining.set(&this);
         let definition = Definition::read(thread, pool, index);
         thread.defining.set(this.outer);
-        pool.loader.admit(thread, definition?.link(thread)?)
+        let definition = definition?;
+        let superclass = definition.superclass;
+        let class = definition.link(thread).inspect_err(|_| {
+            // Its place in the hierarchy is taken by a class that has no members and no instances.
+            if !self.is_boot()
+                && thread.exception_is(errors::LINKAGE)
+                && constraints::promised(pool.loader, descriptor).is_none()
+            {
+                let flags = file.class_def(index).access_flags | access::ABSTRACT;
+                let erroneous = Definition::new(descriptor, flags, pool.loader, superclass).link(thread);
+                erroneous.into_iter().for_each(|class| constraints::promise(pool.loader, class));
+            }
+        })?;
+        pool.loader.admit(thread, class)
     }
 }
