@@ -63,7 +63,7 @@ pub fn jar(package: &str, start: &str) -> Result<PathBuf> {
     Ok(entry.join(NAME))
 }
 
-/// A directory with the time zones as `zoneinfo`, and their notice as `copyright`. The links between zones are left out.
+/// A directory with the time zones as `zoneinfo`, and their notice as `copyright`. Links are left out.
 pub fn time_zones() -> Result<PathBuf> {
     const ZONES: &str = "usr/share/zoneinfo";
     const NOTICE: &str = "usr/share/doc/tzdata/copyright";

@@ -13,8 +13,8 @@ use crate::cache::{self, Store};
 pub const PACKAGE: &str = "icudt72b";
 
 /// The languages whose locales are shipped. `in`, `iw` and `no` are Java's older names for some of the others.
-const LANGUAGES: &str = "ar bg bn ca cs da de el en es et fa fi fil fr he hi hr hu id in it iw ja ko lt lv ms nb nl no pl \
-                         pt ro ru sk sl sr sv sw th tr uk ur vi zh";
+const LANGUAGES: &str = "ar bg bn ca cs da de el en es et fa fi fil fr he hi hr hu id in it iw ja ko lt lv ms nb nl no \
+                         pl pt ro ru sk sl sr sv sw th tr uk ur vi zh";
 
 /// Parts of the names of large items that libcore does not use, or does without.
 const LEFT_OUT: &[&str] = &["unit/", "translit/", ".dict", ".lst", ".cfu"];

@@ -1,4 +1,4 @@
-//! Packs Debian's time zones into Android's file `tzdata`: a header, an index by name, each zone's TZif file, `zone.tab`.
+//! Packs Debian's time zones into Android's file `tzdata`: a header, an index, each zone's TZif file, `zone.tab`.
 
 use std::collections::BTreeMap;
 use std::ops::Range;

@@ -118,7 +118,7 @@ impl Generator {
             Node::Atomic(body) => self.atomic(|this| this.node(body)),
             Node::Look { body, behind, negative } => self.look(body, *behind, *negative),
             // A reference to a group that does not exist is legal, and matches nothing.
-            Node::Reference { group, .. } if *group >= self.groups => self.node(&Node::Set(Set::default())),
+            Node::Reference { group, .. } if *group >= self.groups => _ = self.emit(&[op::FAIL]),
             Node::Reference { group, case } => _ = self.emit(&[op::REFERENCE, *group, *case as u32]),
         }
     }

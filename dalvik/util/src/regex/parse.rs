@@ -213,7 +213,11 @@ impl Parser {
                 if !self.tokens.eat(b':') {
                     return self.tokens.error_ahead("Unknown inline modifier");
                 }
-                self.body()?
+                match self.body()? {
+                    // Java searches on after an anchor that is in a group, and so hits the end.
+                    body if body.is_anchored() => Node::Sequence(vec![Node::Sequence(Vec::new()), body]),
+                    body => body,
+                }
             }
         };
         self.tokens.flags = outer;

@@ -69,6 +69,7 @@ pub mod op {
     pub const BEHIND: u32 = 21;
     /// A mark. Fails anywhere but at its position.
     pub const AT_MARK: u32 = 22;
+    pub const FAIL: u32 = 23;
 }
 
 #[derive(Clone, Copy, PartialEq)]

@@ -89,10 +89,7 @@ impl Node {
 
     /// Whether it begins with an anchor to the start of the input, so that a search need try only one place.
     pub fn is_anchored(&self) -> bool {
-        match self {
-            Self::Anchor(anchor) => *anchor == Anchor::Start,
-            Self::Sequence(parts) => parts.first().is_some_and(Self::is_anchored),
-            _ => false,
-        }
+        let first = if let Self::Sequence(parts) = self { parts.first() } else { Some(self) };
+        matches!(first, Some(Self::Anchor(Anchor::Start)))
     }
 }

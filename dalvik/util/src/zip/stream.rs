@@ -63,8 +63,10 @@ macro_rules! stream {
                     check(thread, unsafe { $set_dictionary(stream, bytes.as_ptr(), bytes.len() as u32) }, stream)
                 }),
                 native("getAdler", |_: &Thread, address: i64| Ok(stream(address).adler as i32)),
-                // SAFETY: the stream is live.
-                native("reset", |thread: &Thread, address: i64| check(thread, unsafe { $reset(stream(address)) }, stream(address))),
+                native("reset", |thread: &Thread, address: i64| {
+                    // SAFETY: the stream is live.
+                    check(thread, unsafe { $reset(stream(address)) }, stream(address))
+                }),
                 native("end", |_: &Thread, address: i64| {
                     // SAFETY: `open` boxed the stream, and its object has forgotten it. An unfinished one is freed too.
                     unsafe { $end(&mut *Box::from_raw(stream(address))) };

@@ -82,12 +82,14 @@ public class DecimalFormat extends NumberFormat {
             throw new IllegalArgumentException("Cannot format given Object as a Number");
         }
         CharacterIteratorFieldDelegate fields = new CharacterIteratorFieldDelegate();
-        return fields.getIterator(new DecimalWriter(this, new StringBuffer(), fields).write((Number) number).toString());
+        return fields.getIterator(
+                new DecimalWriter(this, new StringBuffer(), fields).write((Number) number).toString());
     }
 
     @Override
     public Number parse(String text, ParsePosition position) {
-        return position.index < 0 || position.index > text.length() ? null : new DecimalReader(this, text).read(position);
+        return position.index < 0 || position.index > text.length() ? null
+                                                                    : new DecimalReader(this, text).read(position);
     }
 
     public void applyPattern(String pattern) {

@@ -180,7 +180,8 @@ final class DecimalPattern {
         }
         int last = grouped.lastIndexOf(','), before = grouped.lastIndexOf(',', last - 1);
         format.groupingSize = (byte) (last < 0 ? 0 : grouped.length() - last - 1);
-        format.secondaryGroupingSize = (byte) (before < 0 || last - before - 1 == format.groupingSize ? 0 : last - before - 1);
+        format.secondaryGroupingSize =
+                (byte) (before < 0 || last - before - 1 == format.groupingSize ? 0 : last - before - 1);
         format.decimalSeparatorAlwaysShown = point >= 0 && (whole.isEmpty() || fraction.isEmpty());
         format.useExponentialNotation = exponentDigits > 0;
         format.minExponentDigits = (byte) exponentDigits;

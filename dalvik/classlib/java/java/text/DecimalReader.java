@@ -89,7 +89,7 @@ final class DecimalReader {
             end = at + 1;
         }
         at = end;
-        if (!format.isParseIntegerOnly() && eat(symbols.getExponentSeparator()) && !readExponent()) {
+        if (eat(symbols.getExponentSeparator()) && !readExponent()) {
             at = end;
         }
         return digits.length() > 0;
@@ -109,8 +109,11 @@ final class DecimalReader {
     private Number value(boolean negative) {
         String signed = (negative ? "-" : "") + digits;
         if (format.parseBigDecimal) {
-            BigDecimal value = new BigDecimal(signed).scaleByPowerOfTen(-scale), divisor = BigDecimal.valueOf(format.multiplier);
-            return format.multiplier == 1 ? value : value.divide(divisor, new MathContext(value.precision() + 34, format.roundingMode));
+            BigDecimal value = new BigDecimal(signed).scaleByPowerOfTen(-scale),
+                       divisor = BigDecimal.valueOf(format.multiplier);
+            return format.multiplier == 1
+                    ? value
+                    : value.divide(divisor, new MathContext(value.precision() + 34, format.roundingMode));
         }
         if (scale == 0 && digits.length() <= LONG_DIGITS && !negative && format.multiplier == 1) {
             return Long.valueOf(signed);

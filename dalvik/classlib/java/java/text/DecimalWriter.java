@@ -64,7 +64,8 @@ final class DecimalWriter {
         if (!Double.isInfinite(number)) {
             // The shortest digits are shown if they fit. If not, the exact value says which way a seeming tie goes.
             BigDecimal shortest = new BigDecimal(Double.toString(number)).stripTrailingZeros();
-            boolean fits = format.useExponentialNotation ? shortest.precision() <= precision() : shortest.scale() <= maxFraction;
+            boolean fits = format.useExponentialNotation ? shortest.precision() <= precision()
+                                                         : shortest.scale() <= maxFraction;
             boolean nearTie = !fits && shortest.unscaledValue().toString().endsWith("5");
             round(nearTie ? new BigDecimal(number) : shortest);
         }
@@ -109,7 +110,8 @@ final class DecimalWriter {
 
     /** With no digits, the number is infinite. */
     private StringBuffer writeSigned(boolean negative) {
-        writeAffix(negative ? format.negPrefixPattern : format.posPrefixPattern, negative ? format.negativePrefix : format.positivePrefix);
+        writeAffix(negative ? format.negPrefixPattern : format.posPrefixPattern,
+                negative ? format.negativePrefix : format.positivePrefix);
         if (digits == null) {
             writeWord(symbols.getInfinity());
         } else if (format.useExponentialNotation) {
@@ -119,7 +121,8 @@ final class DecimalWriter {
             int fraction = Math.min(Math.max(digits.length() - point, minFraction), maxFraction);
             writeDigits(whole == 0 && fraction == 0 ? 1 : whole, fraction, whole > 0, format.isGroupingUsed());
         }
-        writeAffix(negative ? format.negSuffixPattern : format.posSuffixPattern, negative ? format.negativeSuffix : format.positiveSuffix);
+        writeAffix(negative ? format.negSuffixPattern : format.posSuffixPattern,
+                negative ? format.negativeSuffix : format.positiveSuffix);
         return out;
     }
 
@@ -144,11 +147,13 @@ final class DecimalWriter {
 
     private void writeWord(String word) {
         out.append(word);
-        fields.formatted(NumberFormat.INTEGER_FIELD, Field.INTEGER, Field.INTEGER, out.length() - word.length(), out.length(), out);
+        fields.formatted(NumberFormat.INTEGER_FIELD, Field.INTEGER, Field.INTEGER, out.length() - word.length(),
+                out.length(), out);
     }
 
     private char digit(int index) {
-        return (char) (symbols.getZeroDigit() + (index >= 0 && index < digits.length() ? digits.charAt(index) - '0' : 0));
+        return (char) (symbols.getZeroDigit()
+                + (index >= 0 && index < digits.length() ? digits.charAt(index) - '0' : 0));
     }
 
     /** Without {@code showsWhole}, the digit before the point is only there so that there is one. */

@@ -33,7 +33,8 @@ public final class Currency implements Serializable {
 
     public static Currency getInstance(Locale locale) {
         String country = locale.getCountry();
-        String code = country.equals("US") ? LocaleData.get(Locale.US).internationalCurrencySymbol : ICU.getCurrencyCode(country);
+        String code = country.equals("US") ? LocaleData.get(Locale.US).internationalCurrencySymbol
+                                           : ICU.getCurrencyCode(country);
         if (code == null) {
             throw new IllegalArgumentException("Unsupported ISO 3166 country: " + locale);
         }
@@ -58,7 +59,8 @@ public final class Currency implements Serializable {
 
     public String getSymbol(Locale locale) {
         LocaleData data = LocaleData.get(locale);
-        return currencyCode.equals(data.internationalCurrencySymbol) ? data.currencySymbol : ICU.getCurrencySymbol(locale, currencyCode);
+        return currencyCode.equals(data.internationalCurrencySymbol) ? data.currencySymbol
+                                                                     : ICU.getCurrencySymbol(locale, currencyCode);
     }
 
     public int getDefaultFractionDigits() {

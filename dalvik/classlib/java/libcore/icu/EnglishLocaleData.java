@@ -18,7 +18,8 @@ final class EnglishLocaleData {
     /** For the skeletons hm, hms, Hm and Hms. Null for another locale. */
     static String timePattern(String tag, String skeleton) {
         String rest = skeleton.length() == 2 ? ":mm" : ":mm:ss";
-        return !has(tag) || skeleton.charAt(1) != 'm' ? null : skeleton.charAt(0) == 'h' ? "h" + rest + " a" : "HH" + rest;
+        String pattern = skeleton.charAt(0) == 'h' ? "h" + rest + " a" : "HH" + rest;
+        return has(tag) && skeleton.charAt(1) == 'm' ? pattern : null;
     }
 
     /** Says whether the locale is one of the three. */

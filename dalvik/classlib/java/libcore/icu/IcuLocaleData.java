@@ -17,7 +17,8 @@ final class IcuLocaleData {
 
     private IcuLocaleData(ULocale locale) {
         // A locale that is not shipped falls back to the root, and not to the default.
-        bundle = ICUResourceBundle.getBundleInstance(ICUData.ICU_BASE_NAME, locale, ICUResourceBundle.OpenType.LOCALE_ROOT);
+        bundle = ICUResourceBundle.getBundleInstance(
+                ICUData.ICU_BASE_NAME, locale, ICUResourceBundle.OpenType.LOCALE_ROOT);
     }
 
     static void fill(ULocale locale, LocaleData data) {
@@ -28,12 +29,14 @@ final class IcuLocaleData {
         fillWeek(locale, data);
         String code = ICU.getCurrencyCode(locale.getCountry());
         data.internationalCurrencySymbol = code == null ? "XXX" : code;
-        data.currencySymbol = code == null ? "\u00a4" : ICU.getCurrencySymbol(Locale.forLanguageTag(locale.toLanguageTag()), code);
+        data.currencySymbol =
+                code == null ? "\u00a4" : ICU.getCurrencySymbol(Locale.forLanguageTag(locale.toLanguageTag()), code);
     }
 
     /** Null if the locale has no pattern for exactly this skeleton. */
     static String availablePattern(ULocale locale, String skeleton) {
-        String pattern = new IcuLocaleData(locale).bundle.findStringWithFallback(CALENDAR + "availableFormats/" + skeleton);
+        String pattern =
+                new IcuLocaleData(locale).bundle.findStringWithFallback(CALENDAR + "availableFormats/" + skeleton);
         return pattern == null ? null : plain(pattern);
     }
 
@@ -130,7 +133,8 @@ final class IcuLocaleData {
 
     private static void fillWeek(ULocale locale, LocaleData data) {
         String region = (locale.getCountry().isEmpty() ? ULocale.addLikelySubtags(locale) : locale).getCountry();
-        UResourceBundle weeks = UResourceBundle.getBundleInstance(ICUData.ICU_BASE_NAME, "supplementalData").get("weekData");
+        UResourceBundle weeks =
+                UResourceBundle.getBundleInstance(ICUData.ICU_BASE_NAME, "supplementalData").get("weekData");
         int[] week = weeks.get(weeks.containsKey(region) ? region : "001").getIntVector();
         data.firstDayOfWeek = week[0];
         data.minimalDaysInFirstWeek = week[1];

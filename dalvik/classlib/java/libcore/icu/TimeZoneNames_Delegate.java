@@ -11,7 +11,8 @@ final class TimeZoneNames_Delegate {
     /** Each row begins with a zone's ID. The caller makes up the names that are left null. */
     static void fillZoneStrings(String tag, String[][] rows) {
         com.ibm.icu.text.TimeZoneNames names = com.ibm.icu.text.TimeZoneNames.getInstance(ULocale.forLanguageTag(tag));
-        NameType[] columns = {NameType.LONG_STANDARD, NameType.SHORT_STANDARD, NameType.LONG_DAYLIGHT, NameType.SHORT_DAYLIGHT};
+        NameType[] columns = {
+                NameType.LONG_STANDARD, NameType.SHORT_STANDARD, NameType.LONG_DAYLIGHT, NameType.SHORT_DAYLIGHT};
         long now = System.currentTimeMillis();
         for (String[] row : rows) {
             String id = TimeZone.getCanonicalID(row[0]);

@@ -8,8 +8,8 @@ public final class BuiltInCharset extends Charset {
     /** The first places in the table. */
     static final int UTF_8 = 0, US_ASCII = 1, ISO_8859_1 = 2, UTF_16 = 3, UTF_16BE = 4, UTF_16LE = 5;
 
-    // The words of a coder's progress: the bounds of the input and of the output, whose starts the natives move, and the
-    // byte order once it is known.
+    // The words of a coder's progress: the bounds of the input and of the output, whose starts the natives move, and
+    // the byte order once it is known.
     private static final int IN = 0, IN_END = 1, OUT = 2, OUT_END = 3, ORDER = 4, WORDS = 5;
 
     /** A status is one of these, or else the length of what is malformed, negated if it is unmappable. */
@@ -80,7 +80,8 @@ public final class BuiltInCharset extends Charset {
             while (true) {
                 int inAt = in.position(), inLeft = in.remaining(), inCount = Math.min(inLeft, chars.length);
                 int outAt = out.position(), outLeft = out.remaining(), outCount = Math.min(outLeft, bytes.length);
-                int inStart = inArray ? in.arrayOffset() + inAt : 0, outStart = outArray ? out.arrayOffset() + outAt : 0;
+                int inStart = inArray ? in.arrayOffset() + inAt : 0,
+                    outStart = outArray ? out.arrayOffset() + outAt : 0;
                 if (!inArray) {
                     in.get(chars, 0, inCount);
                 }
@@ -121,7 +122,8 @@ public final class BuiltInCharset extends Charset {
             while (true) {
                 int inAt = in.position(), inLeft = in.remaining(), inCount = Math.min(inLeft, bytes.length);
                 int outAt = out.position(), outLeft = out.remaining(), outCount = Math.min(outLeft, chars.length);
-                int inStart = inArray ? in.arrayOffset() + inAt : 0, outStart = outArray ? out.arrayOffset() + outAt : 0;
+                int inStart = inArray ? in.arrayOffset() + inAt : 0,
+                    outStart = outArray ? out.arrayOffset() + outAt : 0;
                 if (!inArray) {
                     in.get(bytes, 0, inCount);
                 }

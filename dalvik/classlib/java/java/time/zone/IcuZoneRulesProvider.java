@@ -20,8 +20,8 @@ import libcore.io.BufferIterator;
 import libcore.timezone.ZoneInfoDB;
 
 /**
- * Replaces libcore's class, which takes the rules from ICU. ICU's are older than those of {@code java.util.TimeZone}, so
- * these come from the same file as that class's do. RFC 8536 describes a zone in it.
+ * Replaces libcore's class, which takes the rules from ICU. ICU's are older than those of {@code java.util.TimeZone},
+ * so these come from the same file as that class's do. RFC 8536 describes a zone in it.
  */
 public class IcuZoneRulesProvider extends ZoneRulesProvider {
     private static final int HOUR_SECONDS = 3600, DAY_SECONDS = 24 * HOUR_SECONDS;
@@ -119,7 +119,8 @@ public class IcuZoneRulesProvider extends ZoneRulesProvider {
             return Collections.emptyList();
         }
         // POSIX counts westwards.
-        int first = -seconds(parts.group(1)), second = parts.group(2) == null ? first + HOUR_SECONDS : -seconds(parts.group(2));
+        int first = -seconds(parts.group(1));
+        int second = parts.group(2) == null ? first + HOUR_SECONDS : -seconds(parts.group(2));
         ZoneOffsetTransitionRule start = rule(parts, 3, first, second), end = rule(parts, 7, second, first);
         return start.getMonth().compareTo(end.getMonth()) < 0 ? Arrays.asList(start, end) : Arrays.asList(end, start);
     }
@@ -130,10 +131,10 @@ public class IcuZoneRulesProvider extends ZoneRulesProvider {
         int time = parts.group(group + 3) == null ? 2 * HOUR_SECONDS : seconds(parts.group(group + 3));
         // The time may lie outside its day, and the fifth week is the last.
         int days = Math.floorDiv(time, DAY_SECONDS), earliestDay = week == 5 ? month.maxLength() - 6 : 7 * week - 6;
-        return ZoneOffsetTransitionRule.of(
-                month, earliestDay + days, DayOfWeek.SUNDAY.plus(weekday + days),
-                LocalTime.ofSecondOfDay(Math.floorMod(time, DAY_SECONDS)), false, ZoneOffsetTransitionRule.TimeDefinition.WALL,
-                offset(Math.min(before, after)), offset(before), offset(after));
+        return ZoneOffsetTransitionRule.of(month, earliestDay + days, DayOfWeek.SUNDAY.plus(weekday + days),
+                LocalTime.ofSecondOfDay(Math.floorMod(time, DAY_SECONDS)), false,
+                ZoneOffsetTransitionRule.TimeDefinition.WALL, offset(Math.min(before, after)), offset(before),
+                offset(after));
     }
 
     private static int seconds(String time) {

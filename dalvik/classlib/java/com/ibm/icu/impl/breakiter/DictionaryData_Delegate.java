@@ -9,7 +9,8 @@ final class DictionaryData_Delegate {
     static DictionaryMatcher loadDictionaryFor(String script) {
         return new DictionaryMatcher() {
             @Override
-            public int matches(CharacterIterator text, int longest, int[] lengths, int[] count, int limit, int[] values) {
+            public int matches(
+                    CharacterIterator text, int longest, int[] lengths, int[] count, int limit, int[] values) {
                 count[0] = 0;
                 return 0;
             }
