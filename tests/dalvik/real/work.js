@@ -24,7 +24,8 @@ function arctangentOfInverse(x, one) {
     for (let term = one / x, n = 1n; term !== 0n; term /= -x * x, n += 2n) sum += term / n;
     return sum;
 }
-const ONE = 10n ** 780n;
+// Rhino's ** on big numbers needs BigInteger.intValueExact, which Android 10 lacks.
+const ONE = BigInt("1" + "0".repeat(780));
 const PI = String(16n * arctangentOfInverse(5n, ONE) - 4n * arctangentOfInverse(239n, ONE));
 check("pi", "31415926535897932384", PI.slice(0, 20));
 check("the place of its six nines", 762, PI.indexOf("999999"));
