@@ -69,6 +69,7 @@ disk-suites: setup-test build
 # The property tests and the guest's random tests, for much longer and with another seed.
 fuzz: setup-test build
 	PROPTEST_RNG_SEED=$(SEED) PROPTEST_CASES=20000 cargo test $(HOST) --exclude quoll
+	QUOLL_FUZZ_SEED=$(SEED) cargo test --package quoll-dalvikvm --test programs -- Random
 	QUOLL_FUZZ_SEED=$(SEED) QUOLL_EXT4_SCALE=30 cargo test --package quoll-ext4 -- --nocapture
 	QUOLL_FUZZ_SEED=$(SEED) cargo run --package quoll-system-tests -- fuzz:: network_faults::malformed java_like_hotspot::random
 	QUOLL_FUZZ_SEED=$(SEED) cargo run --package quoll-system-tests -- greed::filling_the_large

@@ -1,4 +1,4 @@
-//! Runs each program of `tests/dalvik` on the host's build, which interprets.
+//! Runs each program of `tests/dalvik`, and some random ones, on the host's build, which interprets.
 
 use std::path::Path;
 use std::process::ExitCode;
@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use libtest_mimic::{Arguments, Trial};
 use quoll_classlib::ClassLibrary;
-use quoll_dalvik_tests::{Host, Test, own_tests};
+use quoll_dalvik_tests::{Host, Test, own_tests, random};
 
 /// Only a program that hangs takes this long.
 const TIMEOUT_S: u32 = 300;
@@ -21,6 +21,7 @@ fn main() -> ExitCode {
         let host = host.clone();
         Trial::test(test.name.clone(), move || host.run(&test).map_err(|error| format!("{error:#}").into()))
     };
-    let trials = own_tests(&library, &|_| true).unwrap().into_iter().map(trial).collect();
+    let random = random::tests(&library, random::seeds(4, 200).unwrap()).unwrap();
+    let trials = own_tests(&library, &|_| true).unwrap().into_iter().chain(random).map(trial).collect();
     libtest_mimic::run(&Arguments::from_args(), trials).exit_code()
 }
