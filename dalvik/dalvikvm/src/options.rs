@@ -5,7 +5,7 @@ use alloc::string::String;
 use alloc::vec::Vec;
 
 use quoll_os::process::variable;
-use quoll_vm::{Mode, Options};
+use quoll_vm::{Mode, Options, Verbosity};
 
 pub const USAGE: &str = "\
 Usage: dalvikvm [OPTION...] -cp PATH CLASS [ARGUMENT...]
@@ -16,6 +16,8 @@ Usage: dalvikvm [OPTION...] -cp PATH CLASS [ARGUMENT...]
   -XssSIZE                   The stack of a new thread, from 64k to 1g (1m)
   -Xint                      Compiles nothing
   -Xcompile                  Compiles each method at its first call
+  -verbose:jit               Tells what is compiled, left and discarded
+  -verbose:code              Also lists the compiler's graphs and machine code
   -version, -help
 ";
 
@@ -42,6 +44,8 @@ pub fn parse(words: impl IntoIterator<Item = String>) -> Result<Command, String>
             ("-cp" | "-classpath", _) => options.class_path = words.next().ok_or(format!("{word} needs a path"))?,
             ("-Xint", _) => options.mode = Mode::Interpret,
             ("-Xcompile", _) => options.mode = Mode::Compile,
+            ("-verbose:jit", _) => options.verbosity = Verbosity::Events,
+            ("-verbose:code", _) => options.verbosity = Verbosity::Code,
             ("-help" | "--help" | "-h", _) => return Ok(Command::Help),
             ("-version" | "--version" | "-showversion", _) => return Ok(Command::Version),
             (_, Some(("-Xmx", text))) => options.heap_bytes = size(&word, text, 2 << 20, 3 << 30)?,

@@ -15,7 +15,7 @@ unsafe extern "C" {
     fn freeaddrinfo(list: i64);
     fn getnameinfo(address: i64, bytes: i32, host: i64, room: i64, service: i64, service_room: i64, flags: i32) -> i32;
     fn inet_pton(family: i32, text: i64, address: i64) -> i32;
-    #[cfg_attr(not(target_env = "gnu"), link_name = "__errno")]
+    #[cfg_attr(panic = "abort", link_name = "__errno")]
     safe fn __errno_location() -> *mut i32;
 }
 

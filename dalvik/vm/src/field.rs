@@ -2,12 +2,14 @@
 
 use core::fmt;
 use core::sync::atomic::Ordering::{Relaxed, SeqCst};
-use core::sync::atomic::{AtomicU8, AtomicU16, AtomicU32, AtomicU64};
+use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU16, AtomicU32, AtomicU64};
 
 use quoll_dex::access;
 
 use crate::names::{self, Pretty, Text};
 use crate::{Class, LowCell, Object, Result, Thread};
+
+const CONSTANT: u32 = access::STATIC | access::FINAL;
 
 pub struct Field {
     pub name: &'static [u8],
@@ -19,11 +21,21 @@ pub struct Field {
     /// Where it is in an instance, or in the class's [`Class::statics`].
     pub offset: u32,
     pub(crate) class: LowCell<Class>,
+    /// Whether it is static and final, and has been written since its class was initialised.
+    pub(crate) has_changed: AtomicBool,
 }
 
 impl Field {
     pub fn new(name: &'static [u8], descriptor: &'static [u8], access_flags: u32, index: u32) -> Self {
-        Self { name, descriptor, access_flags, index, offset: 0, class: LowCell::new() }
+        Self {
+            name,
+            descriptor,
+            access_flags,
+            index,
+            offset: 0,
+            class: LowCell::new(),
+            has_changed: AtomicBool::new(false),
+        }
     }
 
     #[inline]
@@ -87,6 +99,10 @@ impl Field {
         let order = if self.is_volatile() { SeqCst } else { Relaxed };
         // SAFETY: the field is there, with this type and aligned.
         unsafe {
+            if self.access_flags & CONSTANT == CONSTANT && self.class().is_initialised() {
+                let old = if self.shorty() == b'L' { holder.get(self.offset) } else { None };
+                crate::jit::static_final_changes(thread, self, old);
+            }
             if self.shorty() == b'L' {
                 let value = quoll_heap::Ref::from_raw(bits as u32);
                 if self.is_referent() {

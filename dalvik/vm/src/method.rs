@@ -2,14 +2,14 @@
 
 use alloc::vec::Vec;
 use core::sync::atomic::Ordering::{Acquire, Release};
-use core::sync::atomic::{AtomicI32, AtomicUsize};
+use core::sync::atomic::{AtomicBool, AtomicI32, AtomicUsize};
 use core::{fmt, ptr};
 
 use quoll_dex::{Code, DexFile, access};
 
 use crate::interpreter::{self, Op};
 use crate::names::{Pretty, Text};
-use crate::{Class, LowCell, NativeFn, Pool, Result, Thread, arena};
+use crate::{Class, LowCell, NativeFn, Pool, Result, Thread, arena, jit};
 
 /// The types of a method's parameters and of its result, as some DEX file has them.
 #[derive(Clone, Copy)]
@@ -81,14 +81,30 @@ pub struct Method {
     pub code_offset: u32,
     /// Its place in the virtual table, or among an interface's virtual methods.
     pub slot: u32,
+    /// Whether some class overrides it, and whether compiled code relies on none doing so.
+    pub(crate) is_overridden: AtomicBool,
+    pub(crate) has_dependents: AtomicBool,
 }
 
 impl Method {
     /// A method for a class that is to be defined. One that no DEX file has gets its body from [`Self::set_code`] or
     /// [`Self::set_native`] afterwards.
     pub fn new(name: &'static [u8], signature: Signature, access_flags: u32) -> Self {
-        let (entry, body, class) = (AtomicUsize::new(0), LowCell::new(), LowCell::new());
-        Self { entry, body, class, name, signature, access_flags, index: u32::MAX, code_offset: 0, slot: u32::MAX }
+        let (entry, body, class) = (AtomicUsize::new(jit::first_entry()), LowCell::new(), LowCell::new());
+        let (is_overridden, has_dependents) = Default::default();
+        Self {
+            entry,
+            body,
+            class,
+            name,
+            signature,
+            access_flags,
+            index: u32::MAX,
+            code_offset: 0,
+            slot: u32::MAX,
+            is_overridden,
+            has_dependents,
+        }
     }
 
     /// # Safety
@@ -164,6 +180,7 @@ impl Method {
     pub fn set_code(&'static self, code: Code<'static>, pool: &'static Pool) -> &'static Body {
         let (ops, pcs) = interpreter::translate(code, self.is_constructor(), self.traps());
         let body = Body { registers: code.registers.into(), ops, pcs, code: Some((code, pool)), ..Body::empty(self) };
+        body.set_run(jit::first_run());
         self.body.set_once(arena::keep(body))
     }
 
@@ -213,6 +230,7 @@ pub struct Body {
     pub foreign: AtomicUsize,
     /// A native has none.
     pub code: Option<(Code<'static>, &'static Pool)>,
+    pub(crate) profile: jit::Profile,
 }
 
 impl Body {
@@ -228,6 +246,7 @@ impl Body {
             pcs: &[],
             foreign: AtomicUsize::new(0),
             code: None,
+            profile: jit::Profile::new(method),
         }
     }
 
@@ -241,6 +260,12 @@ impl Body {
     pub fn set_run(&self, function: Option<NativeFn>) {
         assert!(function.is_some() || self.code.is_some());
         self.run.store(function.map_or(0, |function| function as usize), Release);
+    }
+
+    /// The same, if it has `old` now.
+    pub(crate) fn replace_run(&self, old: Option<NativeFn>, new: Option<NativeFn>) {
+        let address = |function: Option<NativeFn>| function.map_or(0, |function| function as usize);
+        _ = self.run.compare_exchange(address(old), address(new), Release, Acquire);
     }
 
     /// The op of the instruction at `pc`.

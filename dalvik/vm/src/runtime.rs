@@ -31,9 +31,21 @@ pub enum Mode {
     Compile,
 }
 
+/// How much the compiler tells of its work.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Debug, Default)]
+pub enum Verbosity {
+    #[default]
+    Silent,
+    /// `-verbose:jit`
+    Events,
+    /// `-verbose:code`
+    Code,
+}
+
 #[derive(Clone, Default)]
 pub struct Options {
     pub mode: Mode,
+    pub verbosity: Verbosity,
     pub heap_bytes: usize,
     /// The stack of a thread that asks for no size.
     pub stack_bytes: usize,
@@ -105,6 +117,7 @@ impl Runtime {
         natives: impl Iterator<Item = &'static Natives>,
         stack: core::ops::Range<usize>,
     ) -> core::result::Result<&'static Thread, String> {
+        crate::jit::start(options.mode);
         let boot = boot_loader();
         let open = |path: &String| files::open_trusted(path).map_err(|reason| format!("{path}: {reason}"));
         let path = options.boot_class_path.iter().map(|path| Ok(Pool::new(open(path)?, boot)));

@@ -137,12 +137,14 @@ impl Thread {
     /// Throws `StackOverflowError` if the thread's own stack is nearly used up. Whatever recurses must call it.
     #[inline(always)]
     pub fn check_stack(&self) -> Result<()> {
+        if self.has_stack(0) { Ok(()) } else { Err(self.throw_stack_overflow()) }
+    }
+
+    /// Whether the thread's own stack has so much room above its limit.
+    #[inline(always)]
+    pub(crate) fn has_stack(&self, size_bytes: usize) -> bool {
         let marker = core::mem::MaybeUninit::<u8>::uninit();
-        if (marker.as_ptr() as usize) < self.stack.native_limit.get() {
-            Err(self.throw_stack_overflow())
-        } else {
-            Ok(())
-        }
+        marker.as_ptr() as usize >= self.stack.native_limit.get() + size_bytes
     }
 
     /// Runs `work` with more room on both stacks, unless that is in use already.
@@ -210,10 +212,13 @@ impl Thread {
 
     /// Visits its calls from the innermost out. The thread must be the calling one, or be [inspected](Self::inspect).
     pub fn walk<R>(&self, mut visit: impl FnMut(Activation) -> ControlFlow<R>) -> Option<R> {
-        let mut frame = self.stack.top.get();
+        let (mut frame, mut entries) = (self.stack.top.get(), crate::jit::Entries::of(self));
         // SAFETY: the frames form a list that ends with the one at the bottom.
         while let Frame { caller, body: Some(body), op, .. } = unsafe { frame.read() } {
-            if let ControlFlow::Break(result) = visit(Activation { method: body.method, pc: body.pc_of(op) }) {
+            let compiled = entries.walk(frame, &mut visit);
+            if let ControlFlow::Break(result) =
+                compiled.unwrap_or_else(|| visit(Activation { method: body.method, pc: body.pc_of(op) }))
+            {
                 return Some(result);
             }
             frame = caller;

@@ -148,6 +148,7 @@ impl Definition {
             display_index: free.unwrap_or(DISPLAY_DEPTH) as u32,
             last_supertype: AtomicU32::new(0),
             mirror: AtomicU32::new(0),
+            dispatch: AtomicU32::new(crate::jit::first_dispatch_table()),
             statics: AtomicU32::new(0),
             state: AtomicU8::new(if is_plain { INITIALISED } else { LINKED }),
             kind,
@@ -209,6 +210,10 @@ impl Class {
     #[inline]
     pub fn array_class(&'static self, thread: &Thread) -> Result<&'static Self> {
         self.array.get().map_or_else(|| self.make_array_class(thread), Ok)
+    }
+
+    pub(crate) fn existing_array_class(&self) -> Option<&'static Self> {
+        self.array.get()
     }
 
     fn make_array_class(&'static self, thread: &Thread) -> Result<&'static Self> {

@@ -44,6 +44,7 @@ pub(super) fn make_vtable(thread: &Thread, class: &Definition, methods: &mut [Me
                 ));
             }
             class.loader.share_method(thread, above)?;
+            crate::jit::method_is_overridden(above);
             method.slot = slot as u32;
             vtable[slot] = method.address();
         }

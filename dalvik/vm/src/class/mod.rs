@@ -59,6 +59,8 @@ pub struct Class {
     pub last_supertype: AtomicU32,
     /// Its `java.lang.Class`, or 0 before that is made.
     pub mirror: AtomicU32,
+    /// The address of the table through which compiled code calls its interfaces' methods.
+    pub(crate) dispatch: AtomicU32,
     statics: AtomicU32,
     pub state: AtomicU8,
     pub kind: Kind,

@@ -4,10 +4,10 @@ use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::sync::atomic::fence;
 
 use super::op::RANGE;
-use super::{CallSite, Op, Opcode, became_hot, slow, unwind};
+use super::{CallSite, Op, Opcode, slow, unwind};
 use crate::class::elements_offset;
 use crate::stack::Frame;
-use crate::{Body, Class, Field, Object, Result, Stored, Thread, Thrown, monitor};
+use crate::{Body, Class, Field, Object, Result, Stored, Thread, Thrown, jit, monitor};
 
 /// Runs the top frame from its saved op, and then its callers, until `entry` returns. That frame is left on the stack. If
 /// `is_throwing`, the op has just thrown the pending exception.
@@ -40,7 +40,7 @@ fn compare<T: PartialOrd>(a: T, b: T, unordered: i32) -> i32 {
 }
 
 #[inline(always)]
-unsafe fn copy_arguments(op: &Op, registers: *const u32, to: *mut u32) {
+pub(super) unsafe fn copy_arguments(op: &Op, registers: *const u32, to: *mut u32) {
     // SAFETY: the verifier has checked that the call passes as many words as the callee takes.
     unsafe {
         if op.registers[2] == RANGE {
@@ -59,7 +59,7 @@ unsafe fn copy_arguments(op: &Op, registers: *const u32, to: *mut u32) {
 /// Runs until `entry` returns or anything throws. The op that threw is saved in the top frame.
 #[inline(never)]
 #[rustfmt::skip]
-unsafe fn run(thread: &Thread, entry: *mut Frame, mut result: u64) -> Result<u64> {
+pub(super) unsafe fn run(thread: &Thread, entry: *mut Frame, mut result: u64) -> Result<u64> {
     use Opcode::*;
     // SAFETY: the promise of `execute`'s caller covers each register, and the type of each object that one holds. Each cell
     // holds what `slow` put there for that opcode.
@@ -80,19 +80,6 @@ unsafe fn run(thread: &Thread, entry: *mut Frame, mut result: u64) -> Result<u64
         }; }
         macro_rules! literal { () => { op.operand.load(Relaxed) as i32 }; }
         macro_rules! class { () => { match op.resolved::<Class>() { Some(class) => class, None => saved!(slow::class(thread))? } }; }
-        macro_rules! jump { ($distance:expr) => {{
-            let distance: i32 = $distance;
-            op = &*core::ptr::from_ref(op).byte_offset(distance as isize);
-            if distance <= 0 {
-                saved!(thread.mutator.poll());
-                let body = (*frame).body.unwrap_unchecked();
-                if body.count_down() {
-                    became_hot(thread, body);
-                }
-            }
-            continue;
-        }}; }
-        macro_rules! branch { ($condition:expr) => { if $condition { jump!(literal!()) } }; }
         macro_rules! leave { () => {{
             if frame == entry {
                 return Ok(result);
@@ -101,6 +88,23 @@ unsafe fn run(thread: &Thread, entry: *mut Frame, mut result: u64) -> Result<u64
             thread.set_top(frame);
             op = &*(*frame).op;
         }}; }
+        macro_rules! jump { ($distance:expr) => {{
+            let distance: i32 = $distance;
+            op = &*core::ptr::from_ref(op).byte_offset(distance as isize);
+            if distance <= 0 {
+                saved!(thread.mutator.poll());
+                let body = (*frame).body.unwrap_unchecked();
+                if body.count_down() {
+                    match jit::loop_became_hot(thread, body) {
+                        jit::Outcome::Returned(value) => { result = value; leave!(); op = &*core::ptr::from_ref(op).add(1) }
+                        jit::Outcome::Interpret => { frame = thread.stack.top.get(); op = &*(*frame).op }
+                        jit::Outcome::Threw => return Err(Thrown),
+                    }
+                }
+            }
+            continue;
+        }}; }
+        macro_rules! branch { ($condition:expr) => { if $condition { jump!(literal!()) } }; }
         macro_rules! call { ($callee:expr) => {{
             (*frame).op = op;
             let body: &'static Body = $callee;
@@ -114,7 +118,7 @@ unsafe fn run(thread: &Thread, entry: *mut Frame, mut result: u64) -> Result<u64
                 (frame, op) = (callee, &*body.ops.as_ptr());
                 thread.mutator.poll();
                 if body.count_down() {
-                    became_hot(thread, body);
+                    jit::method_became_hot(thread, body);
                 }
                 continue;
             }

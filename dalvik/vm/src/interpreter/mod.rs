@@ -5,6 +5,7 @@
 mod execute;
 mod op;
 mod slow;
+mod step;
 mod translate;
 mod unwind;
 
@@ -13,10 +14,11 @@ use core::sync::atomic::Ordering::Relaxed;
 pub use execute::execute;
 pub use op::{CallSite, Op, Opcode};
 pub use slow::throw_null_at;
+pub(crate) use step::{link_early, step};
 pub(crate) use translate::translate;
 pub use unwind::find_handler;
 
-use crate::{Body, Result, Thread};
+use crate::{Body, Result, Thread, jit};
 
 /// After so many calls and turns of its loops a method is hot.
 pub const HOT: i32 = 1000;
@@ -27,14 +29,23 @@ pub const HOT: i32 = 1000;
 ///
 /// `words` must be its arguments.
 pub unsafe fn call(thread: &Thread, body: &'static Body, words: &[u32]) -> Result<u64> {
+    // SAFETY: the caller's promise.
+    unsafe {
+        call_with(thread, body, |to| to.copy_from_nonoverlapping(words.as_ptr(), words.len().min(body.ins as usize)))
+    }
+}
+
+/// The same, where `write` puts the arguments at the address that it is given.
+#[inline(always)]
+pub(crate) unsafe fn call_with(thread: &Thread, body: &'static Body, write: impl FnOnce(*mut u32)) -> Result<u64> {
     thread.check_stack()?;
     let caller = thread.stack.top.get();
     // SAFETY: the caller's promise. The frame is this thread's top one until it is popped.
     unsafe {
         let (frame, arguments) = thread.push_frame(caller, body)?;
-        arguments.copy_from_nonoverlapping(words.as_ptr(), words.len().min(body.ins as usize));
+        write(arguments);
         if body.run().is_none() && body.count_down() {
-            became_hot(thread, body);
+            jit::method_became_hot(thread, body);
         }
         let result = match body.run() {
             Some(run) => run(thread, arguments),
@@ -53,11 +64,4 @@ impl Body {
         self.hotness.store(left, Relaxed);
         left < 0
     }
-}
-
-/// The top frame is `body`'s.
-#[cold]
-#[inline(never)]
-fn became_hot(_thread: &Thread, body: &'static Body) {
-    body.hotness.store(i32::MAX, Relaxed);
 }

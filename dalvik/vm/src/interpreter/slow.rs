@@ -11,7 +11,7 @@ use super::{CallSite, Op, Opcode};
 use crate::class::elements_offset;
 use crate::resolve::{Dispatch, Invoke};
 use crate::stack::Frame;
-use crate::{Array, Body, Class, Field, Object, Result, Thread, Thrown, arena, errors, runtime};
+use crate::{Array, Body, Class, Field, Method, Object, Result, Thread, Thrown, arena, errors, runtime};
 
 /// The op that the top frame is at.
 struct Place {
@@ -234,10 +234,14 @@ fn link_call(thread: &Thread) -> Result<&'static CallSite> {
     let place = Place::of(thread);
     let Instruction::Invoke { kind, method, .. } = place.instruction() else { unreachable!() };
     let (method, dispatch) = place.body.referrer().method(thread, method, kind.into())?;
-    let seen = [const { AtomicU64::new(0) }; 2];
-    let site = arena::keep(CallSite { seen, has_seen_more: AtomicBool::new(false), method, dispatch });
+    let site = new_call_site(method, dispatch);
     place.op.cell.store(arena::address(site), Release);
     Ok(site)
+}
+
+pub(super) fn new_call_site(method: &'static Method, dispatch: Dispatch) -> &'static CallSite {
+    let seen = [const { AtomicU64::new(0) }; 2];
+    arena::keep(CallSite { seen, has_seen_more: AtomicBool::new(false), method, dispatch })
 }
 
 /// Runs a `Rare` op, and returns its result.
@@ -263,6 +267,7 @@ pub(super) fn rare(thread: &Thread) -> Result<u64> {
                     "filled-new-array is only for int and references, not {class}"
                 ));
             }
+            place.op.cell.store(class.address(), Release);
             let array = Object::allocate_array(thread, class, args.len() as i32)?;
             for (index, word) in args.iter().map(|register| place.word(register)).enumerate() {
                 match Array::from_references(array) {

@@ -15,9 +15,9 @@ use quoll_heap::{Heap, Mutator};
 pub use registry::MAX_THREADS;
 pub(crate) use registry::tid_of;
 
-use crate::Object;
 use crate::loader::Defining;
 use crate::stack::Stack;
+use crate::{Object, jit};
 
 /// `Thread.State`, by its ordinals.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -34,6 +34,7 @@ pub enum Status {
 pub struct Thread {
     pub mutator: Mutator,
     pub stack: Stack,
+    pub(crate) jit: jit::ThreadState,
     /// What a thin lock that it holds says: from 1 to [`MAX_THREADS`].
     pub number: u32,
     /// Its `java.lang.Thread`, or 0.
@@ -61,6 +62,7 @@ impl Thread {
         Self {
             mutator: Mutator::new(heap),
             stack,
+            jit: jit::ThreadState::default(),
             number,
             peer: AtomicU32::new(0),
             tid: AtomicU32::new(0),
@@ -104,6 +106,9 @@ impl Thread {
 
     /// Records what the kernel has been told. Any thread may call it.
     pub fn set_real_time_priority(&self, priority: u8) {
+        if priority != 0 {
+            jit::start_compiler_thread();
+        }
         self.priority.store(priority, Relaxed);
         self.mutator.set_real_time(priority != 0);
     }

@@ -1,0 +1,204 @@
+//! The stubs between compiled code and the runtime.
+//!
+//! Each stub that calls the runtime first records the stack pointer and the return address in the thread. The function
+//! returns a value in `x0`, and in `x1` either 0 or an address at which to go on, with the stack pointer that is then
+//! in the thread. That is how frames are popped: compiled code expects no register to survive a call.
+
+use alloc::vec::Vec;
+
+use super::assembler::{
+    self, Assembler, FIRST_FLOAT, FP, Indexing, Jump, LR, Label, Reg, SCRATCH, SCRATCH2, SP, THREAD, op,
+};
+use crate::MAX_ARGUMENTS;
+use crate::ir::Kind;
+
+/// The registers of compiled code as a slow path saves them. From 32 on they are the floating-point ones.
+pub type SavedRegisters = [u64; 64];
+pub type Arguments = [u64; MAX_ARGUMENTS];
+
+/// What compiled code needs of the runtime. The operands are listed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u32)]
+pub enum SlowPath {
+    /// To go on in the interpreter.
+    Exit,
+    Poll,
+    /// A poll, or the stack is full.
+    Prologue,
+    /// The class.
+    New,
+    /// The class and the length.
+    NewArray,
+    /// The object.
+    Lock,
+    /// The object.
+    Unlock,
+}
+
+const SLOW_PATHS: usize = SlowPath::Unlock as usize + 1;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stub {
+    /// Calls the [`crate::Helper`] in `x16`.
+    Helper,
+    /// Takes its operands in `x16` and `x17`, returns its result in `x16`, and keeps all other registers.
+    Slow { path: SlowPath, saves_floats: bool },
+}
+
+/// The offsets count words.
+pub struct Stubs {
+    pub words: Vec<u32>,
+    /// A C function of the thread, the code to call and its [`Arguments`].
+    pub enter: u32,
+    /// Where that call returns to.
+    pub enter_return: u32,
+    /// Each is an entry for methods, and calls its function with the thread, `x16` and the [`Arguments`].
+    pub bridges: [u32; 2],
+    helper: u32,
+    slow: [[u32; SLOW_PATHS]; 2],
+}
+
+struct Writer {
+    asm: Assembler,
+    exit_offset: u32,
+    /// Goes on at `x1`.
+    resume: Label,
+}
+
+impl Writer {
+    fn pairs(&mut self, is_load: bool, registers: core::ops::Range<Reg>, base: Reg, offset: i32) {
+        for (first, offset) in registers.step_by(2).zip((offset..).step_by(16)) {
+            self.asm.pair(is_load, true, [first, first + 1], base, offset, Indexing::Offset);
+        }
+    }
+
+    /// Calls `function` with the thread as its first argument. The stub has pushed `frame_bytes`.
+    fn call_runtime(&mut self, function: Option<usize>, frame_bytes: i32) {
+        self.asm.add_immediate(true, 0, SP, frame_bytes.into());
+        self.asm.store(Kind::Wide, 0, THREAD, self.exit_offset);
+        self.asm.store(Kind::Wide, LR, THREAD, self.exit_offset + 8);
+        self.asm.copy(0, THREAD, true);
+        function.into_iter().for_each(|function| self.asm.constant(SCRATCH, function as i64, true));
+        self.asm.through(op::BLR, SCRATCH);
+        self.asm.jump_if(Jump::if_zero(1, true).negated(), self.resume);
+    }
+
+    fn push_frame(&mut self, frame_bytes: i32) -> u32 {
+        let start = self.asm.here();
+        self.asm.pair(false, true, [FP, LR], SP, -frame_bytes, Indexing::Before);
+        start
+    }
+
+    fn pop_frame(&mut self, frame_bytes: i32) {
+        self.asm.pair(true, true, [FP, LR], SP, frame_bytes, Indexing::After);
+        self.asm.word(op::RET);
+    }
+
+    fn enter(&mut self) -> [u32; 2] {
+        let preserved = |this: &mut Self, is_load| {
+            this.pairs(is_load, 19..29, SP, 16);
+            this.pairs(is_load, FIRST_FLOAT + 8..FIRST_FLOAT + 16, SP, 96);
+        };
+        let start = self.push_frame(160);
+        preserved(self, false);
+        for (to, from) in [(THREAD, 0), (SCRATCH2, 1), (SCRATCH, 2)] {
+            self.asm.copy(to, from, true);
+        }
+        self.pairs(true, 0..MAX_ARGUMENTS as Reg, SCRATCH, 0);
+        self.asm.through(op::BLR, SCRATCH2);
+        let returned = self.asm.here();
+        preserved(self, true);
+        self.pop_frame(160);
+        [start, returned]
+    }
+
+    fn bridge(&mut self, function: usize) -> u32 {
+        let frame_bytes = 16 + size_of::<Arguments>() as i32;
+        let start = self.push_frame(frame_bytes);
+        self.pairs(false, 0..MAX_ARGUMENTS as Reg, SP, 16);
+        self.asm.copy(1, SCRATCH, true);
+        self.asm.add_immediate(true, 2, SP, 16);
+        self.call_runtime(Some(function), frame_bytes);
+        self.pop_frame(frame_bytes);
+        start
+    }
+
+    fn slow(&mut self, function: usize, saves_floats: bool) -> [u32; SLOW_PATHS] {
+        let frame_bytes = if saves_floats { 512 } else { 256 };
+        let common = self.asm.label();
+        let starts = core::array::from_fn(|path| {
+            let start = self.asm.here();
+            self.asm.pair(false, true, [0, 1], SP, -frame_bytes, Indexing::Before);
+            self.asm.constant(1, path as i64, false);
+            self.asm.jump(common);
+            start
+        });
+        let floats = FIRST_FLOAT..if saves_floats { 64 } else { 0 };
+        self.asm.bind(common);
+        self.pairs(false, 2..16, SP, 16);
+        self.pairs(false, 19..29, SP, 8 * 19);
+        self.asm.store(Kind::Wide, LR, SP, 8 * 30);
+        self.pairs(false, floats.clone(), SP, 256);
+        self.asm.copy(2, SCRATCH, false);
+        self.asm.copy(3, SCRATCH2, false);
+        self.asm.add_immediate(true, 4, SP, 0);
+        self.call_runtime(Some(function), frame_bytes);
+        self.asm.copy(SCRATCH, 0, true);
+        self.pairs(true, floats, SP, 256);
+        self.pairs(true, 0..16, SP, 0);
+        self.asm.load(Kind::Wide, LR, SP, 8 * 30);
+        self.asm.add_immediate(true, SP, SP, frame_bytes.into());
+        self.asm.word(op::RET);
+        starts
+    }
+}
+
+impl Stubs {
+    /// `slow_path` takes the thread, a [`SlowPath`], its two operands and the [`SavedRegisters`]. At `exit_offset`
+    /// the thread has room for the stack pointer and the return address.
+    pub fn new(exit_offset: u32, slow_path: usize, bridges: [usize; 2]) -> Self {
+        let mut asm = Assembler::with_capacity(512);
+        let resume = asm.label_here();
+        asm.load(Kind::Wide, SCRATCH, THREAD, exit_offset);
+        asm.add_immediate(true, SP, SCRATCH, 0);
+        asm.through(op::BR, 1);
+        let mut writer = Writer { asm, exit_offset, resume };
+        let [enter, enter_return] = writer.enter();
+        let bridges = bridges.map(|function| writer.bridge(function));
+        let helper = writer.push_frame(16);
+        writer.call_runtime(None, 16);
+        writer.pop_frame(16);
+        let slow = [false, true].map(|saves_floats| writer.slow(slow_path, saves_floats));
+        writer.asm.finish().expect("the stubs are short");
+        Self { words: writer.asm.words, enter, enter_return, bridges, helper, slow }
+    }
+
+    pub fn offset_of(&self, stub: Stub) -> u32 {
+        match stub {
+            Stub::Helper => self.helper,
+            Stub::Slow { path, saves_floats } => self.slow[usize::from(saves_floats)][path as usize],
+        }
+    }
+}
+
+/// A `bl` at the word `from` that calls the word `to`.
+pub fn call(from: u32, to: u32) -> u32 {
+    assembler::branch(op::BL, i64::from(to) - i64::from(from))
+}
+
+/// Code for the word `start` that puts `method` in `x16`, and goes to the word `bridge`.
+pub fn thunk(start: u32, method: u32, bridge: u32) -> Vec<u32> {
+    let mut asm = Assembler::default();
+    asm.constant(SCRATCH, (method & 0xffff).into(), false);
+    asm.keep(SCRATCH, (method >> 16) as u16, 1);
+    asm.word(assembler::branch(op::B, i64::from(bridge) - i64::from(start + 2)));
+    asm.words
+}
+
+/// A C function that returns `value`.
+pub fn returning(value: u16) -> Vec<u32> {
+    let mut asm = Assembler::default();
+    asm.constant(0, value.into(), false);
+    asm.word(op::RET);
+    asm.words
+}

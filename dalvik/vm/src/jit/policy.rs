@@ -1,0 +1,162 @@
+//! When to compile, and when to discard.
+//!
+//! An ordinary thread compiles the method that it finds hot. Code is discarded once leaving it for the interpreter has
+//! cost about as much as compiling it again will.
+
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use quoll_compiler::MethodRef;
+use quoll_os::clock;
+
+use super::calls::{self, Outcome};
+use super::install::Code;
+use super::link::Linker;
+use super::{JIT, Jit, jit, log, queue};
+use crate::interpreter::{self, HOT};
+use crate::{Body, NativeFn, Result, Thread};
+
+/// Rough costs, in instructions: of compiling for each word of hot code, and of the ways of leaving that code.
+const COMPILE_COST: u32 = 300;
+pub const EXIT_COST: u32 = 4000;
+pub const FAULT_COST: u32 = 20_000;
+pub const STEP_COST: u32 = 300;
+/// After so many, a method keeps its code however often that is left.
+const MAX_DISCARDS: u8 = 24;
+/// The interpreter's calls and turns of loops before a discarded method is compiled again, to renew its profile.
+const REWARM: i32 = HOT / 8;
+/// What the compiler needs of a thread's stack.
+const STACK_BYTES: usize = 64 << 10;
+
+/// What runs in place of the interpreter for a new body that has code.
+pub(crate) fn first_run() -> Option<NativeFn> {
+    JIT.get().filter(|jit| jit.compiles_everything).map(|_| compile_and_run as NativeFn)
+}
+
+/// Runs for the top frame, which has just been pushed.
+unsafe fn compile_and_run(thread: &Thread, words: *const u32) -> Result<u64> {
+    thread.check_stack()?;
+    let frame = thread.stack.top.get();
+    // SAFETY: the caller has pushed the frame, with its arguments.
+    unsafe {
+        let body = (*frame).body.unwrap_unchecked();
+        body.replace_run(Some(compile_and_run), None);
+        method_became_hot(thread, body);
+        if body.compiled().is_some() {
+            calls::run_compiled(thread, words)
+        } else {
+            interpreter::execute(thread, frame, false)
+        }
+    }
+}
+
+/// A call has used up the body's count.
+#[cold]
+#[inline(never)]
+pub(crate) fn method_became_hot(thread: &Thread, body: &'static Body) {
+    if body.compiled().is_none() {
+        request(thread, body, None);
+    }
+}
+
+/// A turn of a loop has used up the count of the top frame's body. The frame's op is the target of the branch.
+#[cold]
+#[inline(never)]
+pub(crate) fn loop_became_hot(thread: &Thread, body: &'static Body) -> Outcome {
+    let frame = thread.stack.top.get();
+    // SAFETY: there is always a top frame.
+    let pc = body.pc_of(unsafe { (*frame).op }).unwrap_or(0);
+    let code = body.compiled_loop(pc).or_else(|| {
+        if JIT.get().is_some() && !body.profile.has_been_hot.swap(true, Relaxed) {
+            // Most loops end soon, and then the method's own code is all that is needed.
+            body.replace_run(None, Some(compile_and_run));
+            body.hotness.store(HOT, Relaxed);
+            return None;
+        }
+        // The count is kept at 0 while there is code to go back to, so the other loops are counted apart.
+        let missed = &body.profile.missed_loops;
+        if body.profile.loops.get().is_some_and(Code::is_valid) && missed.fetch_add(1, Relaxed) < HOT as u32 {
+            body.hotness.store(0, Relaxed);
+            return None;
+        }
+        missed.store(0, Relaxed);
+        request(thread, body, Some(pc))
+    });
+    // SAFETY: the code is for this frame and this loop.
+    code.filter(|_| thread.has_stack(0)).map_or(Outcome::Interpret, |code| unsafe { calls::run_loop(thread, code) })
+}
+
+fn request(thread: &Thread, body: &'static Body, loop_pc: Option<u32>) -> Option<&'static Code> {
+    let Some(jit) = JIT.get().filter(|_| !body.profile.cannot_be_compiled.load(Relaxed)) else {
+        body.hotness.store(i32::MAX, Relaxed);
+        return None;
+    };
+    body.hotness.store(HOT, Relaxed);
+    if thread.real_time_priority() != 0 {
+        queue::add(body, loop_pc);
+        return None;
+    }
+    if !thread.has_stack(STACK_BYTES) {
+        return None;
+    }
+    if jit.compiles_everything {
+        interpreter::link_early(thread, body);
+    }
+    // The collector need not wait for this thread meanwhile.
+    thread.outside(|| jit.compile(body, loop_pc))
+}
+
+impl Jit {
+    pub fn compile(&self, body: &'static Body, loop_pc: Option<u32>) -> Option<&'static Code> {
+        let profile = &body.profile;
+        if profile.is_being_compiled.swap(true, Acquire) {
+            return None;
+        }
+        profile.has_been_hot.store(true, Relaxed);
+        let existing = loop_pc.map_or_else(|| body.compiled(), |pc| body.compiled_loop(pc));
+        existing.filter(|code| is_wasteful(code)).into_iter().for_each(|code| self.discard(code));
+        let code = existing.filter(|code| code.is_valid()).or_else(|| {
+            let (linker, start_ns) = (Linker::new(self, body), log::is_on().then(clock::monotonic_ns));
+            let compiled = self
+                .has_room()
+                .then(|| quoll_compiler::compile(&linker, MethodRef(body.method.address() as usize), loop_pc));
+            profile.cannot_be_compiled.store(!matches!(compiled, Some(Some(_))), Relaxed);
+            let code = self.install(body, loop_pc, compiled??, linker.into_findings())?;
+            start_ns.inspect(|start_ns| log::compiled(self, code, clock::monotonic_ns() - start_ns));
+            Some(code)
+        });
+        profile.is_being_compiled.store(false, Release);
+        code
+    }
+}
+
+fn is_wasteful(code: &Code) -> bool {
+    code.loss.load(Relaxed) / COMPILE_COST >= code.compiled.hot_words
+        && code.body.profile.discards.load(Relaxed) < MAX_DISCARDS
+}
+
+/// Counts what the code has lost by something that a new compilation would avoid.
+pub fn charge(thread: &Thread, code: &'static Code, cost: u32) {
+    code.loss.store(code.loss.load(Relaxed).saturating_add(cost), Relaxed);
+    if code.is_valid() && is_wasteful(code) {
+        if thread.real_time_priority() == 0 { jit().discard(code) } else { queue::add(code.body, code.loop_pc) }
+    }
+}
+
+pub fn was_discarded(code: &Code) {
+    let body = code.body;
+    if log::is_on() {
+        log::discarded(code);
+    }
+    body.profile.discards.store(body.profile.discards.load(Relaxed).saturating_add(1), Relaxed);
+    body.hotness.store(REWARM, Relaxed);
+    if code.loop_pc.is_none() {
+        body.set_run(first_run());
+    }
+}
+
+/// A frame of this body is going on in the interpreter. If it has code for its loops, it soon goes back to that.
+pub fn was_left(body: &Body) {
+    if body.profile.loops.get().is_some_and(Code::is_valid) {
+        body.hotness.store(0, Relaxed);
+    }
+}
