@@ -22,6 +22,8 @@ pub fn register(suite: &mut Suite) {
     suite.everywhere(programs_pass_compiled);
     suite.everywhere(runs_like_a_local_process);
     suite.on_each_board(runs_on_the_phone);
+    suite.everywhere(monitors_inherit_priority);
+    suite.on_quoll(a_real_time_thread_outlasts_a_full_heap);
     suite.on_quoll(prints_the_stacks_at_sigquit);
     suite.on(&[System::Bundled], finds_the_main_class);
     suite.on(&[System::Bundled], reports_what_nothing_catches);
@@ -100,6 +102,17 @@ fn runs_on_the_phone(guest: &Guest) {
     let mut boot = guest.quoll("boot");
     boot.args(["--add", "echo.dex", "--input", "steps"]);
     boot.finish_with(b"dalvikvm -cp echo.dex Echo from Java < /dev/null\n").text();
+}
+
+fn monitors_inherit_priority(guest: &Guest) {
+    copy(guest, build(&["Inversion"]).jar(), "inversion.jar");
+    guest.quoll("run").arg("inversion.jar").finish().assert_prints("inherited\n");
+}
+
+fn a_real_time_thread_outlasts_a_full_heap(guest: &Guest) {
+    copy(guest, build(&["Reserve"]).jar(), "reserve.jar");
+    let outcome = guest.quoll("sh").args(["--add", "reserve.jar", "-c", "dalvikvm -Xmx8m -cp reserve.jar Reserve"]).finish();
+    outcome.assert_prints("went on\nthe collector's policy is 0\n");
 }
 
 fn prints_the_stacks_at_sigquit(guest: &Guest) {

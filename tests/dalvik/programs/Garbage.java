@@ -1,0 +1,108 @@
+// dalvikvm: -Xmx32m
+import java.util.ArrayList;
+import java.util.List;
+import java.util.concurrent.atomic.AtomicReferenceArray;
+
+/** Garbage of every form is freed, many times the heap's size of it, and what is alive stays whole. */
+public class Garbage {
+    private static final class Node {
+        final int number;
+        Node next;
+
+        Node(int number, Node next) {
+            this.number = number;
+            this.next = next;
+        }
+    }
+
+    private static Object sink;
+
+    public static void main(String[] arguments) throws Exception {
+        longListsAndRings();
+        cyclesThatGrowOld();
+        fullHeap();
+        threadsThatTradeObjects();
+        Check.done();
+    }
+
+    /** Only one of them fits at a time, beside the next one's beginning. */
+    private static void longListsAndRings() {
+        for (int round = 0; round < 4; round++) {
+            Check.equal(999_999, build(1_000_000, round % 2 == 1).number);
+            sink = new byte[12 << 20];
+            sink = null;
+        }
+    }
+
+    private static Node build(int length, boolean isRing) {
+        Node tail = new Node(0, null);
+        Node head = tail;
+        for (int number = 1; number < length; number++) {
+            head = new Node(number, head);
+        }
+        tail.next = isRing ? head : null;
+        return head;
+    }
+
+    private static void cyclesThatGrowOld() {
+        Object[][] recent = new Object[2000][];
+        for (int round = 0; round < 50_000; round++) {
+            Object[] old = recent[round % recent.length];
+            Check.that(old == null || (old[0] == old && ((int[]) old[1])[999] == round - recent.length));
+            Object[] cycle = {null, new int[1000]};
+            cycle[0] = cycle;
+            ((int[]) cycle[1])[999] = round;
+            recent[round % recent.length] = cycle;
+        }
+    }
+
+    private static void fullHeap() {
+        for (int round = 0; round < 3; round++) {
+            Check.that(fill() > 24 << 10, "most of the heap is used before the error");
+        }
+        Check.fails(OutOfMemoryError.class, () -> sink = new long[Integer.MAX_VALUE]);
+    }
+
+    /** Returns the KiB that fitted. */
+    private static int fill() {
+        List<byte[]> all = new ArrayList<>();
+        try {
+            while (true) {
+                all.add(new byte[1000]);
+            }
+        } catch (OutOfMemoryError expected) {
+            return all.size();
+        }
+    }
+
+    private static void threadsThatTradeObjects() throws Exception {
+        AtomicReferenceArray<Node> shared = new AtomicReferenceArray<>(64);
+        boolean[] isWhole = new boolean[4];
+        Thread[] threads = new Thread[isWhole.length];
+        for (int index = 0; index < threads.length; index++) {
+            int which = index;
+            threads[index] = new Thread(() -> isWhole[which] = trade(shared));
+            threads[index].start();
+        }
+        for (int index = 0; index < threads.length; index++) {
+            threads[index].join();
+            Check.that(isWhole[index], "each ring that a thread took was whole");
+        }
+    }
+
+    private static boolean trade(AtomicReferenceArray<Node> shared) {
+        for (int round = 0; round < 20_000; round++) {
+            Node taken = shared.getAndSet(round * 7 % shared.length(), build(1 + round % 20, true));
+            Node node = taken;
+            for (int number = taken == null ? -1 : taken.number; number >= 0; number--, node = node.next) {
+                if (node.number != number) {
+                    return false;
+                }
+            }
+            if (node != taken) {
+                return false;
+            }
+        }
+        return true;
+    }
+}
