@@ -56,7 +56,7 @@ impl<H: Hierarchy> Flow<'_, '_, H> {
         self.replace(before, Type::named(class));
         if before == Type::UNINITIALIZED_THIS {
             let slot = self.this_slot();
-            self.frame[slot] = Type::UNDEFINED;
+            self.frame[slot] = Type::INITIALIZED;
         }
         Ok(())
     }

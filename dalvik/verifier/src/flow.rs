@@ -82,7 +82,7 @@ impl<'v, 'a, H: Hierarchy> Flow<'v, 'a, H> {
         Conditions { absent: self.references.absent.into_iter().collect(), traps }
     }
 
-    /// The slot that is `UNDEFINED` once `this` is initialised on every path, and in any method but a constructor.
+    /// The slot that is `INITIALIZED` once `this` is initialised on every path, and in any method but a constructor.
     pub fn this_slot(&self) -> usize {
         self.code.registers.into()
     }
@@ -140,8 +140,8 @@ impl<'v, 'a, H: Hierarchy> Flow<'v, 'a, H> {
         let mut this = Type::named(self.class);
         if name == b"<init>" && this != self.references.known(Known::Object) {
             this = Type::UNINITIALIZED_THIS;
-            let slot = self.this_slot();
-            self.frame[slot] = this;
+        } else {
+            self.frame[usize::from(self.code.registers)] = Type::INITIALIZED;
         }
         let parameters =
             proto.shorty[1..].iter().zip(proto.parameters).map(|(&letter, &ty)| Type::of(letter, ty.into()));
@@ -183,19 +183,18 @@ impl<'v, 'a, H: Hierarchy> Flow<'v, 'a, H> {
         }
     }
 
-    /// Whether this starts a handler for nothing but missing classes. Android does not check what follows that. The trap
-    /// keeps it from running even if the classes appear.
+    /// Whether this starts a handler for nothing but missing classes. Android does not check what follows that. It
+    /// can never run, and the trap tells the runtime that the method has code that is unchecked.
     fn catches_nothing(&mut self, instruction: Instruction) -> Result<bool> {
         if !matches!(instruction, Instruction::MoveException { .. }) {
             return Ok(false);
         }
         self.traps.remove(&(self.method, self.pc));
-        let slot = self.exception_slot();
-        let caught = self.references.members(self.frame[slot]);
+        let caught = self.references.members(self.frame[self.exception_slot()]);
         match caught.first() {
             Some(&ty) if caught.iter().all(|&name| self.references.is_missing(name)) => {
-                self.frame[slot] = Type::UNDEFINED;
-                self.trap(ty).map(|()| true)
+                self.traps.insert((self.method, self.pc), ty);
+                Ok(true)
             }
             _ => Ok(false),
         }
@@ -228,7 +227,10 @@ impl<'v, 'a, H: Hierarchy> Flow<'v, 'a, H> {
             return Ok(());
         }
         for (saved, &current) in saved.iter_mut().zip(&self.frame) {
-            if *saved != current && *saved != Type::CONFLICT {
+            if *saved != current
+                && *saved != Type::UNDEFINED
+                && (*saved != Type::CONFLICT || current == Type::UNDEFINED)
+            {
                 let merged = self.references.merge(*saved, current)?;
                 if core::mem::replace(saved, merged) != merged {
                     *progress = Progress::Changed;

@@ -11,7 +11,7 @@
 //! - What [`Conditions`] asks for.
 //!
 //! Also as on Android, any `int` may pass for a `boolean`, `byte`, `char` or `short`; monitors need not be balanced; a
-//! move may copy a register that has no usable value; and code that nothing reaches is well formed but may be ill typed.
+//! move may copy a register whose type differs from path to path; and code that nothing reaches is well formed but may be ill typed.
 //!
 //! Classes are loaded only when names do not settle a question.
 

@@ -137,10 +137,10 @@ impl<'v, 'a, H: Hierarchy> References<'v, 'a, H> {
         class
     }
 
-    /// Whether the class with this name, which is no array, cannot be loaded.
+    /// Whether the class with this name, which is no array, is missing and is to stay so.
     pub fn is_missing(&mut self, name: u32) -> bool {
         let descriptor = self.descriptor(name);
-        self.resolve(descriptor).is_none()
+        self.resolve_value(descriptor).is_none()
     }
 
     /// Whether the name is that of an array, or of a class that is there and is no interface.
@@ -172,7 +172,9 @@ impl<'v, 'a, H: Hierarchy> References<'v, 'a, H> {
 
     /// The type of a register that has one of two different types.
     pub fn merge(&mut self, a: Type, b: Type) -> Result<Type> {
-        if a.form() == Form::Simple && b.form() == Form::Simple {
+        if a == Type::UNDEFINED || b == Type::UNDEFINED {
+            return Ok(Type::UNDEFINED);
+        } else if a.form() == Form::Simple && b.form() == Form::Simple {
             return Ok(a.intersect(b));
         } else if !a.is_reference() || !b.is_reference() {
             return Ok(Type::CONFLICT);

@@ -145,7 +145,7 @@ impl<'a, H: Hierarchy> Flow<'_, 'a, H> {
     }
 
     fn leave(&mut self, kind: Option<Kind>) -> Result<()> {
-        let is_initialized = self.frame[self.this_slot()] == Type::UNDEFINED;
+        let is_initialized = self.frame[self.this_slot()] == Type::INITIALIZED;
         ensure!(is_initialized, "Constructor returning without calling superclass constructor");
         ensure!(kind == kind_of(self.return_type), "this kind of return is not expected");
         Ok(())

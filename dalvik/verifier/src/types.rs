@@ -42,9 +42,12 @@ impl Type {
     pub const LONG: Self = Self(LONG);
     pub const DOUBLE: Self = Self(DOUBLE);
     pub const WIDE_CONSTANT: Self = Self(LONG | DOUBLE);
+    /// On some path it was never set.
     pub const UNDEFINED: Self = Self(1 << 7);
     /// `this` in a constructor, before it has called another.
     pub const UNINITIALIZED_THIS: Self = Self(1 << 8);
+    /// No register has this type. A frame has a slot for it, to say that `this` is initialised.
+    pub const INITIALIZED: Self = Self(1 << 9);
 
     pub fn uninitialized(instruction: u32) -> Self {
         Self(1 << INDEX_BITS | instruction)

@@ -22,9 +22,13 @@ impl Class {
     pub fn find_method(&'static self, name: &[u8], signature: Signature) -> Option<&'static Method> {
         let declared = self.superclasses().find_map(|class| {
             let method = class.methods.iter().find(|method| method.matches(name, signature))?;
-            // An interface has only the public instance methods of Object, and no class has another's constructors.
-            let is_inherited =
-                if self.is_interface() { method.has(access::PUBLIC) && method.is_virtual() } else { name[0] != b'<' };
+            // An interface has only the public instance methods of Object. As on Android, an app's class may be
+            // named with a constructor that it inherits; the library's classes are not safe without their own.
+            let is_inherited = if self.is_interface() {
+                method.has(access::PUBLIC) && method.is_virtual()
+            } else {
+                name[0] != b'<' || !self.loader.is_boot()
+            };
             (class == self || is_inherited).then_some(method)
         });
         declared.or_else(|| {

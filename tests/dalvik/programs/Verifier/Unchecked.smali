@@ -68,8 +68,17 @@
     return v0
 .end method
 
+.method public static inheritConstructor(Ljava/lang/Object;)Ljava/lang/Object;
+    .locals 0
+    new-instance p0, LUnchecked;
+    invoke-direct {p0}, LUnchecked;-><init>()V
+    return-object p0
+.end method
+
 .method public static copyConflict(Ljava/lang/Object;)Ljava/lang/Object;
     .locals 3
+    move-object v0, p0
+    move-object v1, p0
     if-eqz p0, :merge
     const-wide v0, 0x1234
     :merge

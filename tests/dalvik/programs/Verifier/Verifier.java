@@ -42,6 +42,7 @@ public class Verifier {
         Check.equal(4, call("Unchecked", "narrow", "text"));
         Check.equal(-1, call("Unchecked", "narrow", 7));
         Check.equal("text", call("Unchecked", "copyConflict", "text"));
+        Check.equal("Unchecked", call("Unchecked", "inheritConstructor", null).getClass().getName());
         Check.done();
     }
 }
