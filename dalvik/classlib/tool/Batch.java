@@ -20,6 +20,8 @@ import javax.tools.ToolProvider;
 public final class Batch {
     /** The first level of Android's API that has default methods, lambdas and method handles. */
     private static final int API_LEVEL = 26;
+    /** The first that has instructions for constant method handles and method types, which only smali can write. */
+    private static final int SMALI_API_LEVEL = 28;
 
     private Batch() {}
 
@@ -75,7 +77,7 @@ public final class Batch {
     private static boolean smali(String output, List<String> sources) throws ReflectiveOperationException {
         Class<?> type = Class.forName("org.jf.smali.SmaliOptions");
         Object options = type.getConstructor().newInstance();
-        type.getField("apiLevel").set(options, API_LEVEL);
+        type.getField("apiLevel").set(options, SMALI_API_LEVEL);
         type.getField("jobs").set(options, 1);
         type.getField("outputDexFile").set(options, output);
         return (Boolean) Class.forName("org.jf.smali.Smali").getMethod("assemble", type, List.class)

@@ -2,10 +2,13 @@
 //!
 //! Each names its member by its class and its place there, so that one whose fields were changed is still harmless.
 
+use quoll_dex::access;
 use quoll_vm::{BootClass, BootField, Class, Field, Method, Object, Result, Thread, Thrown, errors};
 
 const FIELD_NAME: &str = "java/lang/reflect/Field";
 const EXECUTABLE: &str = "java/lang/reflect/Executable";
+/// The access flag that `Method.isDefault` reads.
+const IS_DEFAULT: u32 = 0x40_0000;
 
 pub static FIELD: BootClass = BootClass::new(FIELD_NAME);
 pub static METHOD: BootClass = BootClass::new("java/lang/reflect/Method");
@@ -43,7 +46,8 @@ pub fn field_of(thread: &Thread, object: Object) -> Result<&'static Field> {
 pub fn method_object(thread: &Thread, method: &'static Method) -> Result<Object> {
     let class = if method.is_constructor() { &CONSTRUCTOR } else { &METHOD };
     let object = Object::allocate(thread, class.get(thread)?)?;
-    METHOD_FLAGS.set(thread, object, method.access_flags as i32)?;
+    let is_default = method.class().is_interface() && method.is_virtual() && !method.has(access::ABSTRACT);
+    METHOD_FLAGS.set(thread, object, (method.access_flags | if is_default { IS_DEFAULT } else { 0 }) as i32)?;
     METHOD_ADDRESS.set(thread, object, method.address().into())?;
     METHOD_CLASS.set(thread, object, Some(method.class().mirror(thread)?))?;
     METHOD_PLACE.set(thread, object, place(method.class().methods, method))?;

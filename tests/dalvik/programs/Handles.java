@@ -83,7 +83,7 @@ public class Handles {
 
     static void transformers() throws Throwable {
         MethodHandle show = show(), length = LOOKUP.findVirtual(String.class, "length", methodType(int.class));
-        Check.equal("1 x 2.0", show.invokeWithArguments(1, "x", 2));
+        Check.equal("1 x 2.0", show.invokeWithArguments(1L, "x", 2.0));
         Check.equal("5 y 2.0", (String) MethodHandles.insertArguments(show, 0, 5L).bindTo("y").invokeExact(2.0));
         Check.equal(7, (long) MethodHandles.filterReturnValue(show, length).invoke(1, "x", 2));
         Check.equal("1 x 2.0", MethodHandles.dropArguments(show, 1, int.class).invoke(1, 9, "x", 2));

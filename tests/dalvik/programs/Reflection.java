@@ -116,6 +116,7 @@ public class Reflection {
         Check.equal(String.class, Target.class.getDeclaredMethod("covariant").getReturnType());
         Check.equal((Object) 0, List.class.getMethod("size").invoke(new ArrayList<>()));
         Check.fails(IllegalArgumentException.class, () -> List.class.getMethod("size").invoke(target));
+        Check.that(List.class.getMethod("spliterator").isDefault() && !List.class.getMethod("size").isDefault());
         Method fail = Target.class.getMethod("fail");
         Check.equal("thrown", Check.fails(InvocationTargetException.class, () -> fail.invoke(target)).getCause().getMessage());
         Check.equal(new Class<?>[] {IOException.class}, fail.getExceptionTypes());
