@@ -15,6 +15,10 @@ unsafe extern "C" {
     fn freeaddrinfo(list: i64);
     fn getnameinfo(address: i64, bytes: i32, host: i64, room: i64, service: i64, service_room: i64, flags: i32) -> i32;
     fn inet_pton(family: i32, text: i64, address: i64) -> i32;
+    fn getifaddrs(list: i64) -> i32;
+    fn freeifaddrs(list: i64);
+    fn if_nametoindex(name: i64) -> i32;
+    fn if_indextoname(index: i32, name: i64) -> i64;
     #[cfg_attr(panic = "abort", link_name = "__errno")]
     safe fn __errno_location() -> *mut i32;
 }
@@ -59,6 +63,10 @@ pub static C_LIBRARY: Natives = Natives::new(
         freeaddrinfo(list: i64);
         getnameinfo(address: i64, bytes: i32, host: i64, room: i64, service: i64, service_room: i64, flags: i32);
         inet_pton(family: i32, text: i64, address: i64);
+        getifaddrs(list: i64);
+        freeifaddrs(list: i64);
+        if_nametoindex(name: i64);
+        if_indextoname(index: i32, name: i64);
     },
 );
 

@@ -63,17 +63,21 @@ values! {
             STDOUT_FILENO S_IFBLK S_IFCHR S_IFDIR S_IFIFO S_IFLNK S_IFMT S_IFREG S_IFSOCK S_IRGRP S_IROTH S_IRUSR
             S_IRWXG S_IRWXO S_IRWXU S_ISGID S_ISUID S_ISVTX S_IWGRP S_IWOTH S_IWUSR S_IXGRP S_IXOTH S_IXUSR WCONTINUED
             WEXITED WNOHANG WNOWAIT WSTOPPED WUNTRACED W_OK XATTR_CREATE XATTR_REPLACE X_OK AT_FDCWD AT_REMOVEDIR
-            AT_SYMLINK_NOFOLLOW O_DIRECTORY PATH_MAX UTIME_OMIT XATTR_LIST_MAX XATTR_SIZE_MAX _IOC_SIZEMASK
-            _LINUX_CAPABILITY_VERSION_1 __NR_capget __NR_capset __NR_close __NR_dup __NR_dup3 __NR_execve
+            AT_SYMLINK_NOFOLLOW ECHO MADV_WILLNEED O_DIRECTORY PATH_MAX UIO_MAXIOV UTIME_OMIT XATTR_LIST_MAX
+            XATTR_SIZE_MAX _IOC_SIZEMASK _LINUX_CAPABILITY_VERSION_1 __NR_accept4 __NR_bind __NR_capget __NR_capset
+            __NR_close __NR_connect __NR_dup __NR_dup3 __NR_epoll_create1 __NR_epoll_ctl __NR_epoll_pwait __NR_execve
             __NR_faccessat __NR_fallocate __NR_fchmod __NR_fchmodat __NR_fchown __NR_fchownat __NR_fcntl
-            __NR_fdatasync __NR_fstat __NR_fstatfs __NR_fsync __NR_ftruncate __NR_getcwd __NR_getdents64 __NR_getegid
-            __NR_geteuid __NR_getgid __NR_getpgid __NR_getpid __NR_getppid __NR_gettid __NR_getuid __NR_getxattr
-            __NR_ioctl __NR_kill __NR_linkat __NR_listxattr __NR_lseek __NR_mincore __NR_mkdirat __NR_mknodat
-            __NR_mlock __NR_mmap __NR_msync __NR_munlock __NR_munmap __NR_newfstatat __NR_openat __NR_pipe2 __NR_ppoll
-            __NR_prctl __NR_pread64 __NR_prlimit64 __NR_pwrite64 __NR_read __NR_readlinkat __NR_readv __NR_removexattr
-            __NR_renameat __NR_sendfile __NR_setgid __NR_setpgid __NR_setregid __NR_setresgid __NR_setresuid
-            __NR_setreuid __NR_setsid __NR_setuid __NR_setxattr __NR_splice __NR_statfs __NR_symlinkat __NR_umask
-            __NR_uname __NR_unlinkat __NR_utimensat __NR_wait4 __NR_write __NR_writev
+            __NR_fdatasync __NR_fgetxattr __NR_flistxattr __NR_fremovexattr __NR_fsetxattr __NR_fstat __NR_fstatfs
+            __NR_fsync __NR_ftruncate __NR_getcwd __NR_getdents64 __NR_getegid __NR_geteuid __NR_getgid
+            __NR_getpeername __NR_getpgid __NR_getpid __NR_getppid __NR_getsockname __NR_getsockopt __NR_gettid
+            __NR_getuid __NR_getxattr __NR_inotify_add_watch __NR_inotify_init1 __NR_inotify_rm_watch __NR_ioctl
+            __NR_kill __NR_linkat __NR_listen __NR_listxattr __NR_lseek __NR_madvise __NR_mincore __NR_mkdirat
+            __NR_mknodat __NR_mlock __NR_mmap __NR_msync __NR_munlock __NR_munmap __NR_newfstatat __NR_openat
+            __NR_pipe2 __NR_ppoll __NR_prctl __NR_pread64 __NR_prlimit64 __NR_pwrite64 __NR_read __NR_readlinkat
+            __NR_readv __NR_recvfrom __NR_removexattr __NR_renameat __NR_sendfile __NR_sendto __NR_setgid __NR_setpgid
+            __NR_setregid __NR_setresgid __NR_setresuid __NR_setreuid __NR_setsid __NR_setsockopt __NR_setuid
+            __NR_setxattr __NR_shutdown __NR_socket __NR_socketpair __NR_splice __NR_statfs __NR_symlinkat __NR_tgkill
+            __NR_umask __NR_uname __NR_unlinkat __NR_utimensat __NR_wait4 __NR_write __NR_writev
         }
         net {
             AF_INET AF_INET6 AF_NETLINK AF_PACKET AF_UNIX AF_UNSPEC IPPROTO_ICMPV6 IPV6_CHECKSUM IPV6_MULTICAST_HOPS
@@ -85,7 +89,8 @@ values! {
             SOCK_SEQPACKET SOCK_STREAM SOL_SOCKET SO_BINDTODEVICE SO_BROADCAST SO_DEBUG SO_DOMAIN SO_DONTROUTE
             SO_ERROR SO_KEEPALIVE SO_LINGER SO_OOBINLINE SO_PASSCRED SO_PEERCRED SO_PROTOCOL SO_RCVBUF SO_RCVLOWAT
             SO_RCVTIMEO SO_REUSEADDR SO_SNDBUF SO_SNDLOWAT SO_SNDTIMEO SO_TYPE TCP_NODELAY TCP_USER_TIMEOUT
-            UNIX_PATH_MAX
+            UNIX_PATH_MAX IFNAMSIZ IP_ADD_MEMBERSHIP IP_ADD_SOURCE_MEMBERSHIP IP_BLOCK_SOURCE IP_DROP_MEMBERSHIP
+            IP_DROP_SOURCE_MEMBERSHIP IP_UNBLOCK_SOURCE
         }
         netlink {
             IFA_F_DADFAILED IFA_F_DEPRECATED IFA_F_HOMEADDRESS IFA_F_NODAD IFA_F_OPTIMISTIC IFA_F_PERMANENT
@@ -95,7 +100,8 @@ values! {
             RTMGRP_NOTIFY RTMGRP_TC
         }
         ioctl {
-            FIONREAD SIOCGIFADDR SIOCGIFBRDADDR SIOCGIFDSTADDR SIOCGIFNETMASK TIOCOUTQ TCGETS TCSBRK TCSBRKP
+            FIONREAD SIOCGIFADDR SIOCGIFBRDADDR SIOCGIFDSTADDR SIOCGIFNETMASK TIOCOUTQ BLKGETSIZE64 SIOCGIFFLAGS
+            SIOCGIFMTU TCGETS TCSBRK TCSBRKP TCSETS
         }
         prctl {
             PR_CAP_AMBIENT PR_CAP_AMBIENT_RAISE PR_GET_DUMPABLE PR_SET_DUMPABLE PR_SET_NO_NEW_PRIVS
@@ -148,8 +154,11 @@ values! {
         SOCK_NONBLOCK = general::O_NONBLOCK, ST_MANDLOCK = 0x40, ST_NOATIME = 0x400, ST_NODEV = 4,
         ST_NODIRATIME = 0x800, ST_NOEXEC = 8, ST_NOSUID = 2, ST_RDONLY = 1, ST_RELATIME = 0x1000,
         ST_SYNCHRONOUS = 0x10, UDP_ENCAP = 100, UDP_ENCAP_ESPINUDP_NON_IKE = 1, UDP_ENCAP_ESPINUDP = 2,
-        STAT_BYTES = size_of::<general::stat>(), STAT_MODE_OFFSET = offset_of!(general::stat, st_mode),
+        EPOLL_DATA_OFFSET = offset_of!(general::epoll_event, data),
+        EPOLL_EVENT_BYTES = size_of::<general::epoll_event>(), STAT_BYTES = size_of::<general::stat>(),
+        STAT_MODE_OFFSET = offset_of!(general::stat, st_mode),
         STAT_NLINK_OFFSET = offset_of!(general::stat, st_nlink),
         STAT_RDEV_OFFSET = offset_of!(general::stat, st_rdev), STAT_UID_OFFSET = offset_of!(general::stat, st_uid),
+        WAKE_SIGNAL = crate::close_monitor::WAKE_SIGNAL,
     }
 }

@@ -32,6 +32,14 @@ public final class CLibrary {
 
     static native int inet_pton(int family, long text, long address);
 
+    static native int getifaddrs(long list);
+
+    static native void freeifaddrs(long list);
+
+    static native int if_nametoindex(long name);
+
+    static native long if_indextoname(int index, long name);
+
     /** The addresses of the environment's {@code NAME=value} strings. */
     public static long[] variables() {
         long list = environ();

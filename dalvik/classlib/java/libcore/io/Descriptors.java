@@ -20,6 +20,10 @@ public final class Descriptors {
         return flags < 0 || flags == wanted ? flags : call(SYS_fcntl, fd, F_SETFL, wanted);
     }
 
+    public static long socketPair(int[] ends) {
+        return call(SYS_socketpair, AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, range(ends, 0, 2 * Integer.BYTES));
+    }
+
     /** The address of a {@code struct pollfd}. */
     public static long pollRequest(int fd, int events) {
         return address(new int[] {fd, events & 0xffff});

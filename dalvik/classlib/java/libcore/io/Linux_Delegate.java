@@ -12,6 +12,8 @@ import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.net.SocketAddress;
 import java.net.SocketException;
+import java.util.ArrayList;
+import java.util.List;
 
 /** The system calls behind {@code android.system.Os}. What takes more than a few lines is in classes of its own. */
 final class Linux_Delegate {
@@ -100,7 +102,7 @@ final class Linux_Delegate {
     static String[] listxattr(Linux os, String path) throws ErrnoException {
         long list = scratch(XATTR_LIST_MAX);
         long end = list + check("listxattr", call(SYS_listxattr, cString(path), list, XATTR_LIST_MAX));
-        java.util.List<String> names = new java.util.ArrayList<>();
+        List<String> names = new ArrayList<>();
         for (long name = list; name < end; name += bytes(name).length + 1) {
             names.add(string(name));
         }
@@ -341,6 +343,180 @@ final class Linux_Delegate {
             requests[i].revents = (short) (words[2 * i + 1] >> 16);
         }
         return (int) result;
+    }
+
+    // Sockets.
+
+    static FileDescriptor socket(Linux os, int family, int type, int protocol) throws ErrnoException {
+        // A packet socket takes its protocol in the network's order.
+        int number = family == AF_PACKET ? Short.reverseBytes((short) protocol) & 0xffff : protocol;
+        return descriptor(check("socket", call(SYS_socket, family, type, number)));
+    }
+
+    static void socketpair(Linux os, int family, int type, int protocol, FileDescriptor one, FileDescriptor other)
+            throws ErrnoException {
+        int[] ends = {one.getInt$(), other.getInt$()};
+        check("socketpair", call(SYS_socketpair, family, type, protocol, address(ends)));
+        one.setInt$(ends[0]);
+        other.setInt$(ends[1]);
+    }
+
+    static void bind(Linux os, FileDescriptor fd, InetAddress host, int port) throws ErrnoException, SocketException {
+        Sockets.withAddress("bind", fd, SYS_bind, host, port);
+    }
+
+    static void bind(Linux os, FileDescriptor fd, SocketAddress name) throws ErrnoException, SocketException {
+        Sockets.withAddress("bind", fd, SYS_bind, name);
+    }
+
+    static void connect(Linux os, FileDescriptor fd, InetAddress host, int port)
+            throws ErrnoException, SocketException {
+        Sockets.withAddress("connect", fd, SYS_connect, host, port);
+    }
+
+    static void connect(Linux os, FileDescriptor fd, SocketAddress name) throws ErrnoException, SocketException {
+        Sockets.withAddress("connect", fd, SYS_connect, name);
+    }
+
+    static void listen(Linux os, FileDescriptor fd, int backlog) throws ErrnoException {
+        check("listen", call(SYS_listen, fd.getInt$(), backlog));
+    }
+
+    static FileDescriptor accept(Linux os, FileDescriptor fd, SocketAddress peer)
+            throws ErrnoException, SocketException {
+        Sockaddr name = new Sockaddr();
+        long result = callWatching(fd, SYS_accept4, fd.getInt$(), name.address(), name.lengthAddress(), 0, 0, 0);
+        FileDescriptor client = descriptor(Sockets.checkOpen("accept", result));
+        name.copyTo(peer);
+        return client;
+    }
+
+    static void shutdown(Linux os, FileDescriptor fd, int how) throws ErrnoException {
+        check("shutdown", call(SYS_shutdown, fd.getInt$(), how));
+    }
+
+    static SocketAddress getsockname(Linux os, FileDescriptor fd) throws ErrnoException {
+        return Sockaddr.ask("getsockname", SYS_getsockname, fd).toSocketAddress();
+    }
+
+    static SocketAddress getpeername(Linux os, FileDescriptor fd) throws ErrnoException {
+        return Sockaddr.ask("getpeername", SYS_getpeername, fd).toSocketAddress();
+    }
+
+    static int recvfromBytes(Linux os, FileDescriptor fd, Object buffer, int offset, int count, int flags,
+            InetSocketAddress sender) throws ErrnoException, SocketException {
+        Sockaddr name = new Sockaddr();
+        int received = Sockets.checkOpen("recvfrom", callWatching(fd, SYS_recvfrom, fd.getInt$(),
+                range(buffer, offset, count), count, flags, name.address(), name.lengthAddress()));
+        name.copyTo(sender);
+        return received;
+    }
+
+    static int sendtoBytes(Linux os, FileDescriptor fd, Object buffer, int offset, int count, int flags,
+            InetAddress host, int port) throws ErrnoException, SocketException {
+        return Sockets.send(fd, range(buffer, offset, count), count, flags, host, port);
+    }
+
+    static int sendtoBytes(Linux os, FileDescriptor fd, Object buffer, int offset, int count, int flags,
+            SocketAddress name) throws ErrnoException, SocketException {
+        return Sockets.send(fd, range(buffer, offset, count), count, flags, name);
+    }
+
+    static int getsockoptByte(Linux os, FileDescriptor fd, int level, int option) throws ErrnoException {
+        return Memory.peekByte(Sockets.get(fd, level, option, 1)) & 0xff;
+    }
+
+    static int getsockoptInt(Linux os, FileDescriptor fd, int level, int option) throws ErrnoException {
+        return intAt(Sockets.get(fd, level, option, 4));
+    }
+
+    static InetAddress getsockoptInAddr(Linux os, FileDescriptor fd, int level, int option) throws ErrnoException {
+        return Sockaddr.inetAddress(bytesAt(Sockets.get(fd, level, option, 4), 4), 0);
+    }
+
+    static StructLinger getsockoptLinger(Linux os, FileDescriptor fd, int level, int option) throws ErrnoException {
+        long value = Sockets.get(fd, level, option, 8);
+        return new StructLinger(intAt(value), intAt(value + 4));
+    }
+
+    static StructTimeval getsockoptTimeval(Linux os, FileDescriptor fd, int level, int option) throws ErrnoException {
+        long value = Sockets.get(fd, level, option, 16);
+        return StructTimeval.fromMillis(longAt(value) * 1000 + longAt(value + 8) / 1000);
+    }
+
+    static StructUcred getsockoptUcred(Linux os, FileDescriptor fd, int level, int option) throws ErrnoException {
+        long value = Sockets.get(fd, level, option, 12);
+        return new StructUcred(intAt(value), intAt(value + 4), intAt(value + 8));
+    }
+
+    static void setsockoptByte(Linux os, FileDescriptor fd, int level, int option, int value) throws ErrnoException {
+        Sockets.set(fd, level, option, address(new byte[] {(byte) value}), 1);
+    }
+
+    static void setsockoptInt(Linux os, FileDescriptor fd, int level, int option, int value) throws ErrnoException {
+        Sockets.setInts(fd, level, option, value);
+    }
+
+    static void setsockoptIfreq(Linux os, FileDescriptor fd, int level, int option, String name) throws ErrnoException {
+        Sockets.set(fd, level, option, Interfaces.request(name), Interfaces.REQUEST_BYTES);
+    }
+
+    static void setsockoptIpMreqn(Linux os, FileDescriptor fd, int level, int option, int index) throws ErrnoException {
+        Sockets.setInts(fd, level, option, 0, 0, index);
+    }
+
+    static void setsockoptGroupReq(Linux os, FileDescriptor fd, int level, int option, StructGroupReq request)
+            throws ErrnoException {
+        Sockets.setGroup(fd, level, option, request.gr_interface, new Sockaddr(request.gr_group, 0, false));
+    }
+
+    static void setsockoptLinger(Linux os, FileDescriptor fd, int level, int option, StructLinger linger)
+            throws ErrnoException {
+        Sockets.setInts(fd, level, option, linger.l_onoff, linger.l_linger);
+    }
+
+    static void setsockoptTimeval(Linux os, FileDescriptor fd, int level, int option, StructTimeval time)
+            throws ErrnoException {
+        Sockets.set(fd, level, option, address(new long[] {time.tv_sec, time.tv_usec}), 16);
+    }
+
+    // Interfaces and names.
+
+    static StructIfaddrs[] getifaddrs(Linux os) throws ErrnoException {
+        return Interfaces.addresses();
+    }
+
+    static int if_nametoindex(Linux os, String name) {
+        return CLibrary.if_nametoindex(cString(name));
+    }
+
+    static String if_indextoname(Linux os, int index) {
+        return string(CLibrary.if_indextoname(index, scratch(IFNAMSIZ)));
+    }
+
+    static int ioctlFlags(Linux os, FileDescriptor fd, String name) throws ErrnoException {
+        return unsignedShortAt(Interfaces.ask(fd, SIOCGIFFLAGS, name));
+    }
+
+    static int ioctlMTU(Linux os, FileDescriptor fd, String name) throws ErrnoException {
+        return intAt(Interfaces.ask(fd, SIOCGIFMTU, name));
+    }
+
+    static InetAddress ioctlInetAddress(Linux os, FileDescriptor fd, int request, String name) throws ErrnoException {
+        return Sockaddr.hostAt(Interfaces.ask(fd, request, name));
+    }
+
+    static InetAddress[] android_getaddrinfo(Linux os, String name, StructAddrinfo hints, int network) {
+        return Resolver.addresses(name, hints);
+    }
+
+    static String getnameinfo(Linux os, InetAddress host, int flags) {
+        return Resolver.name(host, flags);
+    }
+
+    static InetAddress inet_pton(Linux os, int family, String text) {
+        byte[] host = new byte[family == AF_INET ? 4 : 16];
+        return CLibrary.inet_pton(family, cString(text), address(host)) == 1 ? Sockaddr.inetAddress(host, 0) : null;
     }
 
     // Memory.
