@@ -32,7 +32,12 @@ const REPLACEMENTS: &[(&str, &str, &str)] = &[
     ("/DecimalFormat.java", "DecimalFormat_ICU58_Android", "DecimalFormat"),
     ("/DateTimeFormatterBuilder.java", "Calendar.getDateTimeFormatString(", "libcore.icu.Calendars.pattern("),
     ("/CalendarDataUtility.java", "new DateFormatSymbols(", "libcore.icu.Calendars.symbols("),
+    ("/ConcurrentHashMap.java", "public Set<K> keySet()", "public KeySetView<K,V> keySet()"),
 ];
+
+/// Android's dexer gives some methods a twin with a narrower result, as an annotation asks, and `dx` does not. `javac`
+/// does, if the narrower one is declared. So is `keySet` above, and so are the methods that these override in `Buffer`.
+const COVARIANT_BUFFERS: [&str; 7] = ["Byte", "Char", "Short", "Int", "Long", "Float", "Double"];
 
 /// Our classes that the replacements name. libcore is compiled against them, but they are not part of its DEX file.
 const OURS: &[(&str, &str)] = &[("libcore/icu/Calendars.java", include_str!("../java/libcore/icu/Calendars.java"))];
@@ -42,18 +47,21 @@ pub const RESOURCE_DIRECTORIES: [&str; 2] = ["luni/src/main/java", "ojluni/src/m
 
 /// A directory with the library's `classes` and its `core.dex`.
 pub fn build(tools: &Tools, source: &Path, icu_jar: &Path) -> Result<PathBuf> {
-    Store::open("libcore")?.get_or_make((tools, source, icu_jar, LEFT_OUT, REPLACEMENTS, OURS), |directory| {
-        progress("Building Android's class library");
-        let scratch = tempfile::tempdir()?;
-        let sources = copy_sources(source, &scratch.path().join("libcore"))?;
-        let ours = scratch.path().join("ours");
-        OURS.iter().try_for_each(|(path, text)| cache::write(&ours.join(path), text))?;
+    Store::open("libcore")?.get_or_make(
+        (tools, source, icu_jar, LEFT_OUT, REPLACEMENTS, COVARIANT_BUFFERS, OURS),
+        |directory| {
+            progress("Building Android's class library");
+            let scratch = tempfile::tempdir()?;
+            let sources = copy_sources(source, &scratch.path().join("libcore"))?;
+            let ours = scratch.path().join("ours");
+            OURS.iter().try_for_each(|(path, text)| cache::write(&ours.join(path), text))?;
 
-        let (classes, mut job) = (directory.join("classes"), Job::default());
-        job.javac(&classes, &sources, &[icu_jar], &[ours], Warnings::Ignored);
-        job.dx(&directory.join("core.dex"), &classes);
-        tools.run(job).context("libcore does not build")
-    })
+            let (classes, mut job) = (directory.join("classes"), Job::default());
+            job.javac(&classes, &sources, &[icu_jar], &[ours], Warnings::Ignored);
+            job.dx(&directory.join("core.dex"), &classes);
+            tools.run(job).context("libcore does not build")
+        },
+    )
 }
 
 /// Copies the sources to `directory`, with the replacements, and returns their paths there.
@@ -69,6 +77,10 @@ fn copy_sources(source: &Path, directory: &Path) -> Result<Vec<PathBuf>> {
                 text = text.replace(old, new);
                 unused.remove(replacement);
             }
+        }
+        if let Some(kind) = COVARIANT_BUFFERS.iter().find(|kind| path.ends_with(&format!("/{kind}Buffer.java"))) {
+            text = text.replace("public Buffer ", &format!("public {kind}Buffer "));
+            text = text.replace("return super.", &format!("return ({kind}Buffer) super."));
         }
         cache::write(&directory.join(path), text)?;
     }

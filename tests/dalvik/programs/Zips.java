@@ -38,7 +38,9 @@ public class Zips {
         CRC32 crc = new CRC32();
         crc.update('1');
         crc.update("x2345".getBytes(), 1, 4);
-        crc.update((ByteBuffer) ByteBuffer.allocateDirect(5).put("x6789".getBytes()).position(1));
+        ByteBuffer direct = ByteBuffer.allocateDirect(5).put("x6789".getBytes());
+        direct.position(1);
+        crc.update(direct);
         Check.equal(0xcbf43926L, crc.getValue());
         Adler32 adler = new Adler32();
         adler.update("Wikipedia".getBytes());
