@@ -16,6 +16,9 @@ const STRENGTHS: [(&[u8], Strength); 4] = [
     (b"Ljava/lang/ref/PhantomReference;", Strength::Phantom),
 ];
 
+/// Those that are still to be placed, with the next one last.
+type Fields<'a> = smallvec::SmallVec<[&'a mut Field; 8]>;
+
 pub struct Layout {
     pub instance_bytes: u32,
     pub references: &'static [u32],
@@ -53,28 +56,31 @@ pub fn lay_out(boot_name: &[u8], superclass: Option<&Class>, fields: &mut [Field
     Layout { instance_bytes: end, references, referent, statics }
 }
 
-/// Places the static fields or the others from `end` on, and returns the new end. References come first. After them the
-/// next field is always the widest that needs no padding, if there is one.
+/// Places the static fields or the others from `end` on, and returns the new end.
 fn place(fields: &mut [Field], is_static: bool, mut end: u32, references: &mut Vec<u32>) -> u32 {
-    let mut by_size: [smallvec::SmallVec<[&mut Field; 8]>; 4] = Default::default();
-    for field in fields.iter_mut().filter(|field| field.is_static() == is_static) {
-        if field.shorty() == b'L' {
-            field.offset = end.next_multiple_of(4);
-            references.push(field.offset);
-            end = field.offset + 4;
-        } else {
-            by_size[size_shift(field.shorty()) as usize].push(field);
-        }
+    let (mut by_size, mut counted): ([Fields<'_>; 4], Fields<'_>) = Default::default();
+    for field in fields.iter_mut().rev().filter(|field| field.is_static() == is_static) {
+        let list = if field.shorty() == b'L' { &mut counted } else { &mut by_size[size_shift(field.shorty()) as usize] };
+        list.push(field);
     }
-    by_size.iter_mut().for_each(|fields| fields.reverse());
-    loop {
-        let aligned = (0..4).rev().find(|&shift| !by_size[shift].is_empty() && end.is_multiple_of(1 << shift));
-        let Some(shift) = aligned.or_else(|| (0..4).find(|&shift| !by_size[shift].is_empty())) else { return end };
-        if let Some(field) = by_size[shift].pop() {
-            field.offset = end.next_multiple_of(1 << shift);
-            end = field.offset + (1 << shift);
-        }
+    while !end.is_multiple_of(4) && place_next(&mut by_size[..2], &mut end) {}
+    for field in counted.into_iter().rev() {
+        field.offset = end.next_multiple_of(4);
+        references.push(field.offset);
+        end = field.offset + 4;
     }
+    while place_next(&mut by_size, &mut end) {}
+    end
+}
+
+/// Places the widest field that needs no padding, or else the narrowest. Returns whether there was any.
+fn place_next(by_size: &mut [Fields<'_>], end: &mut u32) -> bool {
+    let mut shifts = (0..by_size.len()).filter(|&shift| !by_size[shift].is_empty());
+    let shift = shifts.clone().rfind(|&shift| end.is_multiple_of(1 << shift)).or(shifts.next());
+    let Some((shift, field)) = shift.and_then(|shift| Some((shift, by_size[shift].pop()?))) else { return false };
+    field.offset = end.next_multiple_of(1 << shift);
+    *end = field.offset + (1 << shift);
+    true
 }
 
 #[test]
