@@ -21,6 +21,7 @@ pub mod class;
 mod constraints;
 mod field;
 pub mod files;
+mod intern;
 pub mod interpreter;
 mod jit;
 mod loader;

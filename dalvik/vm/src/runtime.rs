@@ -12,9 +12,9 @@ use quoll_heap::Heap;
 use smallvec::SmallVec;
 use spin::Once;
 
+use crate::intern::Interned;
 use crate::names::PRIMITIVES;
 use crate::resolve::Referrer;
-use crate::string::Interned;
 use crate::{Class, Loader, Method, NativeFn, Natives, Object, Pool, Result, Thread, arena, errors, files};
 
 static RUNTIME: AtomicPtr<Runtime> = AtomicPtr::new(core::ptr::null_mut());

@@ -2,17 +2,11 @@
 
 use alloc::string::String;
 use core::fmt;
-use core::hash::BuildHasher;
 use core::ops::Deref;
 
-use hashbrown::{DefaultHashBuilder, HashTable};
-use quoll_os::Mutex;
 use smallvec::SmallVec;
 
 use crate::{Array, Object, Result, Stored, Thread, runtime};
-
-/// The table is split so that a part grows in a short time, however many strings there are.
-const INTERN_TABLES: usize = 64;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 #[repr(transparent)]
@@ -111,23 +105,6 @@ impl JavaString {
     pub fn units<'a>(self) -> &'a [u16] {
         self.chars().map_or(&[], |chars| chars.elements())
     }
-
-    /// The one string with these characters that literals name. It lives for ever.
-    pub fn intern(self, thread: &Thread) -> Result<Self> {
-        Ok(runtime().interned.find_or_add(thread, self.units(), Some(self)).unwrap_or(self))
-    }
-
-    /// The string that a literal names.
-    pub fn literal(thread: &Thread, mutf8: &[u8]) -> Result<Self> {
-        let units: SmallVec<[u16; 128]> = match mutf8.is_ascii() {
-            true => mutf8.iter().map(|&byte| u16::from(byte)).collect(),
-            false => quoll_dex::mutf8::decode(mutf8).collect(),
-        };
-        match runtime().interned.find_or_add(thread, &units, None) {
-            Some(known) => Ok(known),
-            None => Self::from_utf16(thread, &units)?.intern(thread),
-        }
-    }
 }
 
 /// A surrogate without its pair becomes U+FFFD.
@@ -135,27 +112,5 @@ impl fmt::Display for JavaString {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let mut letters = char::decode_utf16(self.units().iter().copied());
         letters.try_for_each(|letter| fmt::Write::write_char(formatter, letter.unwrap_or(char::REPLACEMENT_CHARACTER)))
-    }
-}
-
-pub(crate) struct Interned {
-    hasher: DefaultHashBuilder,
-    tables: [Mutex<HashTable<JavaString>>; INTERN_TABLES],
-}
-
-impl Interned {
-    pub fn new() -> Self {
-        Self { hasher: DefaultHashBuilder::default(), tables: [const { Mutex::new(HashTable::new()) }; INTERN_TABLES] }
-    }
-
-    fn find_or_add(&self, thread: &Thread, units: &[u16], new: Option<JavaString>) -> Option<JavaString> {
-        let hash = self.hasher.hash_one(units);
-        let mut table = self.tables[(hash >> 32) as usize % INTERN_TABLES].lock();
-        if let Some(&known) = table.find(hash, |known| known.units() == units) {
-            return Some(known);
-        }
-        table.insert_unique(hash, new?, |string| self.hasher.hash_one(string.units()));
-        drop(table);
-        new.inspect(|new| _ = new.pin(thread))
     }
 }

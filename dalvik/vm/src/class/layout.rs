@@ -60,7 +60,8 @@ pub fn lay_out(boot_name: &[u8], superclass: Option<&Class>, fields: &mut [Field
 fn place(fields: &mut [Field], is_static: bool, mut end: u32, references: &mut Vec<u32>) -> u32 {
     let (mut by_size, mut counted): ([Fields<'_>; 4], Fields<'_>) = Default::default();
     for field in fields.iter_mut().rev().filter(|field| field.is_static() == is_static) {
-        let list = if field.shorty() == b'L' { &mut counted } else { &mut by_size[size_shift(field.shorty()) as usize] };
+        let list =
+            if field.shorty() == b'L' { &mut counted } else { &mut by_size[size_shift(field.shorty()) as usize] };
         list.push(field);
     }
     while !end.is_multiple_of(4) && place_next(&mut by_size[..2], &mut end) {}

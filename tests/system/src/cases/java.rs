@@ -111,7 +111,8 @@ fn monitors_inherit_priority(guest: &Guest) {
 
 fn a_real_time_thread_outlasts_a_full_heap(guest: &Guest) {
     copy(guest, build(&["Reserve"]).jar(), "reserve.jar");
-    let outcome = guest.quoll("sh").args(["--add", "reserve.jar", "-c", "dalvikvm -Xmx8m -cp reserve.jar Reserve"]).finish();
+    let outcome =
+        guest.quoll("sh").args(["--add", "reserve.jar", "-c", "dalvikvm -Xmx8m -cp reserve.jar Reserve"]).finish();
     outcome.assert_prints("went on\nthe collector's policy is 0\n");
 }
 
