@@ -82,6 +82,8 @@ pub struct Site {
     pub reason: Reason,
     pub unwind: Unwind,
     pub slots: Range<u32>,
+    /// A bit for each of the first doublewords of the frame that is still needed.
+    pub live: u64,
 }
 
 /// What to do with a frame when an exception reaches it.

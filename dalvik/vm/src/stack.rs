@@ -204,10 +204,9 @@ impl Thread {
         }
     }
 
-    /// The method of the top frame: in a native, the native itself.
+    /// The method that is running: in a native, the native itself.
     pub fn current_method(&self) -> Option<&'static Method> {
-        // SAFETY: there is always a top frame.
-        unsafe { (*self.stack.top.get()).body }.map(|body| body.method)
+        self.walk(|activation| ControlFlow::Break(activation.method))
     }
 
     /// Visits its calls from the innermost out. The thread must be the calling one, or be [inspected](Self::inspect).

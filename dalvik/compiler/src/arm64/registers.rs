@@ -6,7 +6,7 @@
 use super::Emitter;
 use super::assembler::{FIRST_FLOAT, Reg, SP, ZERO};
 use super::plan::Hint;
-use crate::bits::ones;
+use crate::bits::{Bits, ones};
 use crate::ir::{Kind, Op, Type, Value};
 
 /// `x0` to `x15` and `x19` to `x27`. Android keeps `x18` for itself.
@@ -18,8 +18,13 @@ pub const PRESERVED_BY_C: u64 = 0x0ff8_0000 | 0xff00 << FIRST_FLOAT;
 const ARGUMENTS: u64 = 0x3f | 0x3 << FIRST_FLOAT;
 /// The frame begins with `x29` and the return address.
 pub const FIRST_SLOT_BYTES: u32 = 16;
+pub const FRAME_RECORD: u64 = 0b11;
 pub const NO_SLOT: u32 = 0;
 pub const NO_REGISTER: Reg = 0xff;
+
+fn slot_bit(slot: u32) -> u64 {
+    1u64.checked_shl(slot / 8).unwrap_or(0)
+}
 
 pub fn bank(ty: Type) -> u64 {
     if ty.is_float() { FLOATS } else { INTEGERS }
@@ -104,7 +109,23 @@ impl Emitter<'_, '_> {
             let slot = self.slot_of(self.registers.values[usize::from(reg)]);
             self.asm.store(Kind::Wide, reg, SP, slot);
             self.registers.saved |= 1 << reg;
+            self.live_slots |= slot_bit(slot);
         }
+    }
+
+    /// At the start of a block.
+    pub fn find_live_slots(&mut self) {
+        let mut live = FRAME_RECORD;
+        let mut add = |value: Value| {
+            if self.register_of(value).is_none_or(|reg| self.registers.is_saved(reg)) {
+                live |= slot_bit(self.homes[self.plan.slot_owners[value.index()].index()].slot);
+            }
+        };
+        if self.frame_bytes > FIRST_SLOT_BYTES {
+            self.plan.live_in[self.block.index()].for_each(|number| add(self.plan.globals[number]));
+            self.graph[self.block].phis.iter().copied().for_each(add);
+        }
+        self.live_slots = live;
     }
 
     /// The register that would spare a move later.
@@ -196,6 +217,7 @@ impl Emitter<'_, '_> {
                 if let Some(reg) = self.register_of(arg) {
                     self.registers.used &= !(1 << reg);
                 }
+                self.live_slots &= !slot_bit(self.homes[self.plan.slot_owners[arg.index()].index()].slot) | FRAME_RECORD;
                 if self.homes[arg.index()].slot != NO_SLOT && !self.plan.is_global(arg) {
                     self.free_slots.push(core::mem::replace(&mut self.homes[arg.index()].slot, NO_SLOT));
                 }

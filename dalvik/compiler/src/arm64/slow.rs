@@ -76,7 +76,7 @@ impl Emitter<'_, '_> {
             pc: state.pc,
             reason: state.reason,
             unwind,
-            slots: start..self.code.slots.len() as u32,
+            slots: start..self.code.slots.len() as u32, live: self.live_slots,
         }
     }
 

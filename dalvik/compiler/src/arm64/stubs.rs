@@ -9,7 +9,7 @@ use alloc::vec::Vec;
 use super::assembler::{
     self, Assembler, FIRST_FLOAT, FP, Indexing, Jump, LR, Label, Reg, SCRATCH, SCRATCH2, SP, THREAD, op,
 };
-use crate::MAX_ARGUMENTS;
+use crate::{Compiled, Frame, MAX_ARGUMENTS, MethodRef, Reason, Site, Unwind};
 use crate::ir::Kind;
 
 /// The registers of compiled code as a slow path saves them. From 32 on they are the floating-point ones.
@@ -83,6 +83,11 @@ impl Writer {
         self.asm.jump_if(Jump::if_zero(1, true).negated(), self.resume);
     }
 
+    /// The runtime would save these on the stack, where the collector would find what they last held.
+    fn clear_registers(&mut self) {
+        (19..THREAD).for_each(|reg| self.asm.constant(reg, 0, false));
+    }
+
     fn push_frame(&mut self, frame_bytes: i32) -> u32 {
         let start = self.asm.here();
         self.asm.pair(false, true, [FP, LR], SP, -frame_bytes, Indexing::Before);
@@ -118,6 +123,7 @@ impl Writer {
         self.pairs(false, 0..MAX_ARGUMENTS as Reg, SP, 16);
         self.asm.copy(1, SCRATCH, true);
         self.asm.add_immediate(true, 2, SP, 16);
+        self.clear_registers();
         self.call_runtime(Some(function), frame_bytes);
         self.pop_frame(frame_bytes);
         start
@@ -159,13 +165,12 @@ impl Stubs {
     pub fn new(exit_offset: u32, slow_path: usize, bridges: [usize; 2]) -> Self {
         let mut asm = Assembler::with_capacity(512);
         let resume = asm.label_here();
-        asm.load(Kind::Wide, SCRATCH, THREAD, exit_offset);
-        asm.add_immediate(true, SP, SCRATCH, 0);
-        asm.through(op::BR, 1);
+        write_resume(&mut asm, exit_offset);
         let mut writer = Writer { asm, exit_offset, resume };
         let [enter, enter_return] = writer.enter();
         let bridges = bridges.map(|function| writer.bridge(function));
         let helper = writer.push_frame(16);
+        writer.clear_registers();
         writer.call_runtime(None, 16);
         writer.pop_frame(16);
         let slow = [false, true].map(|saves_floats| writer.slow(slow_path, saves_floats));
@@ -201,4 +206,43 @@ pub fn returning(value: u16) -> Vec<u32> {
     asm.constant(0, value.into(), false);
     asm.word(op::RET);
     asm.words
+}
+
+/// The entry of a native method, which has a frame like any compiled method. It calls `function` with the thread, the
+/// arguments as the interpreter's words, and `context`. `is_wide` tells of each argument.
+pub fn native(method: MethodRef, is_wide: &[bool], function: usize, context: u32, exit_offset: u32) -> Compiled {
+    let mut asm = Assembler::with_capacity(32);
+    let word_count = is_wide.iter().map(|&wide| 1 + u32::from(wide)).sum::<u32>();
+    let (frame_bytes, mut offset) = (16 + (4 * word_count).next_multiple_of(16), 16);
+    let (returned, resume) = (asm.label(), asm.label());
+    asm.pair(false, true, [FP, LR], SP, -(frame_bytes as i32), Indexing::Before);
+    for (reg, &wide) in (0..).zip(is_wide) {
+        asm.store(if wide { Kind::Wide } else { Kind::Word }, reg, SP, offset);
+        offset += if wide { 8 } else { 4 };
+    }
+    asm.add_immediate(true, 0, SP, 0);
+    asm.refer(op::ADR | 1, returned);
+    asm.store(Kind::Wide, 0, THREAD, exit_offset);
+    asm.store(Kind::Wide, 1, THREAD, exit_offset + 8);
+    asm.copy(0, THREAD, true);
+    asm.add_immediate(true, 1, SP, 16);
+    asm.constant(2, context.into(), false);
+    asm.constant(SCRATCH, function as i64, true);
+    asm.through(op::BLR, SCRATCH);
+    asm.bind(returned);
+    let site = Site { offset: asm.here(), frame: 0, pc: 0, reason: Reason::Pending, unwind: Unwind::Pop, slots: 0..0, live: u64::MAX };
+    asm.jump_if(Jump::if_zero(1, true).negated(), resume);
+    asm.pair(true, true, [FP, LR], SP, frame_bytes as i32, Indexing::After);
+    asm.word(op::RET);
+    asm.bind(resume);
+    write_resume(&mut asm, exit_offset);
+    asm.finish().expect("the stub is short");
+    let frames = alloc::vec![Frame { method, caller: 0, caller_pc: 0 }];
+    Compiled { words: asm.words, frame_bytes, frames, sites: alloc::vec![site], ..Compiled::default() }
+}
+
+fn write_resume(asm: &mut Assembler, exit_offset: u32) {
+    asm.load(Kind::Wide, SCRATCH, THREAD, exit_offset);
+    asm.add_immediate(true, SP, SCRATCH, 0);
+    asm.through(op::BR, 1);
 }

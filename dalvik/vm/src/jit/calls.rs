@@ -1,7 +1,6 @@
 //! Calls from the interpreter to compiled code, and from compiled code to the runtime.
 
 use core::cell::Cell;
-use core::mem::MaybeUninit;
 use core::sync::atomic::Ordering::Release;
 use core::sync::atomic::fence;
 
@@ -11,7 +10,7 @@ use quoll_compiler::stubs::{Arguments, SavedRegisters};
 use super::dispatch::Selector;
 use super::frames::Entry;
 use super::install::Code;
-use super::{jit, leave};
+use super::{jit, leave, policy};
 use crate::stack::Frame;
 use crate::{Class, Method, Object, Result, Thread, Thrown, interpreter, monitor};
 
@@ -73,14 +72,14 @@ pub unsafe fn run_compiled(thread: &Thread, words: *const u32) -> Result<u64> {
     unsafe {
         let body = (*frame).body.unwrap_unchecked();
         let Some(code) = body.compiled() else { return interpreter::execute(thread, frame, false) };
-        let mut arguments = MaybeUninit::<Arguments>::uninit();
-        let (mut to, mut word) = (arguments.as_mut_ptr().cast::<u64>(), 0);
+        let mut arguments = Arguments::default();
+        let (mut to, mut word) = (arguments.as_mut_ptr(), 0);
         while word < body.ins {
             let (from, is_wide) = (words.add(word as usize), body.profile.wide_words >> word & 1);
             to.write(if is_wide != 0 { from.cast::<u64>().read_unaligned() } else { from.read().into() });
             (to, word) = (to.add(1), word + 1 + is_wide);
         }
-        match enter(thread, code, arguments.as_ptr()) {
+        match enter(thread, code, &arguments) {
             Outcome::Returned(value) => Ok(value),
             _ => Err(Thrown),
         }
@@ -98,10 +97,10 @@ pub unsafe fn run_loop(thread: &Thread, code: &Code) -> Outcome {
 }
 
 #[inline(always)]
-unsafe fn call(thread: &Thread, method: &'static Method, arguments: &Arguments) -> Result<u64> {
+unsafe fn call(thread: &Thread, method: &'static Method, arguments: &mut Arguments) -> Result<u64> {
     let body = method.body(thread)?;
-    if body.method != method && body.code.is_some() && method.bound_body().is_some() && body.compiled().is_some() {
-        jit().add_alias(method, body.method);
+    if body.code.is_none() || body.method != method {
+        policy::shorten_call(thread, method, body);
     }
     // SAFETY: compiled code passes what the method takes, one argument to a register.
     let result = unsafe {
@@ -116,19 +115,21 @@ unsafe fn call(thread: &Thread, method: &'static Method, arguments: &Arguments) 
                 }
                 (from, word) = (from.add(1), word + 1 + is_wide);
             }
+            // The registers that held no argument may have held garbage.
+            *arguments = Arguments::default();
         })
     };
     result.map(|bits| body.profile.extend(bits))
 }
 
 /// The entry of a method that has no compiled code.
-pub unsafe extern "C" fn call_method(thread: &Thread, method: &'static Method, arguments: &Arguments) -> Reply {
+pub unsafe extern "C" fn call_method(thread: &Thread, method: &'static Method, arguments: &mut Arguments) -> Reply {
     // SAFETY: the arguments are the method's.
     Reply::of(thread, unsafe { call(thread, method, arguments) }, None)
 }
 
 /// The entry in a dispatch table that has not been filled.
-pub unsafe extern "C" fn call_unresolved(thread: &Thread, selector: &Selector, arguments: &Arguments) -> Reply {
+pub unsafe extern "C" fn call_unresolved(thread: &Thread, selector: &Selector, arguments: &mut Arguments) -> Reply {
     // SAFETY: the arguments are those of the interface's method, and the receiver is not null.
     unsafe {
         let class = Object::from_raw(arguments[0] as u32).unwrap_unchecked().class();

@@ -61,6 +61,25 @@ impl Default for ThreadState {
     }
 }
 
+impl Thread {
+    /// Clears what its compiled frames no longer need, so that the next collection does not take it for references.
+    /// Only the thread itself may call this.
+    pub fn clear_dead_slots(&self) {
+        let mut entries = Entries::of(self);
+        // SAFETY: an entry is in the list only while its call lasts.
+        while let Some(entry) = unsafe { entries.entry.as_ref() } {
+            let mut exit = core::mem::replace(&mut entries, Entries { exit: entry.previous_exit, entry: entry.previous }).exit;
+            while let Some((code, site)) = exit.site() {
+                for index in (0..(code.compiled.frame_bytes / 8).min(u64::BITS)).filter(|index| site.live >> index & 1 == 0) {
+                    // SAFETY: it is in the frame, and the code does not read it before it writes it.
+                    unsafe { (exit.stack_pointer as *mut u64).add(index as usize).write(0) };
+                }
+                exit = exit.caller(code);
+            }
+        }
+    }
+}
+
 /// The runs of compiled frames that a walk has not reached yet.
 pub(crate) struct Entries {
     exit: Exit,
@@ -85,9 +104,8 @@ impl Entries {
         while let Some((code, site)) = exit.site() {
             // An instruction that the interpreter is running has a frame of its own.
             for (_, at) in code.compiled.positions(site).skip(usize::from(site.reason == Reason::Interpret)) {
-                if let found @ ControlFlow::Break(_) =
-                    visit(Activation { method: body_of(at.method).method, pc: Some(at.pc) })
-                {
+                let body = body_of(at.method);
+                if let found @ ControlFlow::Break(_) = visit(Activation { method: body.method, pc: body.code.map(|_| at.pc) }) {
                     return Some(found);
                 }
             }

@@ -171,7 +171,7 @@ impl Jit {
             body.profile.loops.set(code);
         } else {
             body.profile.code.set(code);
-            body.set_run(Some(calls::run_compiled));
+            body.code.inspect(|_| body.set_run(Some(calls::run_compiled)));
             links.set_entry(self, body.method, code.entry);
         }
         Some(code)

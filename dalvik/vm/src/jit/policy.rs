@@ -13,7 +13,7 @@ use super::install::Code;
 use super::link::Linker;
 use super::{JIT, Jit, jit, log, queue};
 use crate::interpreter::{self, HOT};
-use crate::{Body, NativeFn, Result, Thread};
+use crate::{Body, Method, NativeFn, Result, Thread};
 
 /// Rough costs, in instructions: of compiling for each word of hot code, and of the ways of leaving that code.
 const COMPILE_COST: u32 = 300;
@@ -24,6 +24,8 @@ pub const STEP_COST: u32 = 300;
 const MAX_DISCARDS: u8 = 24;
 /// The interpreter's calls and turns of loops before a discarded method is compiled again, to renew its profile.
 const REWARM: i32 = HOT / 8;
+/// After so many calls from compiled code, a native gets an entry of its own.
+const NATIVE_CALLS: i32 = 20;
 /// What the compiler needs of a thread's stack.
 const STACK_BYTES: usize = 64 << 10;
 
@@ -85,6 +87,17 @@ pub(crate) fn loop_became_hot(thread: &Thread, body: &'static Body) -> Outcome {
     code.filter(|_| thread.has_stack(0)).map_or(Outcome::Interpret, |code| unsafe { calls::run_loop(thread, code) })
 }
 
+/// Compiled code has called a native, or a method with a delegate, by way of the interpreter.
+#[inline(never)]
+pub fn shorten_call(thread: &Thread, method: &'static Method, body: &'static Body) {
+    if body.code.is_none() && body.hotness.fetch_sub(HOT / NATIVE_CALLS, Relaxed) <= 0 {
+        request(thread, body, None);
+    }
+    if body.method != method && method.bound_body().is_some() && body.compiled().is_some() {
+        jit().add_alias(method, body.method);
+    }
+}
+
 fn request(thread: &Thread, body: &'static Body, loop_pc: Option<u32>) -> Option<&'static Code> {
     let Some(jit) = JIT.get().filter(|_| !body.profile.cannot_be_compiled.load(Relaxed)) else {
         body.hotness.store(i32::MAX, Relaxed);
@@ -115,6 +128,9 @@ impl Jit {
         let existing = loop_pc.map_or_else(|| body.compiled(), |pc| body.compiled_loop(pc));
         existing.filter(|code| is_wasteful(code)).into_iter().for_each(|code| self.discard(code));
         let code = existing.filter(|code| code.is_valid()).or_else(|| {
+            if body.code.is_none() {
+                return self.make_native_entry(body);
+            }
             let (linker, start_ns) = (Linker::new(self, body), log::is_on().then(clock::monotonic_ns));
             let compiled = self
                 .has_room()
