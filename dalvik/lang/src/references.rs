@@ -65,6 +65,7 @@ fn with_queue_lock<R>(thread: &Thread, work: impl FnOnce() -> Result<R>) -> Resu
 
 /// Returns when what was garbage is freed, and its references are on their way to their queues.
 pub fn collect(thread: &Thread) -> Result<()> {
+    thread.clear_dead_slots();
     thread.mutator.collect();
     pass_on_cleared(thread)
 }

@@ -41,11 +41,20 @@ impl Object {
     /// The same, for a class that can be instantiated and needs no more initialising.
     #[inline]
     pub fn allocate_ready(thread: &Thread, class: &'static Class) -> Result<Self> {
-        let object = Self(thread.mutator.allocate(&class.shape).ok_or_else(|| thread.throw_heap_full(class))?);
+        let object = thread.mutator.allocate(&class.shape).map_or_else(|| Self::allocate_again(thread, class, 0), |new| Ok(Self(new)))?;
         if class.is_finalizable {
             ADD_FINALIZER.call::<()>(thread, (object,))?;
         }
         Ok(object)
+    }
+
+    /// The heap is full, though perhaps only of what compiled frames have left behind.
+    #[cold]
+    #[inline(never)]
+    pub(crate) fn allocate_again(thread: &Thread, class: &'static Class, length: u32) -> Result<Self> {
+        let (mutator, shape) = (&thread.mutator, &class.shape);
+        let again = || if class.is_array() { mutator.allocate_array(shape, length) } else { mutator.allocate(shape) };
+        thread.clear_dead_slots().then(again).flatten().map(Self).ok_or_else(|| thread.throw_heap_full(class))
     }
 
     #[inline(always)]

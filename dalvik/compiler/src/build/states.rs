@@ -67,12 +67,16 @@ impl<'r> Builder<'r> {
     /// Gives the node the state of the scopes from the outermost down to `depth`.
     fn attach(&mut self, node: Value, depth: usize, reason: Reason, needs: Needs, exception: Option<Value>) {
         let start = self.graph.places.len() as u32;
-        let mut in_try = false;
+        let catcher = self.scopes().take(depth + 1).enumerate().filter(|(_, scope)| scope.is_in_try()).last().map(|found| found.0);
         for index in 0..=depth {
             let scope = self.callers.get_mut(index).unwrap_or(&mut self.scope);
             let is_caller = index < depth;
-            let needs = if is_caller && matches!(needs, Needs::Handlers(_)) { Needs::Handlers(&[]) } else { needs };
-            in_try |= scope.is_in_try();
+            let needs = match needs {
+                // A method that catches the exception returns to its caller as usual.
+                Needs::Handlers(_) if Some(index) < catcher => Needs::All,
+                Needs::Handlers(_) if is_caller => Needs::Handlers(&[]),
+                needs => needs,
+            };
             scope.record(&mut self.graph, node, needs, is_caller);
         }
         if let Some(exception) = exception {
@@ -80,7 +84,7 @@ impl<'r> Builder<'r> {
             self.graph[node].args.push(exception);
         }
         let Scope { frame, pc, .. } = *self.scope_at(depth);
-        let in_try = in_try && !matches!(needs, Needs::Nothing);
+        let in_try = catcher.is_some() && !matches!(needs, Needs::Nothing);
         let state = State { frame, pc, reason, in_try, places: start..self.graph.places.len() as u32 };
         self.graph[node].state = Some(self.graph.add_state(state));
     }

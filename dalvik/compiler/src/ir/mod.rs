@@ -251,7 +251,7 @@ impl<'r> Graph<'r> {
             return self.constants[slot];
         }
         let value = self.create(BlockId::ENTRY, Op::Const(bits), ty, &[]);
-        self[value].known.non_null = bits != 0;
+        self[value].known.non_null = bits != 0 && !ty.is_float();
         self.constants[slot] = value;
         self.constant_count += 1;
         if 2 * self.constant_count > self.constants.len() {
