@@ -58,6 +58,12 @@ public class Annotations {
         Inner(@Tag("own") int parameter) {}
     }
 
+    enum Unit {
+        METRE(1);
+
+        Unit(@Tag int size) {}
+    }
+
     public static void main(String[] arguments) throws Exception {
         All all = Marked.class.getAnnotation(All.class);
         Check.equal(new long[] {1L << 40, -1}, all.longs());
@@ -88,6 +94,7 @@ public class Annotations {
         Constructor<?> inner = Inner.class.getDeclaredConstructors()[0];
         Check.equal(0, inner.getParameterAnnotations()[0].length);
         Check.equal("own", inner.getParameters()[1].getAnnotation(Tag.class).value());
+        Check.equal(1, Unit.class.getDeclaredConstructors()[0].getParameterAnnotations().length);
         Check.equal(RetentionPolicy.RUNTIME, Deprecated.class.getAnnotation(Retention.class).value());
         Check.done();
     }

@@ -45,7 +45,9 @@ public class Handles {
     }
 
     static void kinds() throws Throwable {
-        Derived object = (Derived) LOOKUP.findConstructor(Derived.class, methodType(void.class, long.class)).invokeExact(7L);
+        MethodHandle make = LOOKUP.findConstructor(Derived.class, methodType(void.class, long.class));
+        Derived object = (Derived) make.invokeExact(7L);
+        Check.equal(Derived.class, make.asType(methodType(Object.class, int.class)).invokeExact(7).getClass());
         MethodHandle name = LOOKUP.findVirtual(Base.class, "name", methodType(String.class));
         Check.equal("derived", (String) name.invokeExact((Base) object));
         Check.equal("base", (String) Derived.inherited().invokeExact(object));

@@ -5,7 +5,7 @@ mod value;
 
 use alloc::vec::Vec;
 
-use quoll_dex::{Annotation, AnnotationSet, Visibility};
+use quoll_dex::{Annotation, AnnotationSet, Visibility, access};
 use quoll_vm::class::Source;
 use quoll_vm::{BootClass, Class, Method, Natives, Object, Result, Thread, errors, native};
 pub use system::{CLASS as CLASS_METADATA, CONSTRUCTOR, EXECUTABLE as EXECUTABLE_METADATA, METHOD};
@@ -84,8 +84,11 @@ impl Annotations {
     fn of_parameters(method: &Method) -> Vec<Self> {
         let Some(source) = method.class().source else { return Vec::new() };
         let sets = source.file().parameter_annotations(source.index, method.index);
-        // Compilers leave out the parameters that they add to a constructor. Those come first, but for a local class's.
-        let is_shifted = sets.len() != 0 && method.is_constructor() && !system::is_local(method.class());
+        // Compilers leave out the parameters that they add to a constructor. As on Android, only a member class's outer
+        // instance is made up for, since the language specifies no other.
+        let class = method.class();
+        let is_shifted =
+            sets.len() != 0 && method.is_constructor() && !system::is_local(class) && !class.has(access::ENUM);
         let added =
             if is_shifted { method.signature.parameter_descriptors().len().saturating_sub(sets.len()) } else { 0 };
         core::iter::repeat_n(Self(None), added).chain(sets.map(|set| Self(Some((source, set))))).collect()
@@ -121,7 +124,7 @@ impl Annotations {
 /// An annotation whose class is absent, or is no longer an annotation, is passed over.
 fn annotation_type(thread: &Thread, source: Source, annotation: &Annotation) -> Result<Option<&'static Class>> {
     match source.pool.class(thread, annotation.ty) {
-        Ok(class) => Ok(class.has(quoll_dex::access::ANNOTATION).then_some(class)),
+        Ok(class) => Ok(class.has(access::ANNOTATION).then_some(class)),
         Err(_) if thread.exception_is(errors::LINKAGE) => {
             thread.take_exception();
             Ok(None)

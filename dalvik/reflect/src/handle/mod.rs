@@ -193,7 +193,7 @@ unsafe fn call(
         match (kind, Member::of(thread, handle, kind)?) {
             (kind::TRANSFORM | kind::CALL_SITE_TRANSFORM, _) => {
                 let frame = Frame::new(thread, own, site, words)?;
-                TRANSFORM.call::<()>(thread, (handle, frame.object))?;
+                TRANSFORM.call::<()>(thread, (without_nominal_type(thread, handle)?, frame.object))?;
                 frame.result(thread, own)
             }
             (kind::VAR_HANDLE | kind::VAR_HANDLE_EXACT, Member::Method(method)) => {
@@ -233,6 +233,15 @@ unsafe fn call(
             }
         }
     }
+}
+
+/// Transformers ask for their own type, and must not get the one that `asType` put in front of it.
+fn without_nominal_type(thread: &Thread, handle: Object) -> Result<Object> {
+    if NOMINAL_TYPE.get(thread, handle)?.is_none() {
+        return Ok(handle);
+    }
+    let copy = handle.shallow_copy(thread)?;
+    NOMINAL_TYPE.set(thread, copy, None).map(|()| copy)
 }
 
 /// libcore leaves it to the runtime to allocate a string for its constructor's handle.
