@@ -96,6 +96,9 @@ public class Annotations {
         Check.equal("own", inner.getParameters()[1].getAnnotation(Tag.class).value());
         Check.equal(1, Unit.class.getDeclaredConstructors()[0].getParameterAnnotations().length);
         Check.equal(RetentionPolicy.RUNTIME, Deprecated.class.getAnnotation(Retention.class).value());
+
+        dalvik.system.VMRuntime.getRuntime().setTargetSdkVersion(23);
+        Check.that(Marked.class.isAnnotationPresent(Invisible.class), "an app for Android 6 finds it");
         Check.done();
     }
 }

@@ -7,12 +7,14 @@ use alloc::vec::Vec;
 
 use quoll_dex::{Annotation, AnnotationSet, Visibility, access};
 use quoll_vm::class::Source;
-use quoll_vm::{BootClass, Class, Method, Natives, Object, Result, Thread, errors, native};
+use quoll_vm::{BootClass, BootMethod, Class, Method, Natives, Object, Result, Thread, errors, native};
 pub use system::{CLASS as CLASS_METADATA, CONSTRUCTOR, EXECUTABLE as EXECUTABLE_METADATA, METHOD};
 
 use crate::{Objects, field_of, method_of};
 
 static ANNOTATION: BootClass = BootClass::new("java/lang/annotation/Annotation");
+static VM_RUNTIME: BootMethod = BootMethod::new("dalvik/system/VMRuntime", "getRuntime", "()Ldalvik/system/VMRuntime;");
+static TARGET_SDK: BootMethod = BootMethod::new("dalvik/system/VMRuntime", "getTargetSdkVersion", "()I");
 
 macro_rules! natives {
     ($class:literal, $of:path, $one:literal, $all:literal, $is_present:literal $(, $more:expr)*) => {
@@ -97,8 +99,9 @@ impl Annotations {
     fn find(self, thread: &Thread, mirror: Object) -> Result<Option<(Source, Annotation)>> {
         let wanted = Class::from_mirror(thread, mirror)?;
         let Some((source, set)) = self.0 else { return Ok(None) };
-        let Some((Visibility::Runtime, annotation)) = set.find(wanted.descriptor) else { return Ok(None) };
-        Ok((annotation_type(thread, source, &annotation)? == Some(wanted)).then_some((source, annotation)))
+        let Some((visibility, annotation)) = set.find(wanted.descriptor) else { return Ok(None) };
+        let is_it = is_visible(thread, visibility)? && annotation_type(thread, source, &annotation)? == Some(wanted);
+        Ok(is_it.then_some((source, annotation)))
     }
 
     fn get(self, thread: &Thread, mirror: Object) -> Result<Option<Object>> {
@@ -119,6 +122,15 @@ impl Annotations {
         let make = |(source, annotation)| value::annotation(thread, source, &annotation);
         Objects::collect(thread, ANNOTATION.get(thread)?, visible, make)
     }
+}
+
+/// Up to Android 6, asking for one annotation also found those that only tools should see. Apps of that time rely on it.
+fn is_visible(thread: &Thread, visibility: Visibility) -> Result<bool> {
+    const ANDROID_6: i32 = 23;
+    Ok(match visibility {
+        Visibility::Build => TARGET_SDK.call::<i32>(thread, (VM_RUNTIME.call::<Object>(thread, ())?,))? <= ANDROID_6,
+        other => other == Visibility::Runtime,
+    })
 }
 
 /// An annotation whose class is absent, or is no longer an annotation, is passed over.
