@@ -83,7 +83,7 @@ impl Mutator {
         self.initialize(address, shape, length)
     }
 
-    #[inline]
+    #[inline(always)] // A call would add a tenth to each run.
     fn find_room(&self, class: usize, size_bytes: usize) -> Option<u32> {
         if class == size_class::LARGE {
             return self.take_large(size_bytes);
@@ -105,7 +105,7 @@ impl Mutator {
         let last_resorts = [want::COUNTS | want::CYCLES | want::LAST_RESORT; LAST_RESORTS];
         for (attempt, wanted) in [want::COUNTS, want::COUNTS | want::CYCLES].into_iter().chain(last_resorts).enumerate()
         {
-            self.outside(|| self.heap.collect_and_wait(wanted));
+            self.await_collection(wanted, !self.is_urgent());
             if let Some(address) = self.find_room(class, size_bytes) {
                 return Some(address);
             }
@@ -121,20 +121,19 @@ impl Mutator {
     #[inline]
     fn next_run(&self, class: usize) -> bool {
         let (run, current) = (&self.runs[class], self.current[class].get());
-        let (mut start, cell_bytes) = (run.cursor.get(), u32::from(CELL_BYTES[class]));
-        while start < current.end && !current.is_empty && self.space.is_live(start) {
-            start += cell_bytes;
+        let (mut start, mut limit) = (run.cursor.get(), current.end);
+        if !current.is_empty {
+            start = self.space.next_free(start, current.end, CELL_BYTES[class].into());
+            limit = self.space.next_live(start, current.end);
         }
         run.cursor.set(start);
-        run.limit.set(start);
-        if start >= current.end {
+        run.limit.set(limit);
+        if start == limit {
             return false;
         }
-        let limit = if current.is_empty { current.end } else { self.space.next_live(start, current.end) };
         if !current.is_zero {
             zero(start, limit - start);
         }
-        run.limit.set(limit);
         true
     }
 
@@ -143,7 +142,7 @@ impl Mutator {
         let (pool, limit_bytes) = (&self.heap.pool, self.limit_bytes());
         let cell_bytes = u32::from(CELL_BYTES[class]);
         let listed = pool.take_listed(class, limit_bytes);
-        let ready = if listed.is_none() && self.is_real_time() { self.heap.take_ready_block() } else { None };
+        let ready = if listed.is_none() && self.is_urgent() { self.heap.take_ready_block() } else { None };
         let address = listed.or(ready).or_else(|| pool.take_free(1, limit_bytes))?;
         let (block, end) = (self.space.block(address), address + BLOCK_BYTES / cell_bytes * cell_bytes);
         block.cell_bytes.store(cell_bytes, Relaxed);

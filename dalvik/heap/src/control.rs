@@ -1,12 +1,12 @@
 //! How threads start a collection and wait for one. Starting one takes a real-time thread a single wake-up, and no lock.
 
-use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
+use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 use core::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize};
 
 use quoll_os::clock::monotonic_ns;
 use quoll_os::{Mutex, futex, thread};
 
-use crate::{Heap, collector};
+use crate::{Heap, Mutator, collector};
 
 /// What a collection is asked to do.
 pub mod want {
@@ -28,8 +28,9 @@ pub struct Control {
     wanted: AtomicU32,
     /// The number that have ended, in the same unit.
     ended: AtomicU32,
-    /// 1 while the collector takes its view.
-    is_viewing: AtomicU32,
+    is_viewing: AtomicBool,
+    /// It changes whenever a thread that waits for the collector should look again.
+    news: AtomicU32,
     /// Memory that has been taken since the last view, and the amount at which the next collection starts.
     spent_bytes: AtomicUsize,
     budget_bytes: AtomicUsize,
@@ -43,7 +44,8 @@ impl Control {
         Self {
             wanted: AtomicU32::new(0),
             ended: AtomicU32::new(0),
-            is_viewing: AtomicU32::new(0),
+            is_viewing: AtomicBool::new(false),
+            news: AtomicU32::new(0),
             spent_bytes: AtomicUsize::new(0),
             budget_bytes: AtomicUsize::new(budget_bytes),
             has_thread: AtomicBool::new(false),
@@ -69,7 +71,7 @@ impl Control {
         loop {
             let wanted = self.wanted.load(Acquire);
             if wanted & want::ALL != 0 || self.unspent_bytes() == 0 {
-                self.is_viewing.store(1, Relaxed);
+                self.is_viewing.store(true, Relaxed);
                 let next = (wanted & !want::ALL).wrapping_add(ONE_COLLECTION);
                 return Some(self.wanted.swap(next, AcqRel) & want::ALL);
             }
@@ -82,15 +84,20 @@ impl Control {
     /// Returns what was spent before the view.
     pub fn end_view(&self) -> usize {
         let spent_bytes = self.spent_bytes.swap(0, Relaxed);
-        self.is_viewing.store(0, Release);
-        futex::wake_all(&self.is_viewing);
+        self.is_viewing.store(false, Release);
+        self.announce();
         spent_bytes
     }
 
     pub fn end(&self, budget_bytes: usize) {
         self.budget_bytes.store(budget_bytes, Relaxed);
         self.ended.fetch_add(ONE_COLLECTION, Release);
-        futex::wake_all(&self.ended);
+        self.announce();
+    }
+
+    fn announce(&self) {
+        self.news.fetch_add(1, SeqCst);
+        futex::wake_all(&self.news);
     }
 }
 
@@ -101,7 +108,7 @@ impl Heap {
         let spent_bytes = control.spent_bytes.fetch_add(size_bytes, Relaxed) + size_bytes;
         let budget_bytes = control.budget_bytes.load(Relaxed);
         spent_bytes >= budget_bytes
-            && (control.is_viewing.load(Relaxed) != 0 || self.ask(want::COUNTS).is_some())
+            && (control.is_viewing.load(Relaxed) || self.ask(want::COUNTS).is_some())
             && spent_bytes >= budget_bytes + budget_bytes / 8
     }
 
@@ -117,32 +124,12 @@ impl Heap {
         Some((before & !want::ALL).wrapping_add(ONE_COLLECTION))
     }
 
-    pub(crate) fn collect_and_wait(&'static self, wanted: u32) {
-        let Some(target) = self.ask(wanted) else { return };
-        loop {
-            let ended = self.control.ended.load(Acquire);
-            if ended.wrapping_sub(target) as i32 >= 0 {
-                return;
-            }
-            futex::wait(&self.control.ended, ended, None);
-        }
-    }
-
-    /// Sleeps briefly, or until the collector has taken its view or ended its collection.
-    pub(crate) fn yield_to_collector(&self, for_view: bool) {
-        let (control, deadline_ns) = (&self.control, Some(monotonic_ns() + YIELD_NS));
-        let ended = control.ended.load(Acquire);
-        if for_view {
-            futex::wait(&control.is_viewing, 1, deadline_ns);
-        } else if control.unspent_bytes() == 0 {
-            futex::wait(&control.ended, ended, deadline_ns);
-        }
-    }
-
     pub(crate) fn count_real_time_thread(&'static self, is_new: bool) {
         if is_new {
             self.control.real_time_threads.fetch_add(1, Relaxed);
-            // Neither is then left to be done on the thread's own time.
+            // The fault for a huge page is too long for it, and for a thread whose monitor it waits for.
+            self.space.forbid_huge_pages();
+            // These are then not left to be done once it is at work.
             self.start_collector();
             collector::make_ready(self);
         } else {
@@ -152,7 +139,7 @@ impl Heap {
 
     pub(crate) fn take_ready_block(&'static self) -> Option<u32> {
         let address = self.pool.take_ready();
-        if self.pool.ready_count() < collector::READY_BLOCKS / 2 && self.control.is_viewing.load(Relaxed) == 0 {
+        if self.pool.ready_count() < collector::READY_BLOCKS / 2 && !self.control.is_viewing.load(Relaxed) {
             self.ask(want::COUNTS);
         }
         address
@@ -167,5 +154,54 @@ impl Heap {
             control.has_thread.store(has_thread, Relaxed);
             has_thread
         }
+    }
+}
+
+impl Mutator {
+    /// Runs `wait`, in which a real-time thread waits for a lock that this one holds. Meanwhile this one does not wait for
+    /// the collector, and may use the reserve. Any thread may call it.
+    pub fn boosted<R>(&self, wait: impl FnOnce() -> R) -> R {
+        self.boosts.fetch_add(1, SeqCst);
+        if self.awaits_collector.load(SeqCst) {
+            self.heap.control.announce();
+        }
+        let result = wait();
+        self.boosts.fetch_sub(1, Relaxed);
+        result
+    }
+
+    /// Asks for a collection, and waits for its end.
+    pub(crate) fn await_collection(&self, wanted: u32, ends_at_boost: bool) {
+        let Some(target) = self.heap.ask(wanted) else { return };
+        self.await_collector(None, ends_at_boost, |control| {
+            control.ended.load(Acquire).wrapping_sub(target) as i32 >= 0
+        });
+    }
+
+    /// Sleeps briefly, while the collector takes its view or has yet to make room.
+    pub(crate) fn yield_to_collector(&self) {
+        let is_snooping = self.is_snooping();
+        let is_over = |control: &Control| match is_snooping {
+            true => !control.is_viewing.load(Relaxed),
+            false => control.unspent_bytes() != 0,
+        };
+        if !self.is_urgent() && !is_over(&self.heap.control) {
+            self.await_collector(Some(monotonic_ns() + YIELD_NS), true, is_over);
+        }
+    }
+
+    fn await_collector(&self, deadline_ns: Option<u64>, ends_at_boost: bool, is_over: impl Fn(&Control) -> bool) {
+        let control = &self.heap.control;
+        self.awaits_collector.store(ends_at_boost, SeqCst);
+        self.outside(|| {
+            loop {
+                let news = control.news.load(SeqCst);
+                let is_boosted = ends_at_boost && self.boosts.load(SeqCst) != 0;
+                if is_boosted || is_over(control) || !futex::wait(&control.news, news, deadline_ns) {
+                    break;
+                }
+            }
+            self.awaits_collector.store(false, Relaxed);
+        });
     }
 }

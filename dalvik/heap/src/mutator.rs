@@ -61,6 +61,9 @@ pub struct Mutator {
     pub(crate) stamp: Cell<u8>,
     uses_reserve: Cell<bool>,
     is_real_time: AtomicBool,
+    /// How many real-time threads wait for a lock that it holds.
+    pub(crate) boosts: AtomicU32,
+    pub(crate) awaits_collector: AtomicBool,
     pub(crate) snoop_count: Cell<u32>,
     /// The number of the last handshake that it has answered.
     pub(crate) answered: AtomicU32,
@@ -89,6 +92,8 @@ impl Mutator {
             stamp: Cell::new(SNOOPING),
             uses_reserve: Cell::new(false),
             is_real_time: AtomicBool::new(false),
+            boosts: AtomicU32::new(0),
+            awaits_collector: AtomicBool::new(false),
             snoop_count: Cell::new(0),
             answered: AtomicU32::new(0),
             ranges: Default::default(),
@@ -216,6 +221,12 @@ impl Mutator {
         self.is_real_time.load(Relaxed)
     }
 
+    /// Whether it is real-time, or a thread that is waits for it.
+    #[inline]
+    pub fn is_urgent(&self) -> bool {
+        self.is_real_time() || self.boosts.load(Relaxed) != 0
+    }
+
     /// Lets this thread allocate a little beyond the heap's size, to build an `OutOfMemoryError`.
     pub fn use_reserve(&self, uses_reserve: bool) {
         self.uses_reserve.set(uses_reserve);
@@ -223,7 +234,7 @@ impl Mutator {
 
     /// Returns when all that was garbage at the call has been freed, or the references to it have been cleared.
     pub fn collect(&self) {
-        self.outside(|| self.heap.collect_and_wait(want::COUNTS | want::CYCLES));
+        self.await_collection(want::COUNTS | want::CYCLES, false);
     }
 
     #[cold]
@@ -238,27 +249,26 @@ impl Mutator {
         self.serve_inspection();
         if self.gate.is_requested(request::YIELD) {
             self.gate.withdraw(request::YIELD);
-            let is_snooping = self.is_snooping();
-            self.outside(|| self.heap.yield_to_collector(is_snooping));
+            self.yield_to_collector();
         }
     }
 
     /// Counts memory that has been taken for objects or logs.
     pub(crate) fn spend(&self, size_bytes: usize) {
-        if self.heap.spend(size_bytes) && !self.is_real_time() {
+        if self.heap.spend(size_bytes) && !self.is_urgent() {
             self.gate.request(request::YIELD);
         }
     }
 
     pub(crate) fn note_snooping(&self) {
         self.snoop_count.set(self.snoop_count.get().wrapping_add(1));
-        if self.snoop_count.get() == SNOOPS_BEFORE_YIELD && !self.is_real_time() {
+        if self.snoop_count.get() == SNOOPS_BEFORE_YIELD && !self.is_urgent() {
             self.gate.request(request::YIELD);
         }
     }
 
     pub(crate) fn limit_bytes(&self) -> usize {
-        self.heap.limit_bytes(self.is_real_time(), self.uses_reserve.get())
+        self.heap.limit_bytes(self.is_urgent(), self.uses_reserve.get())
     }
 
     #[inline]

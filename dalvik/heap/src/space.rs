@@ -1,5 +1,6 @@
 //! The heap's memory, in blocks, and the tables that lie beside it. A block is named by its address.
 
+use core::ptr::NonNull;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::sync::atomic::{AtomicBool, AtomicU8, AtomicU32, AtomicU64};
 
@@ -14,6 +15,9 @@ const DIRTY_SPAN_BYTES: u32 = 32 * 4;
 const LIVE_SPAN_BYTES: u32 = 64 * 8;
 /// A program that stays within this much of the heap gets no huge page.
 const SMALL_PAGES_BYTES: usize = 2 << 20;
+
+/// A word that looks like a reference keeps an object alive. Few numbers, letters or halves of pointers look like these.
+const PREFERRED_START: usize = 0x9000_0000;
 
 #[repr(C, align(32))]
 pub struct Block {
@@ -62,7 +66,8 @@ pub fn map_table<T>(length: usize) -> Option<*const T> {
 
 impl Space {
     pub fn new(size_bytes: u32) -> Option<Self> {
-        let memory = memory::map_low(size_bytes as usize)?;
+        let memory = memory::map_low_from(PREFERRED_START, size_bytes as usize);
+        let memory = memory.or_else(|| memory::map_low(size_bytes as usize))?;
         memory::allow_huge_pages(memory, size_bytes as usize, true);
         memory::allow_huge_pages(memory, SMALL_PAGES_BYTES.min(size_bytes as usize), false);
         let start = memory.as_ptr().expose_provenance() as u32;
@@ -76,6 +81,13 @@ impl Space {
             start,
             size_bytes,
         })
+    }
+
+    /// Makes each fault from now on a short one.
+    pub fn forbid_huge_pages(&self) {
+        if let Some(start) = NonNull::new(pointer(self.start)) {
+            memory::allow_huge_pages(start, self.size_bytes as usize, false);
+        }
     }
 
     #[inline]
@@ -114,6 +126,21 @@ impl Space {
     pub fn set_live(&self, object: Ref, is_live: bool) {
         let (word, bit) = (self.live_word(object.raw()), 1 << (object.raw() / 8 % 64));
         word.store(if is_live { word.load(Relaxed) | bit } else { word.load(Relaxed) & !bit }, Release);
+    }
+
+    /// The first cell from `address` on that holds no counted object, or else `end`.
+    #[inline]
+    pub fn next_free(&self, mut address: u32, end: u32, cell_bytes: u32) -> u32 {
+        while address < end {
+            let (bits, stop) = (self.live_word(address).load(Acquire), end.min((address | (LIVE_SPAN_BYTES - 1)) + 1));
+            while address < stop {
+                if bits >> (address / 8 % 64) & 1 == 0 {
+                    return address;
+                }
+                address += cell_bytes;
+            }
+        }
+        end
     }
 
     /// The first counted object from `address` on, or else `end`, which is the end of that block.

@@ -42,7 +42,7 @@ fn throw_errno(thread: &Thread, tid: i32, errno: i32) -> Thrown {
 
 fn set_scheduler(thread: &Thread, tid: i32, policy: i32, priority: i32) -> Result<()> {
     let id = if tid == 0 { thread.tid() } else { tid as u32 };
-    let target = Thread::all().into_iter().find(|other| other.tid() == id);
+    let target = Thread::with_tid(id);
     // The runtime is told first, so that the thread never runs as real-time without its knowing.
     let tell = |priority: u8| target.iter().for_each(|target| target.set_real_time_priority(priority));
     if let Ok(priority @ 1..) = u8::try_from(priority) {

@@ -19,7 +19,12 @@ pub fn map(size_bytes: usize) -> Option<NonNull<u8>> {
 
 /// A mapping whose addresses fit in 32 bits, at a multiple of 16 MiB.
 pub fn map_low(size_bytes: usize) -> Option<NonNull<u8>> {
-    (LOW.start..LOW.end.checked_sub(size_bytes)?).step_by(LOW_STEP_BYTES).find_map(|address| {
+    map_low_from(LOW.start, size_bytes)
+}
+
+/// The same, at `start` or above.
+pub fn map_low_from(start: usize, size_bytes: usize) -> Option<NonNull<u8>> {
+    (start..LOW.end.checked_sub(size_bytes)?).step_by(LOW_STEP_BYTES).find_map(|address| {
         // SAFETY: this flag never replaces a mapping.
         let start = unsafe { mmap_anonymous(address as _, size_bytes, READ_WRITE, LAZY | MapFlags::FIXED_NOREPLACE) };
         let start = NonNull::new(start.ok()?.cast::<u8>())?;

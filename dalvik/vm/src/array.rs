@@ -18,7 +18,10 @@ impl Object {
     #[inline]
     pub fn allocate_array(thread: &Thread, class: &'static Class, length: i32) -> Result<Self> {
         let length = u32::try_from(length).map_err(|_| throw!(thread, errors::NEGATIVE_ARRAY_SIZE, "{length}"))?;
-        thread.mutator.allocate_array(&class.shape, length).map_or_else(|| Self::allocate_again(thread, class, length), |new| Ok(Self(new)))
+        thread
+            .mutator
+            .allocate_array(&class.shape, length)
+            .map_or_else(|| Self::allocate_again(thread, class, length), |new| Ok(Self(new)))
     }
 
     /// It means something only for an array.

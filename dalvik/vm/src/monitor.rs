@@ -124,8 +124,15 @@ fn wait_for_room(thread: &Thread) {
 }
 
 fn acquire(thread: &Thread, futex: &AtomicU32) {
-    if !futex::try_lock_pi(futex, thread.tid()) {
-        thread.blocked(Status::Blocked, || futex::lock_pi(futex, thread.tid()));
+    if futex::try_lock_pi(futex, thread.tid()) {
+        return;
+    }
+    let lock = || futex::lock_pi(futex, thread.tid());
+    // The kernel lends the owner this thread's priority, but the heap must also know not to keep the owner waiting.
+    let owner = thread.mutator.is_urgent().then(|| Thread::with_tid(futex.load(Relaxed) & futex::OWNER_MASK));
+    match owner.flatten() {
+        Some(owner) => thread.blocked(Status::Blocked, || owner.mutator.boosted(lock)),
+        None => thread.blocked(Status::Blocked, lock),
     }
 }
 

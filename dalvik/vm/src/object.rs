@@ -41,7 +41,10 @@ impl Object {
     /// The same, for a class that can be instantiated and needs no more initialising.
     #[inline]
     pub fn allocate_ready(thread: &Thread, class: &'static Class) -> Result<Self> {
-        let object = thread.mutator.allocate(&class.shape).map_or_else(|| Self::allocate_again(thread, class, 0), |new| Ok(Self(new)))?;
+        let object = thread
+            .mutator
+            .allocate(&class.shape)
+            .map_or_else(|| Self::allocate_again(thread, class, 0), |new| Ok(Self(new)))?;
         if class.is_finalizable {
             ADD_FINALIZER.call::<()>(thread, (object,))?;
         }

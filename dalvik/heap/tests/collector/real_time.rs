@@ -43,6 +43,17 @@ fn a_real_time_thread_goes_on_while_an_ordinary_one_exhausts_the_heap() {
 }
 
 #[test]
+fn a_thread_that_a_real_time_one_waits_for_may_use_the_reserve() {
+    attached(heap(4), |thread| {
+        let mut list = None;
+        while let Some(node) = thread.try_node(list, None) {
+            list = Some(node);
+        }
+        assert!(thread.boosted(|| thread.try_node(list, None)).is_some());
+    });
+}
+
+#[test]
 fn a_real_time_thread_that_never_sleeps_still_answers() {
     let heap = heap(4);
     attached(heap, |thread| {

@@ -68,9 +68,12 @@ impl Thread {
         let (mut entries, mut found) = (Entries::of(self), 0);
         // SAFETY: an entry is in the list only while its call lasts.
         while let Some(entry) = unsafe { entries.entry.as_ref() } {
-            let mut exit = core::mem::replace(&mut entries, Entries { exit: entry.previous_exit, entry: entry.previous }).exit;
+            let mut exit =
+                core::mem::replace(&mut entries, Entries { exit: entry.previous_exit, entry: entry.previous }).exit;
             while let Some((code, site)) = exit.site() {
-                for index in (0..(code.compiled.frame_bytes / 8).min(u64::BITS)).filter(|index| site.live >> index & 1 == 0) {
+                for index in
+                    (0..(code.compiled.frame_bytes / 8).min(u64::BITS)).filter(|index| site.live >> index & 1 == 0)
+                {
                     // SAFETY: it is in the frame, and the code does not read it before it writes it.
                     found |= unsafe { (exit.stack_pointer as *mut u64).add(index as usize).replace(0) };
                 }
@@ -106,7 +109,9 @@ impl Entries {
             // An instruction that the interpreter is running has a frame of its own.
             for (_, at) in code.compiled.positions(site).skip(usize::from(site.reason == Reason::Interpret)) {
                 let body = body_of(at.method);
-                if let found @ ControlFlow::Break(_) = visit(Activation { method: body.method, pc: body.code.map(|_| at.pc) }) {
+                if let found @ ControlFlow::Break(_) =
+                    visit(Activation { method: body.method, pc: body.code.map(|_| at.pc) })
+                {
                     return Some(found);
                 }
             }

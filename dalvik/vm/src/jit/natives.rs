@@ -14,10 +14,17 @@ impl Jit {
     pub fn make_native_entry(&self, body: &'static Body) -> Option<&'static Code> {
         let (method, shorty) = (body.method, body.method.signature.shorty());
         let receiver = (!method.is_static()).then_some(false);
-        let is_wide: Vec<_> = receiver.into_iter().chain(shorty[1..].iter().map(|letter| matches!(letter, b'J' | b'D'))).collect();
-        let function = if matches!(shorty[0], b'J' | b'D') { call::<true> as *const () } else { call::<false> as *const () };
+        let is_wide: Vec<_> =
+            receiver.into_iter().chain(shorty[1..].iter().map(|letter| matches!(letter, b'J' | b'D'))).collect();
+        let function =
+            if matches!(shorty[0], b'J' | b'D') { call::<true> as *const () } else { call::<false> as *const () };
         let method = MethodRef(method.address() as usize);
-        self.install(body, None, stubs::native(method, &is_wide, function as usize, arena::address(body), EXIT_OFFSET), Findings::default())
+        self.install(
+            body,
+            None,
+            stubs::native(method, &is_wide, function as usize, arena::address(body), EXIT_OFFSET),
+            Findings::default(),
+        )
     }
 }
 

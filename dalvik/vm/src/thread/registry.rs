@@ -83,6 +83,10 @@ impl Thread {
         THREADS.lock().iter().flatten().cloned().collect()
     }
 
+    pub fn with_tid(tid: u32) -> Option<Arc<Self>> {
+        THREADS.lock().iter().flatten().find(|thread| thread.tid() == tid).cloned()
+    }
+
     /// The thread of a `java.lang.Thread` that is alive.
     pub fn of(&self, peer: Object) -> Result<Option<Arc<Self>>> {
         let index = (NATIVE_PEER.get(self, peer)? as usize).wrapping_sub(1);
