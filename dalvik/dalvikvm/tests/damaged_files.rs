@@ -9,6 +9,7 @@ use std::process::{Command, Stdio};
 
 use fastrand::Rng;
 use quoll_classlib::ClassLibrary;
+use quoll_dalvik_tests::boot_files;
 use quoll_dalvik_tests::fuzz::{Original, cases, seed_program};
 use tempfile::TempDir;
 
@@ -34,7 +35,7 @@ fn run(root: &Path, dex: &[u8], timeout_s: u32) -> (Option<i32>, String) {
     (output.status.code(), String::from_utf8_lossy(&[output.stdout, output.stderr].concat()).into())
 }
 
-fn fuzz(damage: impl Fn(&Original, &mut Rng) -> Vec<u8>) {
+fn fuzz(weight: f64, damage: impl Fn(&Original, &mut Rng) -> Vec<u8>) {
     let (library, root) = (ClassLibrary::get().unwrap(), TempDir::new().unwrap());
     library.install(root.path()).unwrap();
     let dex = fs::read(seed_program(&library).unwrap().dex()).unwrap();
@@ -53,16 +54,22 @@ fn fuzz(damage: impl Fn(&Original, &mut Rng) -> Vec<u8>) {
         let end: Vec<_> = output.lines().rev().take(4).collect();
         Some(format!("{} ends with status {status:?}: {end:?}", kept.display()))
     };
-    let crashes: Vec<String> = cases(0.125).filter_map(crash).collect();
+    let crashes: Vec<String> = cases(weight).filter_map(crash).collect();
     assert!(crashes.is_empty(), "{}", crashes.join("\n"));
 }
 
 #[test]
 fn damage_anywhere() {
-    fuzz(Original::damage);
+    fuzz(0.125, Original::damage);
 }
 
 #[test]
 fn damage_to_instructions() {
-    fuzz(Original::damage_code);
+    fuzz(0.125, Original::damage_code);
+}
+
+#[test]
+fn damage_that_verifies() {
+    let boot = boot_files(&ClassLibrary::get().unwrap()).unwrap();
+    fuzz(0.04, |original, random| original.damage_within_rules(random, &boot));
 }

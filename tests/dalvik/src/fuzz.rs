@@ -1,6 +1,6 @@
 //! Damages DEX files at random, for the tests that fuzz the parser, the verifier and the whole runtime.
 //!
-//! `QUOLL_FUZZ_SEED` seeds those tests, and `PROPTEST_CASES` sets their length.
+//! `QUOLL_FUZZ_SEED`, or else `PROPTEST_RNG_SEED`, seeds those tests, and `PROPTEST_CASES` sets their length.
 
 use std::ops::Range;
 use std::path::Path;
@@ -11,7 +11,11 @@ use quoll_classlib::{Built, ClassLibrary, Program, files_below};
 use quoll_dex::DexFile;
 use quoll_dex::archive::Bytes;
 
+use crate::ClassPath;
+
 const DEFAULT_CASES: u64 = 256;
+/// Most changes are rejected.
+const ATTEMPTS: usize = 40;
 const CHECKSUM: Range<usize> = 8..12;
 const HEADER_BYTES: usize = 0x70;
 
@@ -21,7 +25,7 @@ fn setting(name: &str, default: u64) -> u64 {
 
 /// The seeds of a test's cases. It has `weight` cases for each that `PROPTEST_CASES` asks for.
 pub fn cases(weight: f64) -> Range<u64> {
-    let first = setting("QUOLL_FUZZ_SEED", 1) << 32;
+    let first = setting("QUOLL_FUZZ_SEED", setting("PROPTEST_RNG_SEED", 1)) << 32;
     first..first + (setting("PROPTEST_CASES", DEFAULT_CASES) as f64 * weight) as u64
 }
 
@@ -106,6 +110,19 @@ impl Original {
                 _ => bytes[this.start + 1] = bytes[other.start + 1],
             }
         })
+    }
+
+    /// A copy with many changes to instructions, which the verifier accepts all the same. No compiler would emit it.
+    pub fn damage_within_rules(&self, random: &mut Rng, boot: &[DexFile]) -> Vec<u8> {
+        let mut current = Self { bytes: self.bytes.clone(), methods: self.methods.clone() };
+        for _ in 0..ATTEMPTS {
+            let bytes = current.damage_code(random);
+            let aligned = Bytes::aligned(&bytes).expect("there is memory for a copy");
+            if DexFile::open(&aligned).is_ok_and(|file| ClassPath::accepts(boot, &file)) {
+                current.bytes = bytes;
+            }
+        }
+        current.bytes
     }
 
     fn change(&self, random: &mut Rng, change: impl Fn(&mut Rng, &mut [u8])) -> Vec<u8> {

@@ -2,6 +2,7 @@
 //! README.md says how to add one and where they run.
 
 mod art;
+mod class_path;
 pub mod fuzz;
 mod host;
 mod own;
@@ -10,6 +11,7 @@ pub mod real;
 mod test;
 
 pub use art::tests as art_tests;
+pub use class_path::{ClassPath, boot_files};
 pub use host::Host;
 pub use own::tests as own_tests;
 pub use test::{Expected, Processor, Test};

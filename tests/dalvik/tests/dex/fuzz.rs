@@ -3,13 +3,13 @@
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use fastrand::Rng;
+use quoll_dalvik_tests::ClassPath;
 use quoll_dalvik_tests::fuzz::{Original, cases};
 use quoll_dex::archive::{Bytes, dex_files};
 use quoll_dex::{AnnotationSet, DexFile, Value};
 
-use crate::SEED;
 use crate::archives::zip;
-use crate::class_path::ClassPath;
+use crate::{BOOT, SEED};
 
 /// Runs the cases, each of which says whether its input was accepted. Some must be, and some not.
 fn fuzz(weight: f64, case: impl Fn(&mut Rng) -> bool) {
@@ -93,24 +93,24 @@ fn follow_all(file: &DexFile) {
     }
 }
 
-fn verifies(file: &DexFile) -> bool {
-    ClassPath::new(std::slice::from_ref(file)).verify(file).iter().all(Result::is_ok)
-}
-
 #[test]
 fn damaged_files() {
     let original = Original::new(SEED.bytes()).unwrap();
     fuzz(8.0, |random| {
         let bytes = original.damage(random);
-        DexFile::open(&Bytes::aligned(&bytes).unwrap()).inspect(follow_all).is_ok_and(|file| verifies(&file))
+        DexFile::open(&Bytes::aligned(&bytes).unwrap())
+            .inspect(follow_all)
+            .is_ok_and(|file| ClassPath::accepts(&BOOT, &file))
     });
 }
 
 #[test]
 fn damaged_code() {
-    assert!(verifies(&SEED));
+    assert!(ClassPath::accepts(&BOOT, &SEED));
     let original = Original::new(SEED.bytes()).unwrap();
-    fuzz(8.0, |random| verifies(&DexFile::open(&Bytes::aligned(&original.damage_code(random)).unwrap()).unwrap()));
+    fuzz(8.0, |random| {
+        ClassPath::accepts(&BOOT, &DexFile::open(&Bytes::aligned(&original.damage_code(random)).unwrap()).unwrap())
+    });
 }
 
 #[test]

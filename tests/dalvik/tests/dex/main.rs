@@ -1,7 +1,6 @@
 //! The parser and the verifier by themselves, on what `dx` and `smali` make.
 
 mod archives;
-mod class_path;
 mod fuzz;
 mod parser;
 mod real;
@@ -15,10 +14,7 @@ use quoll_dex::{DexFile, archive};
 
 static LIBRARY: LazyLock<ClassLibrary> = LazyLock::new(|| ClassLibrary::get().unwrap());
 
-static BOOT: LazyLock<Vec<DexFile>> = LazyLock::new(|| {
-    let files = LIBRARY.files().unwrap().into_iter().map(|(_, path)| path);
-    files.filter(|path| path.extension() == Some("dex".as_ref())).flat_map(|path| open(&path)).collect()
-});
+static BOOT: LazyLock<Vec<DexFile>> = LazyLock::new(|| quoll_dalvik_tests::boot_files(&LIBRARY).unwrap());
 
 static SEED: LazyLock<DexFile> =
     LazyLock::new(|| open(&quoll_dalvik_tests::fuzz::seed_program(&LIBRARY).unwrap().dex()).remove(0));

@@ -1,9 +1,9 @@
 //! The verifier's rules, one small method for each, and its limits.
 
+use quoll_dalvik_tests::ClassPath;
 use quoll_dex::{DexFile, mutf8};
 
-use crate::class_path::ClassPath;
-use crate::smali;
+use crate::{BOOT, smali};
 
 const JAVA_LANG: [&str; 8] = ["Object", "String", "Error", "Runnable", "Cloneable", "Integer", "Long", "Number"];
 
@@ -24,7 +24,7 @@ fn class(index: usize, method: &str, locals: usize, code: &str) -> String {
 fn verdicts(file: &DexFile) -> Vec<String> {
     let name = |descriptor: &[u8]| mutf8::to_string(&descriptor[1..descriptor.len() - 1]);
     let classes = (0..file.class_count()).map(|class| file.class_def(class).class);
-    let mut verdicts: Vec<_> = classes.zip(ClassPath::new(std::slice::from_ref(file)).verify(file)).collect();
+    let mut verdicts: Vec<_> = classes.zip(ClassPath::new(&BOOT, std::slice::from_ref(file)).verify(file)).collect();
     verdicts.sort_by_key(|(class, _)| *class);
     let text = verdicts.into_iter().map(|(_, verdict)| match verdict {
         Err(error) => format!("error: {}", error.problem),
@@ -86,7 +86,7 @@ fn a_merge_that_is_never_read_loads_nothing() {
         0,
         "if-eqz p0, :a | move-object p0, p1 | :a | return-object p0",
     )]);
-    let mut class_path = ClassPath::new(std::slice::from_ref(&file));
+    let mut class_path = ClassPath::new(&BOOT, std::slice::from_ref(&file));
     assert!(class_path.verify(&file)[0].is_ok());
     assert_eq!(class_path.asked, [""; 0]);
 }

@@ -1,11 +1,19 @@
-//! A hierarchy read straight from DEX files: the boot class path, then those of a program.
+//! A hierarchy for the verifier, read straight from DEX files: the boot class path, then those of a program.
 
 use std::collections::HashMap;
 
+use anyhow::Result;
+use quoll_classlib::ClassLibrary;
+use quoll_dex::archive::Bytes;
 use quoll_dex::{DexFile, access, mutf8};
 use quoll_verifier::{Conditions, Error, Hierarchy};
 
-use crate::BOOT;
+/// Opens the boot class path, with every check.
+pub fn boot_files(library: &ClassLibrary) -> Result<Vec<DexFile<'static>>> {
+    let paths =
+        library.files()?.into_iter().map(|(_, path)| path).filter(|path| path.extension() == Some("dex".as_ref()));
+    paths.map(|path| Ok(DexFile::open(Bytes::copy(&fs_err::read(path)?)?.leak())?)).collect()
+}
 
 struct Class {
     descriptor: Vec<u8>,
@@ -15,6 +23,7 @@ struct Class {
 }
 
 pub struct ClassPath<'f> {
+    boot: &'f [DexFile<'f>],
     files: &'f [DexFile<'f>],
     classes: Vec<Class>,
     indexes: HashMap<Vec<u8>, Option<usize>>,
@@ -23,8 +32,12 @@ pub struct ClassPath<'f> {
 }
 
 impl<'f> ClassPath<'f> {
-    pub fn new(files: &'f [DexFile<'f>]) -> Self {
-        Self { files, classes: Vec::new(), indexes: HashMap::new(), asked: Vec::new() }
+    pub fn new(boot: &'f [DexFile<'f>], files: &'f [DexFile<'f>]) -> Self {
+        Self { boot, files, classes: Vec::new(), indexes: HashMap::new(), asked: Vec::new() }
+    }
+
+    pub fn accepts(boot: &[DexFile], file: &DexFile) -> bool {
+        ClassPath::new(boot, std::slice::from_ref(file)).verify(file).iter().all(Result::is_ok)
     }
 
     /// Verifies each class of `file` that can be loaded.
@@ -42,7 +55,7 @@ impl<'f> ClassPath<'f> {
         }
         // A class that is its own supertype finds this.
         self.indexes.insert(descriptor.to_vec(), None);
-        let mut files = BOOT.iter().chain(self.files);
+        let mut files = self.boot.iter().chain(self.files);
         let (file, definition) = files.find_map(|file| Some((file, file.class_def(file.find_class(descriptor)?))))?;
         let parents = definition.superclass.into_iter().chain(definition.interfaces.iter().map(|&ty| ty.into()));
         let parents: Vec<usize> = parents.map(|ty| self.load(file.type_descriptor(ty))).collect::<Option<_>>()?;
