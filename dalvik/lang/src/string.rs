@@ -1,6 +1,6 @@
 //! `String`'s natives, and those of its methods that libcore writes as loops over `charAt`.
 
-use quoll_vm::{Array, BootMethod, JavaString, Natives, Object, Result, Stored, Thread, Thrown, errors, native};
+use quoll_vm::{Array, BootMethod, JavaString, Natives, Object, Result, Thread, Thrown, errors, native};
 
 const INDEX_ERROR: &str = "java/lang/StringIndexOutOfBoundsException";
 
@@ -20,7 +20,6 @@ pub static STRING: Natives = Natives::new(
         native("equals", equals),
         native("fastSubstring", substring),
         native("getCharsNoCheck", get_chars),
-        native("hashCode", hash_code),
         native("indexOf(II)", index_of_char),
         native("indexOf(Ljava/lang/String;Ljava/lang/String;I)", index_of_string),
         native("intern", |thread: &Thread, this: JavaString| this.intern(thread)),
@@ -135,18 +134,6 @@ fn get_chars(thread: &Thread, this: JavaString, start: i32, end: i32, to: Array<
     let count = end.wrapping_sub(start);
     to.range(thread, place, count)?.copy_from_slice(part(thread, this.units(), start, count)?);
     Ok(())
-}
-
-fn hash_code(thread: &Thread, this: JavaString) -> Result<i32> {
-    // SAFETY: a string has this field.
-    unsafe {
-        let mut hash = this.get::<i32>(JavaString::HASH_OFFSET);
-        if hash == 0 {
-            hash = this.units().iter().fold(0, |hash: i32, &unit| hash.wrapping_mul(31).wrapping_add(unit.into()));
-            hash.store(thread, *this, JavaString::HASH_OFFSET);
-        }
-        Ok(hash)
-    }
 }
 
 fn find(units: &[u16], target: &[u16], from: i32) -> i32 {

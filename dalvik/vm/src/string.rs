@@ -31,7 +31,6 @@ impl JavaString {
     pub const CHARS_OFFSET: u32 = 8;
     /// `String.count`: twice the length. ART has a flag in the low bit.
     pub const COUNT_OFFSET: u32 = 12;
-    pub const HASH_OFFSET: u32 = 16;
 
     /// # Safety
     ///
