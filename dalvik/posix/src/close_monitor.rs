@@ -84,7 +84,8 @@ impl Drop for Watch {
 }
 
 /// Returns when no thread is left in a call on the descriptor, so none can meet the next file that gets its number.
-fn wake_blocked(thread: &Thread, file: Object) -> Result<()> {
+fn wake_blocked(thread: &Thread, file: Option<Object>) -> Result<()> {
+    let Some(file) = file else { return Ok(()) };
     let descriptor = DESCRIPTOR.get(thread, file)?;
     BLOCKED.lock().iter_mut().for_each(|blocked| blocked.is_closed |= blocked.descriptor == descriptor);
     loop {

@@ -6,19 +6,8 @@ use linux_raw_sys::net::net_device_flags;
 use linux_raw_sys::netlink::rt_scope_t;
 use linux_raw_sys::{errno, general, if_arp, if_ether, ioctl, net, netlink, prctl};
 
-#[cfg(target_env = "gnu")]
-macro_rules! of_c_library {
-    ($name:ident, $bionic:literal) => {
-        libc::$name
-    };
-}
-
-#[cfg(not(target_env = "gnu"))]
-macro_rules! of_c_library {
-    ($name:ident, $bionic:literal) => {
-        $bionic
-    };
-}
+/// The guest is built for the same target as a program of glibc's, and is known by how it panics.
+const IS_BIONIC: bool = cfg!(panic = "abort");
 
 macro_rules! values {
     (
@@ -28,7 +17,7 @@ macro_rules! values {
     ) => {
         pub const VALUES: &[(&str, i32)] = &[
             $($((stringify!($name), $module::$name as i32),)*)*
-            $((stringify!($c_name), of_c_library!($c_name, $bionic)),)*
+            $((stringify!($c_name), if IS_BIONIC { $bionic } else { libc::$c_name }),)*
             $((stringify!($other), $value as i32),)*
         ];
     };
@@ -150,10 +139,11 @@ values! {
         ICMP6_ECHO_REQUEST = 128, ICMP6_ECHO_REPLY = 129, IPPROTO_ICMP = net::IPPROTO_ICMP,
         IPPROTO_IP = net::IPPROTO_IP, IPPROTO_IPV6 = net::IPPROTO_IPV6, IPPROTO_RAW = net::IPPROTO_RAW,
         IPPROTO_TCP = net::IPPROTO_TCP, IPPROTO_UDP = net::IPPROTO_UDP, SIGRTMAX = 64,
-        SIGRTMIN = if cfg!(target_env = "gnu") { 34 } else { 37 }, SOCK_CLOEXEC = general::O_CLOEXEC,
+        SIGRTMIN = if IS_BIONIC { 35 } else { 34 }, SOCK_CLOEXEC = general::O_CLOEXEC,
         SOCK_NONBLOCK = general::O_NONBLOCK, ST_MANDLOCK = 0x40, ST_NOATIME = 0x400, ST_NODEV = 4,
         ST_NODIRATIME = 0x800, ST_NOEXEC = 8, ST_NOSUID = 2, ST_RDONLY = 1, ST_RELATIME = 0x1000,
         ST_SYNCHRONOUS = 0x10, UDP_ENCAP = 100, UDP_ENCAP_ESPINUDP_NON_IKE = 1, UDP_ENCAP_ESPINUDP = 2,
+        ADDRINFO_ADDRESS_OFFSET = if IS_BIONIC { 32 } else { 24 },
         EPOLL_DATA_OFFSET = offset_of!(general::epoll_event, data),
         EPOLL_EVENT_BYTES = size_of::<general::epoll_event>(), STAT_BYTES = size_of::<general::stat>(),
         STAT_MODE_OFFSET = offset_of!(general::stat, st_mode),

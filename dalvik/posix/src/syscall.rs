@@ -44,7 +44,7 @@ fn call_once(thread: &Thread, number: i32, a: i64, b: i64, c: i64, d: i64, e: i6
 #[allow(clippy::too_many_arguments, reason = "a system call has that many")]
 fn call_watching(
     thread: &Thread,
-    file: Object,
+    file: Option<Object>,
     number: i32,
     a: i64,
     b: i64,
@@ -53,6 +53,7 @@ fn call_watching(
     e: i64,
     f: i64,
 ) -> Result<i64> {
+    let Some(file) = file else { return Ok(close_monitor::BAD_DESCRIPTOR) };
     let Some(watch) = close_monitor::Watch::begin(thread, file)? else { return Ok(close_monitor::BAD_DESCRIPTOR) };
     Ok(outside(thread, [a, b, c, d, e, f], |arguments| {
         loop {

@@ -33,7 +33,7 @@ final class Interfaces {
     /** The address of the answer. */
     static long ask(FileDescriptor fd, int question, String name) throws ErrnoException {
         long request = request(name);
-        check("ioctl", call(SYS_ioctl, fd.getInt$(), question, request));
+        check("ioctl", call(SYS_ioctl, number(fd), question, request));
         return request + IFNAMSIZ;
     }
 

@@ -1,7 +1,7 @@
 package libcore.io;
 
 /**
- * The numbers of system calls, and the kernel's other constants that {@code OsConstants} lacks. The runtime fills them in
+ * The numbers of system calls, and the other constants that {@code OsConstants} lacks. The runtime fills them in
  * from the table in {@code dalvik/posix/src/names.rs}, in place of this class's initialiser.
  */
 public final class KernelConstants {
@@ -33,16 +33,16 @@ public final class KernelConstants {
             SYS_utimensat = unset(), SYS_wait4 = unset(), SYS_write = unset(), SYS_writev = unset();
 
     public static final int
-            AT_FDCWD = unset(), AT_REMOVEDIR = unset(), AT_SYMLINK_NOFOLLOW = unset(), BLKGETSIZE64 = unset(),
-            ECHO = unset(), EPOLL_DATA_OFFSET = unset(), EPOLL_EVENT_BYTES = unset(), IFNAMSIZ = unset(),
-            IP_ADD_MEMBERSHIP = unset(), IP_ADD_SOURCE_MEMBERSHIP = unset(), IP_BLOCK_SOURCE = unset(),
-            IP_DROP_MEMBERSHIP = unset(), IP_DROP_SOURCE_MEMBERSHIP = unset(), IP_UNBLOCK_SOURCE = unset(),
-            MADV_WILLNEED = unset(), O_DIRECTORY = unset(), PATH_MAX = unset(), SIOCGIFFLAGS = unset(),
-            SIOCGIFMTU = unset(), STAT_BYTES = unset(), STAT_MODE_OFFSET = unset(), STAT_NLINK_OFFSET = unset(),
-            STAT_RDEV_OFFSET = unset(), STAT_UID_OFFSET = unset(), TCGETS = unset(), TCSBRK = unset(),
-            TCSBRKP = unset(), TCSETS = unset(), UIO_MAXIOV = unset(), UTIME_OMIT = unset(), WAKE_SIGNAL = unset(),
-            XATTR_LIST_MAX = unset(), XATTR_SIZE_MAX = unset(), _IOC_SIZEMASK = unset(),
-            _LINUX_CAPABILITY_VERSION_1 = unset();
+            ADDRINFO_ADDRESS_OFFSET = unset(), AT_FDCWD = unset(), AT_REMOVEDIR = unset(),
+            AT_SYMLINK_NOFOLLOW = unset(), BLKGETSIZE64 = unset(), ECHO = unset(), EPOLL_DATA_OFFSET = unset(),
+            EPOLL_EVENT_BYTES = unset(), IFNAMSIZ = unset(), IP_ADD_MEMBERSHIP = unset(),
+            IP_ADD_SOURCE_MEMBERSHIP = unset(), IP_BLOCK_SOURCE = unset(), IP_DROP_MEMBERSHIP = unset(),
+            IP_DROP_SOURCE_MEMBERSHIP = unset(), IP_UNBLOCK_SOURCE = unset(), MADV_WILLNEED = unset(),
+            O_DIRECTORY = unset(), PATH_MAX = unset(), SIOCGIFFLAGS = unset(), SIOCGIFMTU = unset(),
+            STAT_BYTES = unset(), STAT_MODE_OFFSET = unset(), STAT_NLINK_OFFSET = unset(), STAT_RDEV_OFFSET = unset(),
+            STAT_UID_OFFSET = unset(), TCGETS = unset(), TCSBRK = unset(), TCSBRKP = unset(), TCSETS = unset(),
+            UIO_MAXIOV = unset(), UTIME_OMIT = unset(), WAKE_SIGNAL = unset(), XATTR_LIST_MAX = unset(),
+            XATTR_SIZE_MAX = unset(), _IOC_SIZEMASK = unset(), _LINUX_CAPABILITY_VERSION_1 = unset();
 
     private KernelConstants() {}
 

@@ -149,11 +149,11 @@ final class Linux_Delegate {
     }
 
     static FileDescriptor dup(Linux os, FileDescriptor fd) throws ErrnoException {
-        return descriptor(check("dup", call(SYS_dup, fd.getInt$())));
+        return descriptor(check("dup", call(SYS_dup, number(fd))));
     }
 
     static FileDescriptor dup2(Linux os, FileDescriptor fd, int place) throws ErrnoException {
-        check("dup2", fd.getInt$() == place ? call(SYS_fcntl, place, F_GETFD) : call(SYS_dup3, fd.getInt$(), place));
+        check("dup2", number(fd) == place ? call(SYS_fcntl, place, F_GETFD) : call(SYS_dup3, number(fd), place));
         return descriptor(place);
     }
 
@@ -164,11 +164,11 @@ final class Linux_Delegate {
     }
 
     static void fchmod(Linux os, FileDescriptor fd, int mode) throws ErrnoException {
-        check("fchmod", call(SYS_fchmod, fd.getInt$(), mode));
+        check("fchmod", call(SYS_fchmod, number(fd), mode));
     }
 
     static void fchown(Linux os, FileDescriptor fd, int uid, int gid) throws ErrnoException {
-        check("fchown", call(SYS_fchown, fd.getInt$(), uid, gid));
+        check("fchown", call(SYS_fchown, number(fd), uid, gid));
     }
 
     static int fcntlFlock(Linux os, FileDescriptor fd, int command, StructFlock lock)
@@ -184,7 +184,7 @@ final class Linux_Delegate {
     }
 
     static int fcntlInt(Linux os, FileDescriptor fd, int command, int argument) throws ErrnoException {
-        return (int) check("fcntl", call(SYS_fcntl, fd.getInt$(), command, argument));
+        return (int) check("fcntl", call(SYS_fcntl, number(fd), command, argument));
     }
 
     static int fcntlVoid(Linux os, FileDescriptor fd, int command) throws ErrnoException {
@@ -192,59 +192,59 @@ final class Linux_Delegate {
     }
 
     static void fdatasync(Linux os, FileDescriptor fd) throws ErrnoException {
-        check("fdatasync", call(SYS_fdatasync, fd.getInt$()));
+        check("fdatasync", call(SYS_fdatasync, number(fd)));
     }
 
     static void fsync(Linux os, FileDescriptor fd) throws ErrnoException {
-        check("fsync", call(SYS_fsync, fd.getInt$()));
+        check("fsync", call(SYS_fsync, number(fd)));
     }
 
     static StructStat fstat(Linux os, FileDescriptor fd) throws ErrnoException {
-        return new Stat(fd.getInt$()).checked("fstat");
+        return new Stat(number(fd)).checked("fstat");
     }
 
     static StructStatVfs fstatvfs(Linux os, FileDescriptor fd) throws ErrnoException {
-        return Stat.fileSystem("fstatvfs", SYS_fstatfs, fd.getInt$());
+        return Stat.fileSystem("fstatvfs", SYS_fstatfs, number(fd));
     }
 
     static void ftruncate(Linux os, FileDescriptor fd, long length) throws ErrnoException {
-        check("ftruncate", call(SYS_ftruncate, fd.getInt$(), length));
+        check("ftruncate", call(SYS_ftruncate, number(fd), length));
     }
 
     static void posix_fallocate(Linux os, FileDescriptor fd, long offset, long length) throws ErrnoException {
-        check("posix_fallocate", call(SYS_fallocate, fd.getInt$(), 0, offset, length));
+        check("posix_fallocate", call(SYS_fallocate, number(fd), 0, offset, length));
     }
 
     static long lseek(Linux os, FileDescriptor fd, long offset, int whence) throws ErrnoException {
-        return check("lseek", call(SYS_lseek, fd.getInt$(), offset, whence));
+        return check("lseek", call(SYS_lseek, number(fd), offset, whence));
     }
 
     static int ioctlInt(Linux os, FileDescriptor fd, int request, Int32Ref argument) throws ErrnoException {
         // A request may write more than an int.
         long value = scratch(_IOC_SIZEMASK);
         Memory.pokeInt(value, argument.value, false);
-        long result = check("ioctl", call(SYS_ioctl, fd.getInt$(), request, value));
+        long result = check("ioctl", call(SYS_ioctl, number(fd), request, value));
         argument.value = intAt(value);
         return (int) result;
     }
 
     static boolean isatty(Linux os, FileDescriptor fd) {
-        return Descriptors.terminalSettings(fd.getInt$()) > 0;
+        return Descriptors.terminalSettings(number(fd)) > 0;
     }
 
     static void tcdrain(Linux os, FileDescriptor fd) throws ErrnoException {
-        check("tcdrain", call(SYS_ioctl, fd.getInt$(), TCSBRK, 1));
+        check("tcdrain", call(SYS_ioctl, number(fd), TCSBRK, 1));
     }
 
     static void tcsendbreak(Linux os, FileDescriptor fd, int duration) throws ErrnoException {
-        check("tcsendbreak", call(SYS_ioctl, fd.getInt$(), TCSBRKP, duration));
+        check("tcsendbreak", call(SYS_ioctl, number(fd), TCSBRKP, duration));
     }
 
     // Reading and writing.
 
-    private static int blocking(String function, FileDescriptor fd, int number, long a, long b, long c)
+    private static int blocking(String function, FileDescriptor fd, int syscall, long a, long b, long c)
             throws ErrnoException, InterruptedIOException {
-        long result = callWatching(fd, number, fd.getInt$(), a, b, c, 0, 0);
+        long result = callWatching(fd, syscall, number(fd), a, b, c, 0, 0);
         if (result == CLOSED) {
             throw new InterruptedIOException(function + " interrupted by close() on another thread");
         }
@@ -281,7 +281,7 @@ final class Linux_Delegate {
         return vectored("writev", fd, SYS_writev, buffers.clone(), offsets, counts);
     }
 
-    private static int vectored(String function, FileDescriptor fd, int number, Object[] buffers, int[] offsets,
+    private static int vectored(String function, FileDescriptor fd, int syscall, Object[] buffers, int[] offsets,
             int[] counts) throws ErrnoException, InterruptedIOException {
         long[] vectors = new long[2 * buffers.length];
         for (int i = 0; i < buffers.length; i++) {
@@ -289,7 +289,7 @@ final class Linux_Delegate {
             vectors[2 * i] = range(buffers[i], offsets[i], count);
             vectors[2 * i + 1] = count;
         }
-        int result = blocking(function, fd, number, address(vectors), buffers.length, 0);
+        int result = blocking(function, fd, syscall, address(vectors), buffers.length, 0);
         Reference.reachabilityFence(buffers);
         return result;
     }
@@ -297,7 +297,7 @@ final class Linux_Delegate {
     static long sendfile(Linux os, FileDescriptor out, FileDescriptor in, Int64Ref offset, long count)
             throws ErrnoException {
         long place = copyIn(offset);
-        long result = check("sendfile", call(SYS_sendfile, out.getInt$(), in.getInt$(), place, count));
+        long result = check("sendfile", call(SYS_sendfile, number(out), number(in), place, count));
         copyOut(place, offset);
         return result;
     }
@@ -305,7 +305,7 @@ final class Linux_Delegate {
     static long splice(Linux os, FileDescriptor in, Int64Ref inOffset, FileDescriptor out, Int64Ref outOffset,
             long count, int flags) throws ErrnoException {
         long from = copyIn(inOffset), to = copyIn(outOffset);
-        long result = check("splice", call(SYS_splice, in.getInt$(), from, out.getInt$(), to, count, flags));
+        long result = check("splice", call(SYS_splice, number(in), from, number(out), to, count, flags));
         copyOut(from, inOffset);
         copyOut(to, outOffset);
         return result;
@@ -326,12 +326,12 @@ final class Linux_Delegate {
         int[] words = new int[2 * requests.length];
         int count = 0;
         for (; count < requests.length && requests[count] != null && requests[count].fd != null; count++) {
-            words[2 * count] = requests[count].fd.getInt$();
+            words[2 * count] = number(requests[count].fd);
             words[2 * count + 1] = requests[count].events & 0xffff;
         }
         long list = address(words), timeout = Descriptors.timeout(timeoutMillis);
-        // libcore waits for one socket at a time, and expects a close to end the wait.
-        long result = count == 1 && words[0] >= 0
+        // libcore waits for one socket at a time. A close must end that wait, even one that came just before it.
+        long result = requests.length == 1 && requests[0] != null
                 ? callWatching(requests[0].fd, SYS_ppoll, list, count, timeout, 0, 0, 0)
                 : call(SYS_ppoll, list, count, timeout);
         if (result == CLOSED || result == -EBADF) {
@@ -349,8 +349,8 @@ final class Linux_Delegate {
 
     static FileDescriptor socket(Linux os, int family, int type, int protocol) throws ErrnoException {
         // A packet socket takes its protocol in the network's order.
-        int number = family == AF_PACKET ? Short.reverseBytes((short) protocol) & 0xffff : protocol;
-        return descriptor(check("socket", call(SYS_socket, family, type, number)));
+        int wire = family == AF_PACKET ? Short.reverseBytes((short) protocol) & 0xffff : protocol;
+        return descriptor(check("socket", call(SYS_socket, family, type, wire)));
     }
 
     static void socketpair(Linux os, int family, int type, int protocol, FileDescriptor one, FileDescriptor other)
@@ -379,20 +379,20 @@ final class Linux_Delegate {
     }
 
     static void listen(Linux os, FileDescriptor fd, int backlog) throws ErrnoException {
-        check("listen", call(SYS_listen, fd.getInt$(), backlog));
+        check("listen", call(SYS_listen, number(fd), backlog));
     }
 
     static FileDescriptor accept(Linux os, FileDescriptor fd, SocketAddress peer)
             throws ErrnoException, SocketException {
         Sockaddr name = new Sockaddr();
-        long result = callWatching(fd, SYS_accept4, fd.getInt$(), name.address(), name.lengthAddress(), 0, 0, 0);
+        long result = callWatching(fd, SYS_accept4, number(fd), name.address(), name.lengthAddress(), 0, 0, 0);
         FileDescriptor client = descriptor(Sockets.checkOpen("accept", result));
         name.copyTo(peer);
         return client;
     }
 
     static void shutdown(Linux os, FileDescriptor fd, int how) throws ErrnoException {
-        check("shutdown", call(SYS_shutdown, fd.getInt$(), how));
+        check("shutdown", call(SYS_shutdown, number(fd), how));
     }
 
     static SocketAddress getsockname(Linux os, FileDescriptor fd) throws ErrnoException {
@@ -406,7 +406,7 @@ final class Linux_Delegate {
     static int recvfromBytes(Linux os, FileDescriptor fd, Object buffer, int offset, int count, int flags,
             InetSocketAddress sender) throws ErrnoException, SocketException {
         Sockaddr name = new Sockaddr();
-        int received = Sockets.checkOpen("recvfrom", callWatching(fd, SYS_recvfrom, fd.getInt$(),
+        int received = Sockets.checkOpen("recvfrom", callWatching(fd, SYS_recvfrom, number(fd),
                 range(buffer, offset, count), count, flags, name.address(), name.lengthAddress()));
         name.copyTo(sender);
         return received;
@@ -523,7 +523,7 @@ final class Linux_Delegate {
 
     static long mmap(Linux os, long address, long bytes, int protection, int flags, FileDescriptor fd, long offset)
             throws ErrnoException {
-        return check("mmap", call(SYS_mmap, address, bytes, protection, flags, fd == null ? -1 : fd.getInt$(), offset));
+        return check("mmap", call(SYS_mmap, address, bytes, protection, flags, number(fd), offset));
     }
 
     static void munmap(Linux os, long address, long bytes) throws ErrnoException {

@@ -1,6 +1,7 @@
 package libcore.io;
 
 import static android.system.OsConstants.*;
+import static libcore.io.KernelConstants.ADDRINFO_ADDRESS_OFFSET;
 import static libcore.io.Syscall.*;
 
 import android.system.ErrnoException;
@@ -14,21 +15,20 @@ import java.util.List;
 /** Looks up names and addresses with the C library. */
 final class Resolver {
     private static final int MAX_NAME_BYTES = 1025;
-    /** The size of a {@code struct addrinfo}, and where its pointers are. */
-    private static final int ENTRY_BYTES = 48, FIRST_POINTER = 24, SECOND_POINTER = 32, NEXT = 40;
+    /** The size of a {@code struct addrinfo}, and where its link is. */
+    private static final int ENTRY_BYTES = 48, NEXT = 40;
 
     private Resolver() {}
 
     static InetAddress[] addresses(String name, StructAddrinfo hints) {
-        // Bionic and glibc keep the address and the canonical name in opposite orders. Without the name, one is null.
-        int[] request = {hints.ai_flags & ~AI_CANONNAME, hints.ai_family, hints.ai_socktype, hints.ai_protocol};
+        int[] request = {hints.ai_flags, hints.ai_family, hints.ai_socktype, hints.ai_protocol};
         request = Arrays.copyOf(request, ENTRY_BYTES / Integer.BYTES);
         long[] first = {0};
         checkLookup("android_getaddrinfo", CLibrary.getaddrinfo(cString(name), 0, address(request), address(first)));
         try {
             List<InetAddress> hosts = new ArrayList<>();
             for (long entry = first[0]; entry != 0; entry = longAt(entry + NEXT)) {
-                hosts.add(Sockaddr.hostAt(longAt(entry + FIRST_POINTER) | longAt(entry + SECOND_POINTER)));
+                hosts.add(Sockaddr.hostAt(longAt(entry + ADDRINFO_ADDRESS_OFFSET)));
             }
             return hosts.toArray(new InetAddress[0]);
         } finally {

@@ -81,7 +81,7 @@ public final class Sockaddr {
     /** Calls {@code getsockname} or {@code getpeername}. */
     public static Sockaddr ask(String function, int number, FileDescriptor fd) throws ErrnoException {
         Sockaddr name = new Sockaddr();
-        Syscall.check(function, Syscall.call(number, fd.getInt$(), name.address(), name.lengthAddress()));
+        Syscall.check(function, Syscall.call(number, Syscall.number(fd), name.address(), name.lengthAddress()));
         return name;
     }
 

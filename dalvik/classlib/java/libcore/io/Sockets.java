@@ -29,24 +29,24 @@ public final class Sockets {
     }
 
     /** Calls {@code bind} or {@code connect}. */
-    static void withAddress(String function, FileDescriptor fd, int number, InetAddress host, int port)
+    static void withAddress(String function, FileDescriptor fd, int syscall, InetAddress host, int port)
             throws ErrnoException, SocketException {
-        long result = withAddress(fd, number, new Sockaddr(host, port, true));
-        checkOpen(function, wantsIpv4(result, host) ? withAddress(fd, number, new Sockaddr(host, port, false)) : result);
+        long result = withAddress(fd, syscall, new Sockaddr(host, port, true));
+        checkOpen(function, wantsIpv4(result, host) ? withAddress(fd, syscall, new Sockaddr(host, port, false)) : result);
     }
 
-    static void withAddress(String function, FileDescriptor fd, int number, SocketAddress name)
+    static void withAddress(String function, FileDescriptor fd, int syscall, SocketAddress name)
             throws ErrnoException, SocketException {
         if (name instanceof InetSocketAddress) {
             InetSocketAddress inet = (InetSocketAddress) name;
-            withAddress(function, fd, number, inet.getAddress(), inet.getPort());
+            withAddress(function, fd, syscall, inet.getAddress(), inet.getPort());
         } else {
-            checkOpen(function, withAddress(fd, number, new Sockaddr(name)));
+            checkOpen(function, withAddress(fd, syscall, new Sockaddr(name)));
         }
     }
 
-    private static long withAddress(FileDescriptor fd, int number, Sockaddr name) {
-        return callWatching(fd, number, fd.getInt$(), name.address(), name.length(), 0, 0, 0);
+    private static long withAddress(FileDescriptor fd, int syscall, Sockaddr name) {
+        return callWatching(fd, syscall, number(fd), name.address(), name.length(), 0, 0, 0);
     }
 
     static int send(FileDescriptor fd, long data, int count, int flags, InetAddress host, int port)
@@ -68,19 +68,19 @@ public final class Sockets {
     }
 
     private static long sendTo(FileDescriptor fd, long data, int count, int flags, Sockaddr name) {
-        return callWatching(fd, SYS_sendto, fd.getInt$(), data, count, flags,
+        return callWatching(fd, SYS_sendto, number(fd), data, count, flags,
                 name == null ? 0 : name.address(), name == null ? 0 : name.length());
     }
 
     /** The address of the option's value. */
     public static long get(FileDescriptor fd, int level, int option, int bytes) throws ErrnoException {
         long value = scratch(bytes);
-        check("getsockopt", call(SYS_getsockopt, fd.getInt$(), level, option, value, address(new int[] {bytes})));
+        check("getsockopt", call(SYS_getsockopt, number(fd), level, option, value, address(new int[] {bytes})));
         return value;
     }
 
     static void set(FileDescriptor fd, int level, int option, long value, int bytes) throws ErrnoException {
-        check("setsockopt", call(SYS_setsockopt, fd.getInt$(), level, option, value, bytes));
+        check("setsockopt", call(SYS_setsockopt, number(fd), level, option, value, bytes));
     }
 
     public static void setInts(FileDescriptor fd, int level, int option, int... value) throws ErrnoException {

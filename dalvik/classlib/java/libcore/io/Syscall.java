@@ -112,6 +112,11 @@ public final class Syscall {
         return string(CLibrary.strerror((int) -result));
     }
 
+    /** libcore clears its fields when it closes a socket, and expects {@code EBADF} for a call that comes too late. */
+    static int number(FileDescriptor fd) {
+        return fd == null ? -1 : fd.getInt$();
+    }
+
     public static FileDescriptor descriptor(long number) {
         FileDescriptor fd = new FileDescriptor();
         fd.setInt$((int) number);
