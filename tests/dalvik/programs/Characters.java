@@ -5,8 +5,11 @@ import java.util.Locale;
 
 /** The properties and cases of characters, in blocks that have not changed since HotSpot's version of Unicode. */
 public class Characters {
+    /** The start and the end of each. U+019B has gained a capital since. */
     static final int[] BLOCKS = {
-            0, 0x250, 0x370, 0x500, 0x660, 0x670, 0x2000, 0x2060, 0x2150, 0x2180, 0xff00, 0xff60, 0x10400, 0x10450};
+        0, 0x19b, 0x19c, 0x250, 0x370, 0x500, 0x660, 0x670, 0x2000, 0x2060, 0x2150, 0x2180, 0xff00, 0xff60,
+        0x10400, 0x10450,
+    };
 
     public static void main(String[] arguments) {
         for (int block = 0; block < BLOCKS.length; block += 2) {
@@ -21,7 +24,7 @@ public class Characters {
                         text.toUpperCase(Locale.ROOT), text.toLowerCase(Locale.ROOT));
             }
         }
-        Transcript.check("the properties", -805655758699217085L);
+        Transcript.check("the properties", -8895510951755869177L);
 
         Check.equal("\u03bf\u03b4\u03bf\u03c2 \ud800a", "\u039f\u0394\u039f\u03a3 \ud800A".toLowerCase(Locale.US));
         Check.equal("\u0130\u0131", "i".toUpperCase(new Locale("tr")) + "I".toLowerCase(new Locale("tr")));
