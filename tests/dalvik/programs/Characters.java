@@ -30,6 +30,7 @@ public class Characters {
         Check.equal("\u0130\u0131", "i".toUpperCase(new Locale("tr")) + "I".toLowerCase(new Locale("tr")));
         Check.that("plain".toLowerCase(Locale.US) == "plain", "a string that does not change is not copied");
         Check.equal("GREEK SMALL LETTER ALPHA", Character.getName(0x3b1));
+        Check.equal("<control-0000>", Character.getName(0));
         Check.that(Character.isIdeographic(0x4e2d) && !Character.isDefined(-1) && !Character.isLetter(0x110000));
         Check.equal("e\u0301", Normalizer.normalize("\u00e9", Normalizer.Form.NFD));
         Check.equal("\u00e9fi", Normalizer.normalize("e\u0301\ufb01", Normalizer.Form.NFKC));

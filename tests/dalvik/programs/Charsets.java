@@ -1,5 +1,6 @@
 import java.io.ByteArrayInputStream;
 import java.io.ByteArrayOutputStream;
+import java.io.InputStream;
 import java.io.InputStreamReader;
 import java.io.OutputStreamWriter;
 import java.io.Reader;
@@ -27,6 +28,16 @@ public class Charsets {
         return bytes;
     }
 
+    /** Gives one byte at a time, as a slow pipe does. */
+    static InputStream trickle(byte[] bytes) {
+        return new ByteArrayInputStream(bytes) {
+            @Override
+            public synchronized int read(byte[] into, int offset, int length) {
+                return super.read(into, offset, Math.min(length, 1));
+            }
+        };
+    }
+
     static void survivesStreamsAndDirectBuffers(Charset charset) throws Exception {
         String text = String.join("", Collections.nCopies(120, new String(SAMPLE.getBytes(charset), charset)));
         ByteArrayOutputStream sink = new ByteArrayOutputStream();
@@ -36,7 +47,7 @@ public class Charsets {
             }
         }
         Check.equal(text.getBytes(charset), sink.toByteArray());
-        Reader reader = new InputStreamReader(new ByteArrayInputStream(sink.toByteArray()), charset);
+        Reader reader = new InputStreamReader(trickle(sink.toByteArray()), charset);
         for (int i = 0; i <= text.length(); i++) {
             Check.equal(i < text.length() ? text.charAt(i) : -1, reader.read());
         }
@@ -77,6 +88,8 @@ public class Charsets {
         Check.that(utf8.contains(StandardCharsets.UTF_16) && !StandardCharsets.US_ASCII.contains(utf8));
         Check.equal("a\ufffdb\ufffd\ufffd\ufffd",
                 utf8.decode(ByteBuffer.wrap(bytes('a', 0xe2, 0x82, 'b', 0xc0, 0x80, 0xf0, 0x9f))).toString());
+        Reader unfinished = new InputStreamReader(trickle(bytes(0xe2, 0x82)), utf8);
+        Check.equal(new int[] {0xfffd, -1}, new int[] {unfinished.read(), unfinished.read()});
         ByteBuffer cut = ByteBuffer.wrap(bytes(0xf0, 0x9f, 0x98, 'a'));
         Check.equal(
                 3, Check.fails(MalformedInputException.class, () -> utf8.newDecoder().decode(cut)).getInputLength());

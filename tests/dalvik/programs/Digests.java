@@ -1,4 +1,7 @@
 import java.nio.ByteBuffer;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.nio.file.Paths;
 import java.security.MessageDigest;
 import java.security.NoSuchAlgorithmException;
 import java.security.SecureRandom;
@@ -43,6 +46,8 @@ public class Digests {
             Check.that(!Arrays.equals(random.generateSeed(16), random.generateSeed(16)));
         }
         Check.that(!UUID.randomUUID().equals(UUID.randomUUID()));
+        Path first = Files.createTempFile(Paths.get("."), "a", null);
+        Check.that(!first.equals(Files.createTempFile(Paths.get("."), "a", null)) && Files.exists(first));
         Check.done();
     }
 }

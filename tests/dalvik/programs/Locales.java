@@ -47,8 +47,7 @@ public class Locales {
             call("libcore.icu.EnglishLocaleData", "fill", tag, ours);
             call("libcore.icu.IcuLocaleData", "fill", locale, icus);
             for (Field field : type.getFields()) {
-                if (!Modifier.isStatic(field.getModifiers())
-                        && !(tag.equals("und") && field.getName().matches("(long|short).*MonthNames"))) {
+                if (!Modifier.isStatic(field.getModifiers())) {
                     Check.equal(new Object[] {tag, field, field.get(icus)}, new Object[] {tag, field, field.get(ours)});
                 }
             }
@@ -79,6 +78,7 @@ public class Locales {
                 "CHF 756 Swiss Franc", franc + " " + franc.getNumericCode() + " " + franc.getDisplayName(Locale.US));
         Check.equal(null, Currency.getInstance(new Locale("", "AQ")));
         Check.fails(IllegalArgumentException.class, () -> Currency.getInstance(Locale.FRENCH));
+        Check.fails(IllegalArgumentException.class, () -> Currency.getInstance(new Locale("", "ZR")));
     }
 
     static void dates() throws Exception {
@@ -92,6 +92,7 @@ public class Locales {
                 DateFormat.getTimeInstance(DateFormat.FULL, Locale.GERMANY).format(MOMENT));
         Check.equal(MOMENT,
                 new SimpleDateFormat("EEE, d MMM yyyy HH:mm:ss z", Locale.US).parse("Tue, 14 Nov 2023 14:13:20 PST"));
+        Check.equal("Nov", new SimpleDateFormat("MMM", new Locale("xx")).format(MOMENT));
         Check.equal(Calendar.MONDAY, Calendar.getInstance(Locale.FRENCH).getFirstDayOfWeek());
         Check.equal(4, WeekFields.of(Locale.GERMANY).getMinimalDaysInFirstWeek());
         LocalDate day = LocalDate.of(2023, 11, 14);

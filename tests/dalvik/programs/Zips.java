@@ -5,6 +5,8 @@ import java.io.IOException;
 import java.io.InputStream;
 import java.io.OutputStream;
 import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.nio.charset.StandardCharsets;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.Random;
@@ -103,6 +105,17 @@ public class Zips {
         return "test.zip";
     }
 
+    /** Moves the directory's size and place into the records that an archive of over 4 GiB has. */
+    static byte[] asZip64(byte[] whole) {
+        int end = new String(whole, StandardCharsets.ISO_8859_1).lastIndexOf("PK\5\6");
+        ByteBuffer in = ByteBuffer.wrap(whole).order(ByteOrder.LITTLE_ENDIAN);
+        ByteBuffer out = ByteBuffer.allocate(end + 56 + 20 + 22).order(ByteOrder.LITTLE_ENDIAN).put(whole, 0, end);
+        out.putInt(0x06064b50).putLong(44).putInt(45 << 16 | 45).putLong(0).putLong(3).putLong(3);
+        out.putLong(in.getInt(end + 12)).putLong(in.getInt(end + 16));
+        out.putInt(0x07064b50).putInt(0).putLong(end).putInt(1);
+        return out.putInt(0x06054b50).putInt(0).putInt(-1).putLong(-1).array();
+    }
+
     static void archives() throws Exception {
         ByteArrayOutputStream bytes = new ByteArrayOutputStream();
         try (ZipOutputStream zip = new ZipOutputStream(bytes)) {
@@ -123,6 +136,9 @@ public class Zips {
             Check.equal(TEXT, readAll(jar.getInputStream(entry)));
             Check.that(jar.getEntry("d") != null && jar.getEntry("e") == null);
             Check.equal("Main", jar.getManifest().getMainAttributes().getValue("Main-Class"));
+        }
+        try (ZipFile zip = new ZipFile(save(asZip64(whole)))) {
+            Check.equal(TEXT, readAll(zip.getInputStream(zip.getEntry("d/\u00e9"))));
         }
         Check.fails(IOException.class, () -> new ZipFile("missing.zip"));
         Check.fails(ZipException.class, () -> new ZipFile(save(TEXT)));

@@ -1,14 +1,25 @@
 //! The sets that `\p{...}` and the escapes such as `\d` name.
 
+use alloc::vec::Vec;
+
 use icu_properties::props::{self, BinaryProperty, Block, GeneralCategory, GeneralCategoryGroup as Group, Script};
 use icu_properties::{CodePointMapData, CodePointSetData, PropertyParser};
+use quoll_os::Mutex;
 
 use super::Flags;
 use super::set::Set;
 use crate::unicode::LAST;
 
 fn group(group: Group) -> Set {
-    CodePointMapData::<GeneralCategory>::new().iter_ranges_for_group(group).collect()
+    // Walking the table takes a million instructions, and each `Scanner` names dozens of these sets.
+    static KNOWN: Mutex<Vec<(Group, Set)>> = Mutex::new(Vec::new());
+    let mut known = KNOWN.lock();
+    if let Some((_, set)) = known.iter().find(|(other, _)| *other == group) {
+        return set.clone();
+    }
+    let set: Set = CodePointMapData::<GeneralCategory>::new().iter_ranges_for_group(group).collect();
+    known.push((group, set.clone()));
+    set
 }
 
 fn binary<P: BinaryProperty>() -> Set {

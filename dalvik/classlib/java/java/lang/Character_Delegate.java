@@ -42,6 +42,7 @@ final class Character_Delegate {
     }
 
     static String getNameImpl(int codePoint) {
-        return UCharacter.getName(codePoint);
+        return Character.isISOControl(codePoint) ? UCharacter.getExtendedName(codePoint)
+                : UCharacter.getName(codePoint);
     }
 }

@@ -22,6 +22,12 @@ final class EnglishLocaleData {
         return has(tag) && skeleton.charAt(1) == 'm' ? pattern : null;
     }
 
+    /** CLDR calls them M01 to M12. Java has English abbreviations, and dates in protocols rely on that. */
+    static void fillRootMonths(LocaleData data) {
+        data.longMonthNames = data.longStandAloneMonthNames = data.shortMonthNames = data.shortStandAloneMonthNames =
+                new String[] {"Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"};
+    }
+
     /** Says whether the locale is one of the three. */
     static boolean fill(String tag, LocaleData data) {
         if (!has(tag)) {
@@ -38,13 +44,13 @@ final class EnglishLocaleData {
         data.today = "Today";
         data.tomorrow = "Tomorrow";
 
-        // CLDR calls the root's months M01 to M12. Java has English abbreviations, and dates in protocols rely on that.
-        data.shortMonthNames = data.shortStandAloneMonthNames =
-                new String[] {"Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"};
-        data.longMonthNames = data.longStandAloneMonthNames = root ? data.shortMonthNames : new String[] {
-            "January", "February", "March", "April", "May", "June",
-            "July", "August", "September", "October", "November", "December",
-        };
+        fillRootMonths(data);
+        if (!root) {
+            data.longMonthNames = data.longStandAloneMonthNames = new String[] {
+                "January", "February", "March", "April", "May", "June",
+                "July", "August", "September", "October", "November", "December",
+            };
+        }
         data.tinyMonthNames = data.tinyStandAloneMonthNames = root
                 ? new String[] {"1", "2", "3", "4", "5", "6", "7", "8", "9", "10", "11", "12"}
                 : new String[] {"J", "F", "M", "A", "M", "J", "J", "A", "S", "O", "N", "D"};

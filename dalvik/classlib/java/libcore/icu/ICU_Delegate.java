@@ -4,6 +4,7 @@ import com.ibm.icu.impl.ICUBinary;
 import com.ibm.icu.text.BreakIterator;
 import com.ibm.icu.text.Collator;
 import com.ibm.icu.text.CurrencyMetaInfo;
+import com.ibm.icu.text.CurrencyMetaInfo.CurrencyFilter;
 import com.ibm.icu.text.DateTimePatternGenerator;
 import com.ibm.icu.util.Currency;
 import com.ibm.icu.util.ULocale;
@@ -112,23 +113,18 @@ final class ICU_Delegate {
     }
 
     static String[] getAvailableCurrencyCodes() {
-        return CurrencyMetaInfo.getInstance().currencies(CurrencyMetaInfo.CurrencyFilter.all()).toArray(new String[0]);
+        return CurrencyMetaInfo.getInstance().currencies(CurrencyFilter.all()).toArray(new String[0]);
     }
 
-    /** "XXX" for a country that has no currency now, and null for what is no country. */
+    /** "XXX" for a country that has no currency, and null for what is no country now. */
     static String getCurrencyCode(String country) {
-        CurrencyMetaInfo currencies = CurrencyMetaInfo.getInstance();
-        CurrencyMetaInfo.CurrencyFilter ever = CurrencyMetaInfo.CurrencyFilter.onRegion(country);
-        if (country.isEmpty() || currencies.currencies(ever).isEmpty()) {
+        if (country.isEmpty()) {
             return null;
         }
         // Not by the clock, which a machine may never have set.
-        for (CurrencyMetaInfo.CurrencyInfo currency : currencies.currencyInfo(ever.withTender())) {
-            if (currency.to == Long.MAX_VALUE) {
-                return currency.code;
-            }
-        }
-        return "XXX";
+        CurrencyFilter current = CurrencyFilter.onRegion(country).withDate(Long.MAX_VALUE - 1);
+        List<String> codes = CurrencyMetaInfo.getInstance().currencies(current);
+        return codes.isEmpty() ? null : codes.get(0);
     }
 
     static String getCurrencyDisplayName(String tag, String code) {

@@ -68,6 +68,9 @@ final class IcuLocaleData {
         data.longStandAloneMonthNames = names("monthNames/stand-alone/wide");
         data.shortStandAloneMonthNames = names("monthNames/stand-alone/abbreviated");
         data.tinyStandAloneMonthNames = names("monthNames/stand-alone/narrow");
+        if (bundle.getParent() == null) {
+            EnglishLocaleData.fillRootMonths(data);
+        }
         data.longWeekdayNames = days("format/wide");
         data.shortWeekdayNames = days("format/abbreviated");
         data.tinyWeekdayNames = days("format/narrow");
