@@ -14,15 +14,18 @@ pub const OWNER_MASK: u32 = 0x3fff_ffff;
 
 /// Sleeps while `word` holds `value`, at most until `deadline_ns` on the monotonic clock. It can return early, and
 /// returns false only if the deadline has passed.
+#[inline(never)]
 pub fn wait(word: &AtomicU32, value: u32, deadline_ns: Option<u64>) -> bool {
     let deadline = deadline_ns.map(|ns| Timespec { tv_sec: (ns / NS_PER_S) as i64, tv_nsec: (ns % NS_PER_S) as _ });
     futex::wait_bitset(word, Flags::PRIVATE, value, deadline.as_ref(), NonZeroU32::MAX) != Err(Errno::TIMEDOUT)
 }
 
+#[inline(never)]
 pub fn wake_one(word: &AtomicU32) {
     _ = futex::wake(word, Flags::PRIVATE, 1);
 }
 
+#[inline(never)]
 pub fn wake_all(word: &AtomicU32) {
     _ = futex::wake(word, Flags::PRIVATE, i32::MAX as u32);
 }
@@ -34,6 +37,7 @@ pub fn try_lock_pi(word: &AtomicU32, tid: u32) -> bool {
 
 /// Makes the calling thread, `tid`, the owner of `word`. Meanwhile the owner has the caller's priority.
 #[cold]
+#[inline(never)]
 pub fn lock_pi(word: &AtomicU32, tid: u32) {
     loop {
         let seen = word.load(Relaxed);
@@ -53,7 +57,14 @@ pub fn lock_pi(word: &AtomicU32, tid: u32) {
 pub fn unlock_pi(word: &AtomicU32) {
     let alone = word.load(Relaxed) & OWNER_MASK;
     if word.compare_exchange(alone, 0, Release, Relaxed).is_err() {
-        core::sync::atomic::fence(Release);
-        _ = futex::unlock_pi(word, Flags::PRIVATE);
+        hand_over(word);
     }
+}
+
+/// Quoll examines every `svc` of a program when that first starts, so each copy of one costs some 4,500 instructions.
+#[cold]
+#[inline(never)]
+fn hand_over(word: &AtomicU32) {
+    core::sync::atomic::fence(Release);
+    _ = futex::unlock_pi(word, Flags::PRIVATE);
 }

@@ -12,6 +12,7 @@ const LOW_STEP_BYTES: usize = 16 << 20;
 const READ_WRITE: ProtFlags = ProtFlags::READ.union(ProtFlags::WRITE);
 const LAZY: MapFlags = MapFlags::PRIVATE.union(MapFlags::NORESERVE);
 
+#[inline(never)]
 pub fn map(size_bytes: usize) -> Option<NonNull<u8>> {
     // SAFETY: the kernel chooses a free place.
     NonNull::new(unsafe { mmap_anonymous(ptr::null_mut(), size_bytes, READ_WRITE, LAZY) }.ok()?.cast())
@@ -40,12 +41,14 @@ pub fn map_low_from(start: usize, size_bytes: usize) -> Option<NonNull<u8>> {
 /// # Safety
 ///
 /// The range must be from this module, and nothing may use it again.
+#[inline(never)]
 pub unsafe fn unmap(start: NonNull<u8>, size_bytes: usize) {
     // SAFETY: the caller's promise.
     _ = unsafe { munmap(start.as_ptr().cast(), size_bytes) };
 }
 
 /// Says whether a range may get huge pages. They make faults cheaper for each byte, but the first touch takes 2 MiB.
+#[inline(never)]
 pub fn allow_huge_pages(start: NonNull<u8>, size_bytes: usize, is_allowed: bool) {
     let advice = if is_allowed { Advice::LinuxHugepage } else { Advice::LinuxNoHugepage };
     // SAFETY: this advice changes no contents.

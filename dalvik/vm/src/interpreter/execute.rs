@@ -64,40 +64,41 @@ pub(super) unsafe fn run(thread: &Thread, entry: *mut Frame, mut result: u64) ->
     // SAFETY: the promise of `execute`'s caller covers each register, and the type of each object that one holds. Each cell
     // holds what `slow` put there for that opcode.
     unsafe {
-        let mut frame = thread.stack.top.get();
-        let mut op = &*(*frame).op;
+        let mut registers = Frame::registers(thread.stack.top.get());
+        macro_rules! frame { () => { registers.cast::<Frame>().sub(1) }; }
+        let mut op = &*(*frame!()).op;
 
-        macro_rules! place { ($n:literal) => { Frame::registers(frame).add(op.registers[$n].into()) }; }
+        macro_rules! place { ($n:literal) => { registers.add(op.registers[$n].into()) }; }
         macro_rules! get { ($type:ty, $n:literal) => { place!($n).cast::<$type>().read_unaligned() }; }
         macro_rules! set { ($type:ty, $value:expr) => {{
             let value: $type = $value;
             place!(0).cast::<$type>().write_unaligned(value);
         }}; }
         // Whatever can throw, or can reach a safepoint, goes through this.
-        macro_rules! saved { ($call:expr) => {{ (*frame).op = op; $call }}; }
+        macro_rules! saved { ($call:expr) => {{ (*frame!()).op = op; $call }}; }
         macro_rules! object { ($n:literal) => {
             match get!(Option<Object>, $n) { Some(object) => object, None => return Err(saved!(slow::throw_null(thread))) }
         }; }
         macro_rules! literal { () => { op.operand.load(Relaxed) as i32 }; }
         macro_rules! class { () => { match op.resolved::<Class>() { Some(class) => class, None => saved!(slow::class(thread))? } }; }
         macro_rules! leave { () => {{
-            if frame == entry {
+            if frame!() == entry {
                 return Ok(result);
             }
-            frame = (*frame).caller;
-            thread.set_top(frame);
-            op = &*(*frame).op;
+            registers = Frame::registers((*frame!()).caller);
+            thread.set_top(frame!());
+            op = &*(*frame!()).op;
         }}; }
         macro_rules! jump { ($distance:expr) => {{
             let distance: i32 = $distance;
             op = &*core::ptr::from_ref(op).byte_offset(distance as isize);
             if distance <= 0 {
                 saved!(thread.mutator.poll());
-                let body = (*frame).body.unwrap_unchecked();
+                let body = (*frame!()).body.unwrap_unchecked();
                 if body.count_down() {
                     match jit::loop_became_hot(thread, body) {
                         jit::Outcome::Returned(value) => { result = value; leave!(); op = &*core::ptr::from_ref(op).add(1) }
-                        jit::Outcome::Interpret => { frame = thread.stack.top.get(); op = &*(*frame).op }
+                        jit::Outcome::Interpret => { registers = Frame::registers(thread.stack.top.get()); op = &*(*frame!()).op }
                         jit::Outcome::Threw => return Err(Thrown),
                     }
                 }
@@ -106,16 +107,16 @@ pub(super) unsafe fn run(thread: &Thread, entry: *mut Frame, mut result: u64) ->
         }}; }
         macro_rules! branch { ($condition:expr) => { if $condition { jump!(literal!()) } }; }
         macro_rules! call { ($callee:expr) => {{
-            (*frame).op = op;
+            (*frame!()).op = op;
             let body: &'static Body = $callee;
-            let (callee, arguments) = thread.push_frame(frame, body)?;
-            copy_arguments(op, Frame::registers(frame), arguments);
+            let (callee, arguments) = thread.push_frame(frame!(), body)?;
+            copy_arguments(op, registers, arguments);
             if let Some(run) = body.run() {
                 let returned = run(thread, arguments);
-                thread.set_top(frame);
+                thread.set_top(frame!());
                 result = returned?;
             } else {
-                (frame, op) = (callee, &*body.ops.as_ptr());
+                (registers, op) = (Frame::registers(callee), &*body.ops.as_ptr());
                 thread.mutator.poll();
                 if body.count_down() {
                     jit::method_became_hot(thread, body);
@@ -123,7 +124,7 @@ pub(super) unsafe fn run(thread: &Thread, entry: *mut Frame, mut result: u64) ->
                 continue;
             }
         }}; }
-        macro_rules! receiver { () => { Frame::registers(frame).add(op.first_argument().into()).cast::<Option<Object>>().read() }; }
+        macro_rules! receiver { () => { registers.add(op.first_argument().into()).cast::<Option<Object>>().read() }; }
         macro_rules! element { ($type:ty) => {{
             let (array, index) = (object!(1), get!(u32, 2));
             if index >= array.array_length() {
@@ -151,6 +152,16 @@ pub(super) unsafe fn run(thread: &Thread, entry: *mut Frame, mut result: u64) ->
         macro_rules! divisor { ($value:expr) => {
             match $value { 0 => return Err(saved!(thread.throw_division_by_zero())), divisor => divisor }
         }; }
+        macro_rules! then { ($first:expr, $second:expr) => {{ $first; op = &*core::ptr::from_ref(op).add(1); $second }}; }
+        macro_rules! constant {
+            (i32) => { set!(i32, literal!()) };
+            (u64) => { set!(u64, u64::from(op.cell.load(Relaxed)) << 32 | u64::from(op.operand.load(Relaxed))) };
+        }
+        // The op's count has a bit for each of -1, 0 and 1 that takes the branch.
+        macro_rules! compare_and_branch { ($type:ty, $unordered:literal) => {{
+            let (order, taken) = (compare(get!($type, 1), get!($type, 2), $unordered), op.count);
+            then!(set!(i32, order), branch!(taken >> (order + 1) & 1 != 0))
+        }}; }
         macro_rules! cases { () => {
             core::slice::from_raw_parts(op.cell.load(Relaxed) as usize as *const [i32; 2], literal!() as usize)
         }; }
@@ -167,8 +178,8 @@ pub(super) unsafe fn run(thread: &Thread, entry: *mut Frame, mut result: u64) ->
                 ReturnFromConstructor => { fence(Release); leave!() }
                 Return => { result = get!(u32, 0).into(); leave!() }
                 ReturnWide => { result = get!(u64, 0); leave!() }
-                Const => set!(i32, literal!()),
-                ConstWide => set!(u64, u64::from(op.cell.load(Relaxed)) << 32 | u64::from(op.operand.load(Relaxed))),
+                Const => constant!(i32),
+                ConstWide => constant!(u64),
                 ConstObject => set!(u32, match op.cell.load(Acquire) { 0 => saved!(slow::constant(thread))?, known => known }),
                 MonitorEnter => saved!(monitor::enter(thread, object!(0))),
                 MonitorExit => saved!(monitor::exit(thread, object!(0)))?,
@@ -278,6 +289,21 @@ pub(super) unsafe fn run(thread: &Thread, entry: *mut Frame, mut result: u64) ->
                     }
                     None => saved!(slow::field(thread, true, true))?,
                 },
+
+                AddLiteralThenGoto => then!(binary!(i32, literal!(), |a, b| a.wrapping_add(b)), jump!(literal!())),
+                ConstThenIfEq => then!(constant!(i32), branch!(get!(i32, 0) == get!(i32, 1))),
+                ConstThenIfNe => then!(constant!(i32), branch!(get!(i32, 0) != get!(i32, 1))),
+                ConstThenIfLt => then!(constant!(i32), branch!(get!(i32, 0) < get!(i32, 1))),
+                ConstThenIfGe => then!(constant!(i32), branch!(get!(i32, 0) >= get!(i32, 1))),
+                ConstThenIfGt => then!(constant!(i32), branch!(get!(i32, 0) > get!(i32, 1))),
+                ConstThenIfLe => then!(constant!(i32), branch!(get!(i32, 0) <= get!(i32, 1))),
+                ConstThenAddDouble => then!(constant!(u64), binary!(f64, get!(f64, 2), |a, b| a + b)),
+                ConstThenMulDouble => then!(constant!(u64), binary!(f64, get!(f64, 2), |a, b| a * b)),
+                ConstThenAddLong => then!(constant!(u64), binary!(i64, get!(i64, 2), |a, b| a.wrapping_add(b))),
+                ConstThenMulLong => then!(constant!(u64), binary!(i64, get!(i64, 2), |a, b| a.wrapping_mul(b))),
+                CompareDoubleLThenIf => compare_and_branch!(f64, -1),
+                CompareDoubleGThenIf => compare_and_branch!(f64, 1),
+                CompareLongThenIf => compare_and_branch!(i64, 0),
 
                 CompareFloatL => set!(i32, compare(get!(f32, 1), get!(f32, 2), -1)),
                 CompareFloatG => set!(i32, compare(get!(f32, 1), get!(f32, 2), 1)),

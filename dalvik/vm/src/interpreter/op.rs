@@ -29,6 +29,9 @@ pub enum Opcode {
     ShlLong, ShrLong, UshrLong, AddFloat, SubFloat, MulFloat, DivFloat, RemFloat, AddDouble, SubDouble, MulDouble,
     DivDouble, RemDouble, AddLiteral, SubLiteral, MulLiteral, DivLiteral, RemLiteral, AndLiteral, OrLiteral,
     XorLiteral, ShlLiteral, ShrLiteral, UshrLiteral, Rare,
+    AddLiteralThenGoto, ConstThenIfEq, ConstThenIfNe, ConstThenIfLt, ConstThenIfGe, ConstThenIfGt, ConstThenIfLe,
+    ConstThenAddDouble, ConstThenMulDouble, ConstThenAddLong, ConstThenMulLong, CompareDoubleLThenIf,
+    CompareDoubleGThenIf, CompareLongThenIf,
 }
 
 #[repr(C)]

@@ -18,6 +18,8 @@ mod families {
     pub const COMPARE: [Opcode; 5] = [CompareFloatL, CompareFloatG, CompareDoubleL, CompareDoubleG, CompareLong];
     pub const IF: [Opcode; 6] = [IfEq, IfNe, IfLt, IfGe, IfGt, IfLe];
     pub const IF_ZERO: [Opcode; 6] = [IfEqZero, IfNeZero, IfLtZero, IfGeZero, IfGtZero, IfLeZero];
+    pub const CONST_THEN_IF: [Opcode; 6] =
+        [ConstThenIfEq, ConstThenIfNe, ConstThenIfLt, ConstThenIfGe, ConstThenIfGt, ConstThenIfLe];
     pub const ARRAY_GET: [Opcode; 7] =
         [ArrayGetWord, ArrayGetWide, ArrayGetWord, ArrayGetBoolean, ArrayGetByte, ArrayGetChar, ArrayGetShort];
     pub const ARRAY_PUT: [Opcode; 7] =
@@ -68,6 +70,9 @@ pub(crate) fn translate(code: Code<'static>, is_constructor: bool, traps: &[Trap
             }
             Instruction::ReturnVoid if is_constructor => op.opcode = Opcode::ReturnFromConstructor,
             _ => {}
+        }
+        if let Some(previous) = ops.last_mut() {
+            fuse(previous, &op);
         }
         ops.push(op);
         pcs.push(pc);
@@ -147,6 +152,30 @@ fn op_of(instruction: Instruction<'_>) -> Op {
         I::BinaryLiteral { op, dst, a, literal } => (families::LITERAL[op as usize], [dst, a, 0], literal.into()),
     };
     Op { opcode, count: 0, registers, operand: (constant as u32).into(), cell: ((constant >> 32) as u32).into() }
+}
+
+/// Joins the pairs that loops have most, since going from one op to the next costs as much as a simple op does.
+#[inline(always)]
+fn fuse(first: &mut Op, second: &Op) {
+    use Opcode::*;
+    // Bits for the results -1, 0 and 1 of a comparison, in the order of the conditions.
+    const TAKEN: [u8; 6] = [0b010, 0b101, 0b001, 0b110, 0b100, 0b011];
+    let place_in = |family: [Opcode; 6]| family.iter().position(|&other| other == second.opcode);
+    first.opcode = match (first.opcode, second.opcode) {
+        (AddLiteral, Goto) => AddLiteralThenGoto,
+        (Const, _) => place_in(families::IF).map_or(Const, |index| families::CONST_THEN_IF[index]),
+        (ConstWide, AddDouble) => ConstThenAddDouble,
+        (ConstWide, MulDouble) => ConstThenMulDouble,
+        (ConstWide, AddLong) => ConstThenAddLong,
+        (ConstWide, MulLong) => ConstThenMulLong,
+        (CompareDoubleL | CompareDoubleG | CompareLong, _) if first.registers[0] == second.registers[0] => {
+            let Some(index) = place_in(families::IF_ZERO) else { return };
+            first.count = TAKEN[index];
+            [CompareDoubleLThenIf, CompareDoubleGThenIf, CompareLongThenIf]
+                [first.opcode as usize - CompareDoubleL as usize]
+        }
+        _ => return,
+    };
 }
 
 fn unary(op: UnaryOp) -> Opcode {
