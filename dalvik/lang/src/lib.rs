@@ -36,6 +36,7 @@ pub static NATIVES: &[&Natives] = &[
     &references::FINALIZER_REFERENCE,
     &references::REFERENCE,
     &references::RUNTIME,
+    &references::SYSTEM,
     &references::VM_RUNTIME,
     &string::DELEGATE,
     &string::FACTORY,

@@ -28,6 +28,9 @@ pub static REFERENCE: Natives = Natives::new(
 pub static FINALIZER_REFERENCE: Natives =
     Natives::new(FINALIZER, &[native("getReferent", referent), native("makeCircularListIfUnenqueued", make_circular)]);
 
+/// libcore's own only notes the wish, until `System.runFinalization` is called too.
+pub static SYSTEM: Natives = Natives::new("java/lang/System", &[native("gc", collect)]);
+
 pub static RUNTIME: Natives =
     Natives::new("java/lang/Runtime", &[native("nativeGc", |thread: &Thread, _: Object| collect(thread))]);
 

@@ -106,7 +106,7 @@ fn replace(thread: &Thread, this: JavaString, old: u16, new: u16) -> Result<Java
     })
 }
 
-/// musl's `memcmp` goes a byte at a time, so this compares four characters at once itself.
+/// Most strings are short, so this is cheaper than a call of `bcmp`.
 #[inline]
 fn are_equal(a: &[u16], b: &[u16]) -> bool {
     let ((a_fours, a_rest), (b_fours, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());

@@ -76,7 +76,7 @@ impl Local {
 pub fn id() -> u32 {
     static ID: Local = Local::new();
     #[cold]
-#[inline(never)]
+    #[inline(never)]
     fn ask() -> u32 {
         let id = rustix::thread::gettid().as_raw_nonzero().get() as u32;
         ID.set(id as usize);

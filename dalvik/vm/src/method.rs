@@ -145,9 +145,14 @@ impl Method {
         !self.has(access::STATIC | access::PRIVATE) && self.name.first() != Some(&b'<')
     }
 
-    #[inline]
+    /// Nearly all that it is asked about differ in the length of the name, so that much is inlined.
+    #[inline(always)]
     pub fn matches(&self, name: &[u8], signature: Signature) -> bool {
-        self.name.len() == name.len() && self.signature == signature && (ptr::eq(self.name, name) || self.name == name)
+        self.name.len() == name.len() && self.matches_whole(name, signature)
+    }
+
+    fn matches_whole(&self, name: &[u8], signature: Signature) -> bool {
+        (ptr::eq(self.name, name) || self.name.iter().eq(name)) && self.signature == signature
     }
 
     /// How many registers its arguments take, with the receiver.

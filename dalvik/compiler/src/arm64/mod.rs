@@ -184,7 +184,15 @@ impl<'a, 'r> Emitter<'a, 'r> {
             prologue.load(Kind::Wide, SCRATCH, THREAD, fast_paths::STACK_LIMIT_OFFSET);
             prologue.extended(op::SUBS, [ZERO, SP, SCRATCH], Extend::Uxtx, 0);
             prologue.word(0);
-            let site = Site { offset: 0, frame: 0, pc: 0, reason: Reason::Pending, unwind: Unwind::Pop, slots: 0..0, live: registers::FRAME_RECORD };
+            let site = Site {
+                offset: 0,
+                frame: 0,
+                pc: 0,
+                reason: Reason::Pending,
+                unwind: Unwind::Pop,
+                slots: 0..0,
+                live: registers::FRAME_RECORD,
+            };
             self.call_stub(crate::Stub::Slow { path: crate::SlowPath::Prologue, saves_floats: false }, site);
             self.asm.jump(body);
         }
@@ -205,7 +213,8 @@ impl<'a, 'r> Emitter<'a, 'r> {
             ones(entry.used).for_each(|reg| self.homes[entry.values[reg].index()].reg = reg as Reg);
         }
         self.find_live_slots();
-        let phis = plan.order.loops_around(block).take(2).flat_map(|id| &graph[plan.order.loops[id as usize].header].phis);
+        let phis =
+            plan.order.loops_around(block).take(2).flat_map(|id| &graph[plan.order.loops[id as usize].header].phis);
         self.reserved =
             phis.fold(0, |mask, phi| mask | 1u64.checked_shl(self.homes[phi.index()].phi_reg.into()).unwrap_or(0));
         for (time, &node) in (self.time + 1..).zip(&graph[block].nodes) {

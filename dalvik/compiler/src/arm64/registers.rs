@@ -217,7 +217,8 @@ impl Emitter<'_, '_> {
                 if let Some(reg) = self.register_of(arg) {
                     self.registers.used &= !(1 << reg);
                 }
-                self.live_slots &= !slot_bit(self.homes[self.plan.slot_owners[arg.index()].index()].slot) | FRAME_RECORD;
+                self.live_slots &=
+                    !slot_bit(self.homes[self.plan.slot_owners[arg.index()].index()].slot) | FRAME_RECORD;
                 if self.homes[arg.index()].slot != NO_SLOT && !self.plan.is_global(arg) {
                     self.free_slots.push(core::mem::replace(&mut self.homes[arg.index()].slot, NO_SLOT));
                 }

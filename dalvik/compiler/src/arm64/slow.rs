@@ -76,7 +76,8 @@ impl Emitter<'_, '_> {
             pc: state.pc,
             reason: state.reason,
             unwind,
-            slots: start..self.code.slots.len() as u32, live: self.live_slots,
+            slots: start..self.code.slots.len() as u32,
+            live: self.live_slots,
         }
     }
 

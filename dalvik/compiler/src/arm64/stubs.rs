@@ -9,8 +9,8 @@ use alloc::vec::Vec;
 use super::assembler::{
     self, Assembler, FIRST_FLOAT, FP, Indexing, Jump, LR, Label, Reg, SCRATCH, SCRATCH2, SP, THREAD, op,
 };
-use crate::{Compiled, Frame, MAX_ARGUMENTS, MethodRef, Reason, Site, Unwind};
 use crate::ir::Kind;
+use crate::{Compiled, Frame, MAX_ARGUMENTS, MethodRef, Reason, Site, Unwind};
 
 /// The registers of compiled code as a slow path saves them. From 32 on they are the floating-point ones.
 pub type SavedRegisters = [u64; 64];
@@ -230,7 +230,15 @@ pub fn native(method: MethodRef, is_wide: &[bool], function: usize, context: u32
     asm.constant(SCRATCH, function as i64, true);
     asm.through(op::BLR, SCRATCH);
     asm.bind(returned);
-    let site = Site { offset: asm.here(), frame: 0, pc: 0, reason: Reason::Pending, unwind: Unwind::Pop, slots: 0..0, live: u64::MAX };
+    let site = Site {
+        offset: asm.here(),
+        frame: 0,
+        pc: 0,
+        reason: Reason::Pending,
+        unwind: Unwind::Pop,
+        slots: 0..0,
+        live: u64::MAX,
+    };
     asm.jump_if(Jump::if_zero(1, true).negated(), resume);
     asm.pair(true, true, [FP, LR], SP, frame_bytes as i32, Indexing::After);
     asm.word(op::RET);

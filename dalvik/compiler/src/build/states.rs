@@ -67,7 +67,13 @@ impl<'r> Builder<'r> {
     /// Gives the node the state of the scopes from the outermost down to `depth`.
     fn attach(&mut self, node: Value, depth: usize, reason: Reason, needs: Needs, exception: Option<Value>) {
         let start = self.graph.places.len() as u32;
-        let catcher = self.scopes().take(depth + 1).enumerate().filter(|(_, scope)| scope.is_in_try()).last().map(|found| found.0);
+        let catcher = self
+            .scopes()
+            .take(depth + 1)
+            .enumerate()
+            .filter(|(_, scope)| scope.is_in_try())
+            .last()
+            .map(|found| found.0);
         for index in 0..=depth {
             let scope = self.callers.get_mut(index).unwrap_or(&mut self.scope);
             let is_caller = index < depth;

@@ -27,10 +27,21 @@ pub(super) fn make_vtable(thread: &Thread, class: &Definition, methods: &mut [Me
         return Ok(vtable);
     }
     let inherited: Vec<_> = class.superclass.into_iter().flat_map(Class::vtable).collect();
+    // The inherited slots are chained by their names, so that a class takes time in proportion to its methods.
+    let buckets = inherited.len().next_power_of_two();
+    let bucket = |name: &[u8]| {
+        (31 * name.len() + 7 * usize::from(name[name.len() / 2]) + usize::from(name[name.len() - 1])) & (buckets - 1)
+    };
+    let (mut first, mut next) = (alloc::vec![None; buckets], alloc::vec![None; inherited.len()]);
+    for (slot, above) in inherited.iter().enumerate().rev() {
+        next[slot] = first[bucket(above.name)].replace(slot as u32);
+    }
     for method in virtuals {
-        for (slot, above) in
-            inherited.iter().enumerate().filter(|(_, above)| above.matches(method.name, method.signature))
-        {
+        for slot in core::iter::successors(first[bucket(method.name)], |&slot| next[slot as usize]) {
+            let (slot, above) = (slot as usize, inherited[slot as usize]);
+            if !above.matches(method.name, method.signature) {
+                continue;
+            }
             if !above.has(access::PUBLIC | access::PROTECTED) && !class.is_in_package_of(above.class()) {
                 continue;
             }

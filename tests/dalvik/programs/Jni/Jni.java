@@ -64,7 +64,7 @@ public class Jni {
     }
 
     static void collect() {
-        Runtime.getRuntime().gc();
+        System.gc();
     }
 
     static native String passMany(int form, byte a, float b, char c, double d, short e, float f, int g, double h, long i,
