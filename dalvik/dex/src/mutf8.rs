@@ -6,8 +6,8 @@ use core::cmp::Ordering;
 
 const REPLACEMENT: u16 = 0xfffd;
 
-/// The UTF-16 code units of `bytes`. It also takes UTF-8's four-byte form, which callers of JNI pass, and turns any byte
-/// that starts no character into U+FFFD.
+/// The UTF-16 code units of `bytes`. It also takes UTF-8's four-byte form, which callers of JNI pass, and turns any
+/// byte that starts no character into U+FFFD.
 pub fn decode(bytes: &[u8]) -> impl Iterator<Item = u16> + Clone {
     let (mut rest, mut low_surrogate) = (bytes, None);
     core::iter::from_fn(move || {

@@ -11,7 +11,8 @@
 //! - What [`Conditions`] asks for.
 //!
 //! Also as on Android, any `int` may pass for a `boolean`, `byte`, `char` or `short`; monitors need not be balanced; a
-//! move may copy a register whose type differs from path to path; and code that nothing reaches is well formed but may be ill typed.
+//! move may copy a register whose type differs from path to path; and code that nothing reaches is well formed but may
+//! be ill typed.
 //!
 //! Classes are loaded only when names do not settle a question.
 
@@ -61,8 +62,8 @@ pub struct Conditions<'a> {
     pub traps: Vec<Trap>,
 }
 
-/// An instruction that must throw `NoClassDefFoundError` instead of running, mostly because it would pass an object off as
-/// one of a missing class. What follows it may be ill typed.
+/// An instruction that must throw `NoClassDefFoundError` instead of running, mostly because it would pass an object off
+/// as one of a missing class. What follows it may be ill typed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Trap {
     pub method: u32,

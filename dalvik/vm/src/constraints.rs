@@ -1,6 +1,6 @@
-//! Loader constraints. The verifier compares types by name, so two loaders whose code shares a field or a method must mean
-//! the same class by each name in its signature. Nothing is loaded to find out: the promise is kept, and checked whenever
-//! one of them comes to have a class of that name.
+//! Loader constraints. The verifier compares types by name, so two loaders whose code shares a field or a method must
+//! mean the same class by each name in its signature. Nothing is loaded to find out: the promise is kept, and checked
+//! whenever one of them comes to have a class of that name.
 //!
 //! The boot loader is never refused a class, and takes no lock here. What it would load is known from its files.
 
@@ -14,8 +14,8 @@ use smallvec::{SmallVec, smallvec};
 use crate::names::Pretty;
 use crate::{Class, Field, Loader, Method, Result, Thread, errors, runtime};
 
-/// No other loader may have a class of its own under a name of the boot loader's that starts so. That covers the classes
-/// that instructions imply, and most names that would otherwise need a constraint.
+/// No other loader may have a class of its own under a name of the boot loader's that starts so. That covers the
+/// classes that instructions imply, and most names that would otherwise need a constraint.
 const RESERVED: &[u8] = b"Ljava/";
 
 /// What a name must stand for.
@@ -106,7 +106,8 @@ pub(crate) fn forbid(loader: &'static Loader, name: &'static [u8]) -> bool {
     constrain(name, &[loader], Binding::Absent)
 }
 
-/// Rules out that the loader has any other class under the name of `class`, unless the name means something to it already.
+/// Rules out that the loader has any other class under the name of `class`, unless the name means something to it
+/// already.
 pub(crate) fn promise(loader: &'static Loader, class: &'static Class) {
     constrain(class.descriptor, &[loader], Binding::Class(class));
 }

@@ -87,7 +87,8 @@ public class Seed {
                 l = (l + i) * l - l / turn + l % turn & ~l | l << turn ^ l >> i ^ -l >>> 3;
                 f = -(f + i) * f - f / l + f % turn;
                 d = -(d + f) * l - d / i + d % turn;
-                i += f < d ? (byte) i + (char) f : l > i ? (short) d : (int) l + (f >= 1 ? (int) (long) f : (int) (float) d);
+                i += f < d ? (byte) i + (char) f
+                    : l > i ? (short) d : (int) l + (f >= 1 ? (int) (long) f : (int) (float) d);
             }
             switch (i & 3) { case 0: l++; break; case 1: l += (long) d; break; case 2: l--; break; default: }
             switch (i) { case -5: return "a"; case 1000: return "b"; case 1 << 20: return "c"; default: }
@@ -176,7 +177,8 @@ public class Seed {
             Supplier<String> bound = shape::describe;
             MethodType type = MethodType.methodType(long.class, long.class, int.class);
             MethodHandle grow = MethodHandles.lookup().findVirtual(Base.class, "grow", type);
-            return bound.get() + add.applyAsInt(1, 2) + (long) grow.invokeExact(maker.get(), bias, 2) + grow.invoke(shape, 1, 1);
+            return bound.get() + add.applyAsInt(1, 2) + (long) grow.invokeExact(maker.get(), bias, 2)
+                + grow.invoke(shape, 1, 1);
         }
     }
 
@@ -187,10 +189,12 @@ public class Seed {
                 length += annotation.toString().length();
             }
             for (Field field : type.getDeclaredFields()) {
-                length += field.getAnnotations().length + (type == Constants.class ? "" + field.get(null) : "").length();
+                length += field.getAnnotations().length;
+                length += (type == Constants.class ? "" + field.get(null) : "").length();
             }
             for (Method method : type.getDeclaredMethods()) {
-                length += (method.toGenericString() + method.getDefaultValue()).length() + method.getParameterAnnotations().length;
+                length += (method.toGenericString() + method.getDefaultValue()).length();
+                length += method.getParameterAnnotations().length;
             }
             return length;
         }

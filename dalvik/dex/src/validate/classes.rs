@@ -1,4 +1,5 @@
-//! Checks the definition of a class: its members, their initial values, and the frame around each method's instructions.
+//! Checks the definition of a class: its members, their initial values, and the frame around each method's
+//! instructions.
 
 use super::Validator;
 use super::flags::{JAVA_FLAGS, Owner};

@@ -28,7 +28,8 @@ fn is_simple_name(name: &[u8]) -> bool {
         let mut byte = 0;
         while byte < 256 {
             // 0xc0 starts a NUL.
-            allowed[byte] = matches!(byte as u8, b'a'..=b'z' | b'A'..=b'Z' | b'0'..=b'9' | b'$' | b'-' | b'_' | b' ' | 0x80..0xc0 | 0xc2..);
+            allowed[byte] = (byte as u8).is_ascii_alphanumeric()
+                || matches!(byte as u8, b'$' | b'-' | b'_' | b' ' | 0x80..0xc0 | 0xc2..);
             byte += 1;
         }
         allowed
