@@ -7,7 +7,7 @@
 use alloc::vec::Vec;
 
 use super::assembler::{
-    self, Assembler, FIRST_FLOAT, FP, Indexing, Jump, LR, Label, Reg, SCRATCH, SCRATCH2, SP, THREAD, op,
+    self, Assembler, FIRST_FLOAT, FP, Indexing, Jump, LR, Label, Reg, SCRATCH, SCRATCH2, SP, THREAD, ZERO, op,
 };
 use crate::ir::Kind;
 use crate::{Compiled, Frame, MAX_ARGUMENTS, MethodRef, Reason, Site, Unwind};
@@ -35,6 +35,7 @@ pub enum SlowPath {
     Unlock,
 }
 
+const CLEARED_STACK_BYTES: usize = 2048;
 const SLOW_PATHS: usize = SlowPath::Unlock as usize + 1;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,6 +62,7 @@ pub struct Stubs {
 struct Writer {
     asm: Assembler,
     exit_offset: u32,
+    clears_stack: bool,
     /// Goes on at `x1`.
     resume: Label,
 }
@@ -86,6 +88,10 @@ impl Writer {
     /// The runtime would save these on the stack, where the collector would find what they last held.
     fn clear_registers(&mut self) {
         (19..THREAD).for_each(|reg| self.asm.constant(reg, 0, false));
+        if self.clears_stack {
+            self.asm.add_immediate(true, 19, SP, 0);
+            (0..CLEARED_STACK_BYTES / 16).for_each(|_| self.asm.pair(false, true, [ZERO; 2], 19, -16, Indexing::Before));
+        }
     }
 
     fn push_frame(&mut self, frame_bytes: i32) -> u32 {
@@ -161,12 +167,13 @@ impl Writer {
 
 impl Stubs {
     /// `slow_path` takes the thread, a [`SlowPath`], its two operands and the [`SavedRegisters`]. At `exit_offset`
-    /// the thread has room for the stack pointer and the return address.
-    pub fn new(exit_offset: u32, slow_path: usize, bridges: [usize; 2]) -> Self {
+    /// the thread has room for the stack pointer and the return address. With `clears_stack`, the runtime's frames start
+    /// as zeros, so that their padding keeps no garbage alive.
+    pub fn new(exit_offset: u32, slow_path: usize, bridges: [usize; 2], clears_stack: bool) -> Self {
         let mut asm = Assembler::with_capacity(512);
         let resume = asm.label_here();
         write_resume(&mut asm, exit_offset);
-        let mut writer = Writer { asm, exit_offset, resume };
+        let mut writer = Writer { asm, exit_offset, clears_stack, resume };
         let [enter, enter_return] = writer.enter();
         let bridges = bridges.map(|function| writer.bridge(function));
         let helper = writer.push_frame(16);

@@ -159,7 +159,7 @@ impl Runtime for Linker<'_> {
         let intrinsic =
             || Intrinsic::of(class.name_with_slashes(), method.name, shorty).or_else(|| natives::intrinsic(method));
         let has_run_little =
-            |body: &Body| body.hotness.load(Relaxed) > HOT - COLD_RUNS && !body.profile.has_been_hot.load(Relaxed);
+            |body: &Body| body.hotness.load(Relaxed) > HOT - COLD_RUNS && !body.profile.has_been_hot.load(Relaxed) && !body.profile.has_waited.load(Relaxed);
         MethodInfo {
             code,
             shorty,

@@ -53,7 +53,8 @@ pub(crate) fn start(mode: Mode) {
     }
     let Some(cache) = cache::Cache::new() else { return };
     let bridges = [calls::call_method as *const () as usize, calls::call_unresolved as *const () as usize];
-    let stubs = Stubs::new(EXIT_OFFSET, calls::slow_path as *const () as usize, bridges);
+    // Code that is compiled before it has run makes most of its calls through the runtime.
+    let stubs = Stubs::new(EXIT_OFFSET, calls::slow_path as *const () as usize, bridges, mode == Mode::Compile);
     cache.write(0, &stubs.words);
     JIT.call_once(|| Jit {
         compiles_everything: mode == Mode::Compile,

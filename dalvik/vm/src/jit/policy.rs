@@ -16,14 +16,15 @@ use crate::interpreter::{self, HOT};
 use crate::{Body, Method, NativeFn, Result, Thread};
 
 /// Rough costs, in instructions: of compiling for each word of hot code, and of the ways of leaving that code.
-const COMPILE_COST: u32 = 300;
+const COMPILE_COST: u32 = 1000;
 pub const EXIT_COST: u32 = 4000;
 pub const FAULT_COST: u32 = 20_000;
 pub const STEP_COST: u32 = 300;
 /// After so many, a method keeps its code however often that is left.
 const MAX_DISCARDS: u8 = 24;
-/// The interpreter's calls and turns of loops before a discarded method is compiled again, to renew its profile.
-const REWARM: i32 = HOT / 8;
+/// A long method costs more to compile, so it must run this many times more for each op beyond the first few.
+const RUNS_PER_OP: i32 = 12;
+const FREE_OPS: i32 = 64;
 /// After so many calls from compiled code, a native gets an entry of its own.
 const NATIVE_CALLS: i32 = 20;
 /// What the compiler needs of a thread's stack.
@@ -55,9 +56,22 @@ unsafe fn compile_and_run(thread: &Thread, words: *const u32) -> Result<u64> {
 #[cold]
 #[inline(never)]
 pub(crate) fn method_became_hot(thread: &Thread, body: &'static Body) {
-    if body.compiled().is_none() {
+    if body.compiled().is_none() && !must_wait(body) {
         request(thread, body, None);
     }
+}
+
+fn extra_runs(body: &Body) -> i32 {
+    if JIT.get().is_some_and(|jit| jit.compiles_everything) { 0 } else { (body.ops.len() as i32 - FREE_OPS).clamp(0, 1 << 16) * RUNS_PER_OP }
+}
+
+/// Gives a long method the rest of its count.
+fn must_wait(body: &Body) -> bool {
+    let waits = extra_runs(body) > 0 && !body.profile.has_waited.swap(true, Relaxed);
+    if waits {
+        body.hotness.store(extra_runs(body), Relaxed);
+    }
+    waits
 }
 
 /// A turn of a loop has used up the count of the top frame's body. The frame's op is the target of the branch.
@@ -68,15 +82,18 @@ pub(crate) fn loop_became_hot(thread: &Thread, body: &'static Body) -> Outcome {
     // SAFETY: there is always a top frame.
     let pc = body.pc_of(unsafe { (*frame).op }).unwrap_or(0);
     let code = body.compiled_loop(pc).or_else(|| {
+        if must_wait(body) {
+            return None;
+        }
         if JIT.get().is_some() && !body.profile.has_been_hot.swap(true, Relaxed) {
             // Most loops end soon, and then the method's own code is all that is needed.
             body.replace_run(None, Some(compile_and_run));
-            body.hotness.store(HOT, Relaxed);
+            body.hotness.store(HOT + extra_runs(body), Relaxed);
             return None;
         }
         // The count is kept at 0 while there is code to go back to, so the other loops are counted apart.
         let missed = &body.profile.missed_loops;
-        if body.profile.loops.get().is_some_and(Code::is_valid) && missed.fetch_add(1, Relaxed) < HOT as u32 {
+        if body.profile.loops.get().is_some_and(Code::is_valid) && missed.fetch_add(1, Relaxed) < (HOT + extra_runs(body)) as u32 {
             body.hotness.store(0, Relaxed);
             return None;
         }
@@ -164,7 +181,8 @@ pub fn was_discarded(code: &Code) {
         log::discarded(code);
     }
     body.profile.discards.store(body.profile.discards.load(Relaxed).saturating_add(1), Relaxed);
-    body.hotness.store(REWARM, Relaxed);
+    // The interpreter renews the profile meanwhile.
+    body.hotness.store((HOT + extra_runs(body)) / 4, Relaxed);
     if code.loop_pc.is_none() {
         body.set_run(first_run());
     }

@@ -26,6 +26,7 @@ pub(crate) struct Profile {
     pub(super) missed_loops: AtomicU32,
     /// How often its code has been discarded.
     pub(super) discards: AtomicU8,
+    pub(super) has_waited: AtomicBool,
     pub(super) has_been_hot: AtomicBool,
     pub(super) has_caught: AtomicBool,
     pub(super) is_being_compiled: AtomicBool,
