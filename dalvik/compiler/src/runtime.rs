@@ -123,6 +123,8 @@ pub struct Layout {
     pub throw: Helper,
     /// C's `fmodf` and `fmod`.
     pub remainder: [usize; 2],
+    /// C's `memmove`.
+    pub move_bytes: usize,
     /// C functions of two classes, which tell whether the first is a subtype of the second. `is_subtype` also fills the
     /// dispatch table.
     pub is_subtype: usize,

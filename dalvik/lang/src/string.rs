@@ -17,7 +17,7 @@ pub static STRING: Natives = Natives::new(
         native("compareTo(Ljava/lang/String;)", compare_to),
         native("concat", concat),
         native("doReplace", replace),
-        native("equals", equals),
+        native("equals", |_: &Thread, this: JavaString, other: Option<Object>| Ok(this.equals(other))),
         native("fastSubstring", substring),
         native("getCharsNoCheck", get_chars),
         native("indexOf(II)", index_of_char),
@@ -82,9 +82,7 @@ fn char_at(thread: &Thread, this: JavaString, index: i32) -> Result<u16> {
 }
 
 fn compare_to(thread: &Thread, this: JavaString, other: Option<JavaString>) -> Result<i32> {
-    let (a, b) = (this.units(), other.ok_or_else(|| throw!(thread, errors::NULL_POINTER, "rhs == null"))?.units());
-    let different = a.iter().zip(b).find(|(a, b)| a != b);
-    Ok(different.map_or(a.len() as i32 - b.len() as i32, |(&a, &b)| i32::from(a) - i32::from(b)))
+    Ok(this.compare(other.ok_or_else(|| throw!(thread, errors::NULL_POINTER, "rhs == null"))?))
 }
 
 fn concat(thread: &Thread, this: JavaString, other: Option<JavaString>) -> Result<JavaString> {
@@ -106,24 +104,9 @@ fn replace(thread: &Thread, this: JavaString, old: u16, new: u16) -> Result<Java
     })
 }
 
-/// Most strings are short, so this is cheaper than a call of `bcmp`.
-#[inline]
-fn are_equal(a: &[u16], b: &[u16]) -> bool {
-    let ((a_fours, a_rest), (b_fours, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
-    a.len() == b.len()
-        && a_fours.iter().zip(b_fours).all(|(a, b)| a == b)
-        && a_rest.iter().zip(b_rest).all(|(a, b)| a == b)
-}
-
-fn equals(_: &Thread, this: JavaString, other: Option<Object>) -> Result<bool> {
-    Ok(other
-        .and_then(JavaString::from_object)
-        .is_some_and(|other| this == other || are_equal(this.units(), other.units())))
-}
-
 fn starts_with(_: &Thread, this: JavaString, prefix: JavaString, start: i32) -> Result<bool> {
     let part = this.units().get(start as usize..).and_then(|rest| rest.get(..prefix.units().len()));
-    Ok(part.is_some_and(|part| are_equal(part, prefix.units())))
+    Ok(part.is_some_and(|part| JavaString::are_equal(part, prefix.units())))
 }
 
 fn substring(thread: &Thread, this: JavaString, start: i32, count: i32) -> Result<JavaString> {
@@ -139,7 +122,9 @@ fn get_chars(thread: &Thread, this: JavaString, start: i32, end: i32, to: Array<
 fn find(units: &[u16], target: &[u16], from: i32) -> i32 {
     let from = (from.max(0) as usize).min(units.len());
     let Some(&first) = target.first() else { return from as i32 };
-    let found = units[from..].windows(target.len()).position(|window| window[0] == first && are_equal(window, target));
+    let found = units[from..]
+        .windows(target.len())
+        .position(|window| window[0] == first && JavaString::are_equal(window, target));
     found.map_or(-1, |index| (from + index) as i32)
 }
 

@@ -104,6 +104,31 @@ impl JavaString {
     pub fn units<'a>(self) -> &'a [u16] {
         self.chars().map_or(&[], |chars| chars.elements())
     }
+
+    /// `String.equals`.
+    #[inline]
+    pub fn equals(self, other: Option<Object>) -> bool {
+        other.is_some_and(|other| {
+            other == self.0 || (other.class() == self.class() && Self::are_equal(self.units(), Self(other).units()))
+        })
+    }
+
+    /// `String.compareTo`.
+    #[inline]
+    pub fn compare(self, other: Self) -> i32 {
+        let (a, b) = (self.units(), other.units());
+        let different = a.iter().zip(b).find(|(a, b)| a != b);
+        different.map_or(a.len() as i32 - b.len() as i32, |(&a, &b)| i32::from(a) - i32::from(b))
+    }
+
+    /// Most strings are too short to be worth a call of `memcmp`, so this compares four characters at once itself.
+    #[inline]
+    pub fn are_equal(a: &[u16], b: &[u16]) -> bool {
+        let ((a_fours, a_rest), (b_fours, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+        a.len() == b.len()
+            && a_fours.iter().zip(b_fours).all(|(a, b)| a == b)
+            && a_rest.iter().zip(b_rest).all(|(a, b)| a == b)
+    }
 }
 
 /// A surrogate without its pair becomes U+FFFD.

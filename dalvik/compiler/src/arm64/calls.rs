@@ -1,7 +1,7 @@
 //! Calls and returns.
 
 use super::Emitter;
-use super::assembler::{FIRST_FLOAT, Reg, SCRATCH, SCRATCH2, THREAD, op};
+use super::assembler::{FIRST_FLOAT, Reg, SCRATCH, SCRATCH2, op};
 use super::edges::{Moves, Operand};
 use super::plan::argument_register;
 use crate::Stub;
@@ -44,11 +44,7 @@ impl Emitter<'_, '_> {
                 let site = self.site_of(node);
                 return self.call_stub(Stub::Helper, site);
             }
-            Op::Call(Target::Leaf(function)) => {
-                self.asm.copy(0, THREAD, true);
-                return self.call_c(function);
-            }
-            Op::CallPure(function) => return self.call_c(function),
+            Op::Call(Target::Leaf(function)) | Op::CallPure(function) => return self.call_c(function),
             _ => unreachable!("the node is a call"),
         }
         let site = self.site_of(node);

@@ -50,7 +50,7 @@ pub struct Plan {
 pub fn argument_register(graph: &Graph, call: Value, index: usize) -> Reg {
     let args = &graph[call].args;
     match graph[call].op {
-        Op::Call(Target::Helper(_) | Target::Leaf(_)) => index as Reg + 1,
+        Op::Call(Target::Helper(_)) => index as Reg + 1,
         Op::CallPure(_) => {
             let is_float = graph[args[index]].ty.is_float();
             let earlier = args[..index].iter().filter(|&&arg| graph[arg].ty.is_float() == is_float).count();

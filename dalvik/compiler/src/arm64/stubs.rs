@@ -90,7 +90,8 @@ impl Writer {
         (19..THREAD).for_each(|reg| self.asm.constant(reg, 0, false));
         if self.clears_stack {
             self.asm.add_immediate(true, 19, SP, 0);
-            (0..CLEARED_STACK_BYTES / 16).for_each(|_| self.asm.pair(false, true, [ZERO; 2], 19, -16, Indexing::Before));
+            (0..CLEARED_STACK_BYTES / 16)
+                .for_each(|_| self.asm.pair(false, true, [ZERO; 2], 19, -16, Indexing::Before));
         }
     }
 
@@ -260,4 +261,13 @@ fn write_resume(asm: &mut Assembler, exit_offset: u32) {
     asm.load(Kind::Wide, SCRATCH, THREAD, exit_offset);
     asm.add_immediate(true, SP, SCRATCH, 0);
     asm.through(op::BR, 1);
+}
+
+/// The entry of a native method that a C function with the same arguments can stand in for.
+pub fn jump(function: usize) -> Compiled {
+    let mut asm = Assembler::default();
+    asm.constant(SCRATCH, function as i64, true);
+    asm.through(op::BR, SCRATCH);
+    asm.finish().expect("the stub is short");
+    Compiled { words: asm.words, ..Compiled::default() }
 }

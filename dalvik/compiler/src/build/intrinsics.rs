@@ -4,8 +4,8 @@ use quoll_dex::{Instruction, Register};
 use smallvec::SmallVec;
 
 use super::{Builder, type_of};
-use crate::ir::{Access, Alias, Binary, Cond, Fence, Kind, Known, Op, Target, Test, Type, Unary, Value};
-use crate::runtime::{MethodInfo, MethodRef};
+use crate::ir::{Access, Alias, Args, Binary, Cond, Fence, Kind, Known, Op, Target, Test, Type, Unary, Value};
+use crate::runtime::{ClassRef, MethodInfo, MethodRef};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Intrinsic {
@@ -18,6 +18,7 @@ pub enum Intrinsic {
     Compare,
     StringLength,
     StringCharAt,
+    StringGetChars,
     GetClass,
     CurrentThread,
     /// The methods of `sun.misc.Unsafe`, which take an object and an offset after their receiver.
@@ -31,9 +32,11 @@ pub enum Intrinsic {
     Fence(Fence),
     /// A C function with the same arguments and result, which depends on nothing that can change.
     Pure(usize),
-    /// A C function of the thread and the arguments. It neither throws nor polls, and returns a negative `long` if it
-    /// has done nothing and the method must be called. Otherwise the low half is the result.
-    Attempt(usize),
+    /// The same, for a method that throws if its last argument is null.
+    PureOfNonNull(usize),
+    /// `System.arraycopy`. The C function takes the arguments and the thread. It does the common cases, without
+    /// throwing or polling, and returns 0 for the others.
+    ArrayCopy(usize),
 }
 
 impl Intrinsic {
@@ -69,6 +72,7 @@ impl Intrinsic {
             },
             (b"String", b"length") => I::StringLength,
             (b"String", b"charAt") => I::StringCharAt,
+            (b"String", b"getCharsNoCheck") => I::StringGetChars,
             (b"Object", b"getClass") => I::GetClass,
             (b"Thread", b"currentThread") => I::CurrentThread,
             (b"sun/misc/Unsafe", _) => return Self::of_unsafe(name, shorty),
@@ -120,9 +124,7 @@ impl Builder<'_> {
 
     /// The address that a method of `Unsafe` accesses. `stored` is the reference that it may store there.
     fn unsafe_address(&mut self, args: &[Value], stored: Option<Value>) -> Value {
-        let registers = self.argument_registers();
-        let null = self.graph.int(0);
-        self.check(Test::Compare(Cond::Ne), &[args[1], null], &registers);
+        self.check_non_null(args[1]);
         let base = self.compute(Op::Unary(Unary::ZeroExtend32), Type::Long, &[args[1]]);
         let address = self.graph.compute_binary(self.block, Binary::Add, base, args[2]);
         if let Some(value) = stored {
@@ -192,15 +194,38 @@ impl Builder<'_> {
             }
             Intrinsic::Fence(fence) => self.add(Op::Fence(fence), ty, &[]),
             Intrinsic::Pure(function) => self.add(Op::CallPure(function), ty, args),
-            Intrinsic::Attempt(function) => {
-                let outcome = self.add(Op::Call(Target::Leaf(function)), Type::Long, args);
-                let (result, zero) = (
-                    self.compute(Op::Unary(Unary::Convert), Type::Int, &[outcome]),
-                    self.graph.constant(Type::Long, 0),
-                );
-                self.or_call(Cond::Ge, [outcome, zero], result, method, info, args)
+            Intrinsic::PureOfNonNull(function) => {
+                self.check_non_null(args[args.len() - 1]);
+                self.add(Op::CallPure(function), ty, args)
             }
+            Intrinsic::StringGetChars => {
+                self.check_non_null(args[3]);
+                let (chars, count) =
+                    (self.chars_of(args[0]), self.graph.compute_binary(self.block, Binary::Sub, args[2], args[1]));
+                self.copy_elements(Kind::Char, (chars, args[1]), (args[3], args[4]), count, &self.argument_registers())
+            }
+            Intrinsic::ArrayCopy(function) => self.array_copy(function, method, info, args),
         })
+    }
+
+    fn check_non_null(&mut self, argument: Value) {
+        let null = self.graph.int(0);
+        self.check(Test::Compare(Cond::Ne), &[argument, null], &self.argument_registers());
+    }
+
+    fn array_copy(&mut self, function: usize, method: MethodRef, info: &MethodInfo, args: &[Value]) -> Value {
+        let is_primitive = |&class: &ClassRef| !matches!(self.runtime.class(class).element, 0 | b'L');
+        if let Some(class) =
+            self.known(args[0]).class.filter(|&class| self.known(args[2]).class == Some(class)).filter(is_primitive)
+        {
+            [args[0], args[2]].into_iter().for_each(|array| self.check_non_null(array));
+            let (from, to) = ((args[0], args[1]), (args[2], args[3]));
+            return self.copy_elements(self.element_kind(class), from, to, args[4], &self.argument_registers());
+        }
+        let mut with_thread = Args::from_slice(args);
+        with_thread.push(self.add(Op::Thread, Type::Long, &[]));
+        let (is_done, zero) = (self.add(Op::Call(Target::Leaf(function)), Type::Int, &with_thread), self.graph.int(0));
+        self.or_call(Cond::Ne, [is_done, zero], zero, method, info, args)
     }
 
     fn get_class(&mut self, method: MethodRef, info: &MethodInfo, args: &[Value]) -> Option<Value> {

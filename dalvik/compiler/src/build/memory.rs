@@ -110,6 +110,7 @@ impl Builder<'_> {
                 let holder = self.graph.int(field.holder as i32);
                 self.store_field(src, holder, &field);
             }
+            I::FillArrayData { array, data } => self.fill_array(array, data),
             _ => self.interpret(),
         }
         Some(())
@@ -123,7 +124,7 @@ impl Builder<'_> {
         object
     }
 
-    fn element_kind(&self, class: ClassRef) -> Kind {
+    pub(super) fn element_kind(&self, class: ClassRef) -> Kind {
         kind_of(Element::of(self.runtime.class(class).element))
     }
 

@@ -4,6 +4,7 @@
 //! folds constants and drops checks on the way, so that what it learns about types can steer inlining.
 
 mod calls;
+mod copies;
 mod exceptions;
 mod flow;
 mod instructions;

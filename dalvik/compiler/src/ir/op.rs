@@ -267,7 +267,7 @@ pub enum Target {
     /// Through the method at this offset in the dispatch table of the receiver's class.
     Interface(u32),
     Helper(Helper),
-    /// A C function that takes the thread and then the arguments. It neither throws nor polls.
+    /// A C function that neither throws nor polls.
     Leaf(usize),
 }
 

@@ -2,13 +2,16 @@
 
 use smallvec::SmallVec;
 
-use super::Order;
 use super::hoist::Preheader;
+use super::order::Loop;
+use super::{Order, strips};
 use crate::code::Reason;
 use crate::ir::{Binary, BlockId, Cond, Graph, Op, Test, Type, Unary, Value};
 
 /// About the most nodes that a thread runs in one loop without a poll.
 const UNPOLLED_NODES: usize = 1 << 20;
+/// In a larger loop a poll costs little.
+const MAX_UNPOLLED_SIZE: usize = 256;
 const LARGE: i64 = 1 << 30;
 
 /// In the blocks that `body` dominates, the counter is between `start` and `limit`.
@@ -256,20 +259,36 @@ pub fn run(graph: &mut Graph, order: &Order, id: u32) -> bool {
             });
             predicates.graph[block].nodes = nodes;
         }
-        let size: usize = the_loop.blocks.iter().map(|&block| predicates.graph[block].nodes.len()).sum();
-        if the_loop.is_innermost && size <= 256 && predicates.preheader.may_check(predicates.graph, Reason::LongLoop) {
-            predicates.check_short((UNPOLLED_NODES / size.next_power_of_two()) as i64);
+        let may_check = predicates.preheader.may_check(predicates.graph, Reason::LongLoop);
+        if let Some(iterations) = unpolled_iterations(predicates.graph, the_loop).filter(|_| may_check) {
+            predicates.check_short(iterations.into());
             take_poll(predicates.graph, the_loop.header);
         }
         changed = predicates.is_monotonic;
     }
-    // A poll at the end of the loop is not run on the way in.
-    if let [latch] = the_loop.latches[..]
-        && graph[latch].successors.len() == 1
-        && let Some(poll) = take_poll(graph, the_loop.header)
-    {
-        graph[poll].block = latch;
-        graph.before_terminator(latch, |graph| graph[latch].nodes.push(poll));
+    changed
+}
+
+/// How many iterations of the loop may run without a poll.
+fn unpolled_iterations(graph: &Graph, the_loop: &Loop) -> Option<i32> {
+    let size: usize = the_loop.blocks.iter().map(|&block| graph[block].nodes.len()).sum();
+    (the_loop.is_innermost && size <= MAX_UNPOLLED_SIZE).then(|| (UNPOLLED_NODES / size.next_power_of_two()) as i32)
+}
+
+/// Makes the polls that are left cheaper. Tells whether the order is out of date.
+pub fn place_polls(graph: &mut Graph, order: &Order) -> bool {
+    let mut changed = false;
+    for (the_loop, id) in order.loops.iter().zip(0..) {
+        if unpolled_iterations(graph, the_loop).is_some_and(|iterations| strips::run(graph, order, id, iterations)) {
+            changed = true;
+        } else if let [latch] = the_loop.latches[..]
+            && graph[latch].successors.len() == 1
+            && let Some(poll) = take_poll(graph, the_loop.header)
+        {
+            // A poll at the end of the loop is not run on the way in.
+            graph[poll].block = latch;
+            graph.before_terminator(latch, |graph| graph[latch].nodes.push(poll));
+        }
     }
     changed
 }

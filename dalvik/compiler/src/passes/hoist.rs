@@ -82,7 +82,8 @@ pub fn run(graph: &mut Graph, order: &Order, id: u32) -> bool {
                         };
                         is_stable && (op == Op::ClassOf || !tested.contains(&base)) && (object.is_none() || speculates)
                     }
-                    Op::CallPure(_) => always_runs,
+                    // One that takes references relies on the checks before it.
+                    Op::CallPure(_) => always_runs && operands.iter().all(|&operand| graph[operand].ty.is_float()),
                     Op::Set(Test::Instance { .. }) => false,
                     _ => op.is_arithmetic(),
                 };

@@ -11,6 +11,7 @@ mod lower;
 mod numbering;
 mod order;
 mod select;
+mod strips;
 
 pub use order::{Order, reverse_postorder};
 
@@ -43,6 +44,9 @@ pub fn optimize(graph: &mut Graph) {
             changed |= counted::run(graph, &order, id);
         }
         if changed && numbering::run(graph, &order) {
+            order = Order::new(graph);
+        }
+        if counted::place_polls(graph, &order) {
             order = Order::new(graph);
         }
     }

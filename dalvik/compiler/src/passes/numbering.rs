@@ -270,6 +270,8 @@ impl Numbering<'_, '_> {
                 let existed = matches!(self.graph[first].op, Op::Parameter(_));
                 return !is_sure && !existed && self.find_or_insert(self.key(op, ty, &[first]), node).is_none();
             }
+            // It is cheaper to get again than to keep.
+            Op::Thread => {}
             Op::StoreCheck => return self.visit_store_check(node),
             _ if op.is_arithmetic() || matches!(op, Op::Length) => return self.visit_pure(node),
             _ if op.writes() != 0 => self.write(op.writes()),

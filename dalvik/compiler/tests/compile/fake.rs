@@ -61,6 +61,7 @@ impl Fake {
             remainder: [3, 4],
             is_subtype: 5,
             can_hold: 6,
+            move_bytes: 7,
             component_offset: 8,
             display_offset: 16,
             display_index_offset: 48,

@@ -81,6 +81,15 @@ fn a_loop_keeps_its_checks_and_its_poll_once_those_before_it_have_failed() {
 }
 
 #[test]
+fn a_long_loop_polls_between_strips() {
+    let mut runtime = sum();
+    runtime.traps = vec![Reason::LongLoop];
+    let listing = runtime.listing(None);
+    let strip = listing.split("\nb").find(|block| block.contains("Poll")).unwrap();
+    assert!(strip.contains("(cold)") && strip.contains("Select"), "{listing}");
+}
+
+#[test]
 fn a_loop_with_two_entries_polls() {
     let instructions = [
         long(IF_EQZ, 7, 0, 4),

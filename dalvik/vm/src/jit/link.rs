@@ -85,6 +85,7 @@ impl<'a> Linker<'a> {
                 natives::float_remainder as *const () as usize,
                 natives::double_remainder as *const () as usize,
             ],
+            move_bytes: natives::memmove as *const () as usize,
             is_subtype: dispatch::is_subtype as *const () as usize,
             can_hold: dispatch::can_hold as *const () as usize,
             component_offset: offset_of!(Class, component) as u32,
@@ -158,8 +159,11 @@ impl Runtime for Linker<'_> {
             |field: &Field| field.access_flags & (access::FINAL | access::STATIC) == access::FINAL;
         let intrinsic =
             || Intrinsic::of(class.name_with_slashes(), method.name, shorty).or_else(|| natives::intrinsic(method));
-        let has_run_little =
-            |body: &Body| body.hotness.load(Relaxed) > HOT - COLD_RUNS && !body.profile.has_been_hot.load(Relaxed) && !body.profile.has_waited.load(Relaxed);
+        let has_run_little = |body: &Body| {
+            body.hotness.load(Relaxed) > HOT - COLD_RUNS
+                && !body.profile.has_been_hot.load(Relaxed)
+                && !body.profile.has_waited.load(Relaxed)
+        };
         MethodInfo {
             code,
             shorty,

@@ -62,7 +62,11 @@ pub(crate) fn method_became_hot(thread: &Thread, body: &'static Body) {
 }
 
 fn extra_runs(body: &Body) -> i32 {
-    if JIT.get().is_some_and(|jit| jit.compiles_everything) { 0 } else { (body.ops.len() as i32 - FREE_OPS).clamp(0, 1 << 16) * RUNS_PER_OP }
+    if JIT.get().is_some_and(|jit| jit.compiles_everything) {
+        0
+    } else {
+        (body.ops.len() as i32 - FREE_OPS).clamp(0, 1 << 16) * RUNS_PER_OP
+    }
 }
 
 /// Gives a long method the rest of its count.
@@ -93,7 +97,9 @@ pub(crate) fn loop_became_hot(thread: &Thread, body: &'static Body) -> Outcome {
         }
         // The count is kept at 0 while there is code to go back to, so the other loops are counted apart.
         let missed = &body.profile.missed_loops;
-        if body.profile.loops.get().is_some_and(Code::is_valid) && missed.fetch_add(1, Relaxed) < (HOT + extra_runs(body)) as u32 {
+        if body.profile.loops.get().is_some_and(Code::is_valid)
+            && missed.fetch_add(1, Relaxed) < (HOT + extra_runs(body)) as u32
+        {
             body.hotness.store(0, Relaxed);
             return None;
         }
