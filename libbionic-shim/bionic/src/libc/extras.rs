@@ -24,6 +24,18 @@ renamed! {
     _toupper = toupper memset_explicit = memset timelocal = mktime __dn_comp = dn_comp __dn_skipname = dn_skipname
 }
 
+// musl's takes a byte at a time. This takes eight, and its last eight may overlap those before.
+core::arch::global_asm!(code!(
+    "memcmp",
+    "subs x3, x2, #8; b.lo 3f",
+    "1: ldr x4, [x0], #8; ldr x5, [x1], #8; subs x3, x3, #8; ccmp x4, x5, #0, hi; b.eq 1b",
+    "cmp x4, x5; b.ne 2f; ldr x4, [x0, x3]; ldr x5, [x1, x3]",
+    "2: rev x4, x4; rev x5, x5; cmp x4, x5; cset w0, ne; cneg w0, w0, lo; ret",
+    "3: mov w3, #0; cbz x2, 5f",
+    "4: ldrb w4, [x0], #1; ldrb w5, [x1], #1; sub w3, w4, w5; subs x2, x2, #1; ccmp w3, #0, #0, ne; b.eq 4b",
+    "5: mov w0, w3; ret",
+));
+
 static mut ERROR_COUNT: u32 = 0;
 static mut PRINT_NAME: Option<extern "C" fn()> = None;
 aliases!("error_message_count" = ERROR_COUNT, "error_print_progname" = PRINT_NAME);

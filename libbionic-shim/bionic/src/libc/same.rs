@@ -34,7 +34,7 @@ same! {
     isxdigit isxdigit_l jrand48 kill killpg klogctl labs lchmod lchown lcong48 ldexp ldiv lfind lgetxattr link linkat
     listen listxattr llabs lldiv llistxattr localeconv localtime localtime_r lockf login_tty longjmp lrand48
     lremovexattr lsearch lseek lsetxattr lstat lutimes madvise malloc malloc_usable_size mblen mbrlen mbrtoc16 mbrtoc32
-    mbrtowc mbsinit mbsnrtowcs mbsrtowcs mbstowcs mbtowc memalign memccpy memchr memcmp memcpy memfd_create memmem
+    mbrtowc mbsinit mbsnrtowcs mbsrtowcs mbstowcs mbtowc memalign memccpy memchr memcpy memfd_create memmem
     memmove mempcpy memrchr memset mincore mkdir mkdirat mkdtemp mkfifo mkfifoat mknod mknodat mkostemp mkostemps
     mkstemp mkstemps mktemp mktime mlock mlock2 mlockall mmap mount mprotect mrand48 mremap msgctl msgget msgrcv msgsnd
     msync mtx_destroy mtx_init mtx_lock mtx_timedlock mtx_trylock mtx_unlock munlock munlockall munmap nanosleep nice

@@ -142,6 +142,19 @@ static void mathematics(void) {
     CHECK(!fesetround(1) && fegetround() == 1 && rint(1.2) == 2 && !fesetround(2) && rint(1.8) == 1 && !fesetround(0));
 }
 
+/* Only the first difference counts, and only if it is within the length. */
+static void comparisons(void) {
+    int memcmp(const void *, const void *, size_t);
+    for (int length = 0; length < 40; length++)
+        for (int at = -1; at <= length; at++) {
+            char one[48] = {0}, other[48] = {0};
+            one[1 + at] = '\x80', other[2 + at] = 1;
+            int order = memcmp(one + 1, other + 1, length), reverse = memcmp(other + 1, one + 1, length);
+            if (length == 0 || at == length) CHECK(order == 0 && reverse == 0);
+            else CHECK(at < 0 ? order < 0 && reverse > 0 : order > 0 && reverse < 0);
+        }
+}
+
 static void extras(void) {
     char *basename(const char *), *dirname(const char *), *getprogname(void), *sbrk(long);
     int sched_getscheduler(int);
@@ -160,4 +173,6 @@ static void extras(void) {
     CHECK(sbrk(0) == own + (1 << 16) && own[0] == 7 && own[0xffff] == 7);
 }
 
-int main(void) { streams(), signals(), limits_and_locales(), names(), patterns(), spawning(), mathematics(), extras(); }
+int main(void) {
+    streams(), signals(), limits_and_locales(), names(), patterns(), spawning(), mathematics(), comparisons(), extras();
+}
