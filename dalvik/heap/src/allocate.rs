@@ -9,7 +9,7 @@ use crate::object::{LENGTH_OFFSET, pointer, word};
 use crate::pool::state;
 use crate::size_class::{self, CELL_BYTES};
 use crate::space::{BLOCK_BYTES, zero};
-use crate::{Mutator, Ref, Shape};
+use crate::{Mutator, Ref, Shape, clear_dead_stack};
 
 /// How often a thread asks for a last-resort collection, if other threads keep taking what that frees.
 const LAST_RESORTS: usize = 16;
@@ -78,7 +78,10 @@ impl Mutator {
         self.poll();
         let address = match self.find_room(class, size_bytes) {
             Some(address) => address,
-            None => self.wait_for_room(class, size_bytes)?,
+            None => {
+                clear_dead_stack();
+                self.wait_for_room(class, size_bytes)?
+            }
         };
         self.initialize(address, shape, length)
     }
@@ -95,6 +98,7 @@ impl Mutator {
     }
 
     #[cold]
+    #[inline(never)]
     fn wait_for_room(&self, class: usize, size_bytes: usize) -> Option<u32> {
         if size_bytes > self.space.size_bytes as usize {
             return None;

@@ -171,6 +171,7 @@ impl Mutator {
     }
 
     /// Asks for a collection, and waits for its end.
+    #[inline(never)]
     pub(crate) fn await_collection(&self, wanted: u32, ends_at_boost: bool) {
         let Some(target) = self.heap.ask(wanted) else { return };
         self.await_collector(None, ends_at_boost, |control| {

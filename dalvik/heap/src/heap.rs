@@ -106,8 +106,8 @@ impl Heap {
         Statistics { real_time_waits: self.real_time_waits.load(Relaxed), ..*self.statistics.lock() }
     }
 
-    pub fn contains(&self, address: u32) -> bool {
-        self.space.contains(address)
+    pub fn has_real_time_threads(&self) -> bool {
+        self.control.has_real_time_threads()
     }
 
     /// How far a thread may fill the heap.

@@ -51,13 +51,15 @@ impl Object {
         Ok(object)
     }
 
-    /// The heap is full, though perhaps only of what compiled frames have left behind.
+    /// The heap is full, though perhaps only of what earlier calls have left behind.
     #[cold]
     #[inline(never)]
     pub(crate) fn allocate_again(thread: &Thread, class: &'static Class, length: u32) -> Result<Self> {
         let (mutator, shape) = (&thread.mutator, &class.shape);
         let again = || if class.is_array() { mutator.allocate_array(shape, length) } else { mutator.allocate(shape) };
-        thread.clear_dead_slots().then(again).flatten().map(Self).ok_or_else(|| thread.throw_heap_full(class))
+        thread.clear_dead_slots();
+        quoll_heap::clear_dead_stack();
+        again().map(Self).ok_or_else(|| thread.throw_heap_full(class))
     }
 
     #[inline(always)]

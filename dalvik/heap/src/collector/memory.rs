@@ -11,8 +11,10 @@ use crate::space::{BLOCK_BYTES, zero};
 use crate::{Heap, stack};
 
 /// What is kept at hand for real-time threads. They ask for more when half of the blocks are gone.
-const READY_CHUNKS: usize = 16;
+const READY_CHUNKS: usize = 64;
 pub const READY_BLOCKS: u32 = 128;
+/// For what threads take while they are held back.
+const MARGIN_BYTES: usize = 2 << 20;
 /// Memory goes back when it has not been needed for a whole period.
 const PERIOD_NS: u64 = NS_PER_S;
 /// The most that one system call gives back.
@@ -29,11 +31,33 @@ pub fn make_ready(heap: &Heap) {
     stack::keep_ready(READY_CHUNKS);
     while heap.pool.ready_count() < READY_BLOCKS {
         let Some(address) = heap.pool.take_free(1, heap.limit_bytes(true, false)) else { return };
-        zero(address, BLOCK_BYTES);
-        heap.space.block(address).is_resident.store(true, Relaxed);
-        heap.space.slot(address).make_clean();
+        clear_and_touch(heap, address);
         heap.pool.add_ready(address);
     }
+}
+
+/// Takes the page faults that ordinary threads would have until the next collection ends. A fault can wait long for RAM
+/// to be cleared, and the thread may hold a monitor that a real-time thread wants. Returns how much of the heap that is.
+pub fn touch_ahead(heap: &Heap, budget_bytes: usize) -> usize {
+    if !heap.control.has_real_time_threads() {
+        return 0;
+    }
+    let (space, unspent_bytes) = (heap.space, budget_bytes.saturating_sub(heap.control.spent_bytes()));
+    let wanted_bytes = heap.pool.used_bytes() + unspent_bytes + budget_bytes + budget_bytes / 4 + MARGIN_BYTES;
+    let end = space.start + wanted_bytes.min(heap.max_bytes()) as u32;
+    for address in (space.start..end).step_by(BLOCK_BYTES as usize) {
+        if !space.block(address).is_resident.load(Relaxed) && heap.pool.take_at(address) {
+            clear_and_touch(heap, address);
+            heap.pool.free(address, 1);
+        }
+    }
+    (end - space.start) as usize
+}
+
+fn clear_and_touch(heap: &Heap, address: u32) {
+    zero(address, BLOCK_BYTES);
+    heap.space.block(address).is_resident.store(true, Relaxed);
+    heap.space.slot(address).make_clean();
 }
 
 #[derive(Default)]
@@ -49,8 +73,8 @@ impl Trimmer {
         self.deadline_ns
     }
 
-    pub fn note_use(&mut self, heap: &Heap) {
-        self.peak_bytes = self.peak_bytes.max(heap.pool.used_bytes());
+    pub fn note_use(&mut self, size_bytes: usize) {
+        self.peak_bytes = self.peak_bytes.max(size_bytes);
         self.deadline_ns.get_or_insert_with(|| monotonic_ns() + PERIOD_NS);
     }
 

@@ -80,34 +80,34 @@ pub fn run(heap: &'static Heap) {
     let (mut forecast, mut trimmer) = (Forecast::new(heap.options), memory::Trimmer::default());
     loop {
         if let Some(wanted) = heap.control.begin(trimmer.deadline_ns()) {
-            trimmer.note_use(heap);
-            collector.collect(wanted, &mut forecast);
+            trimmer.note_use(heap.pool.used_bytes());
+            let budget_bytes = collector.collect(wanted, &mut forecast);
+            trimmer.note_use(memory::touch_ahead(heap, budget_bytes));
+            heap.control.end(budget_bytes);
         }
         trimmer.trim_if_due(heap);
     }
 }
 
 impl Collector {
-    fn collect(&mut self, wanted: u32, forecast: &mut Forecast) {
+    /// Returns how much threads may take before the next one.
+    fn collect(&mut self, wanted: u32, forecast: &mut Forecast) -> usize {
         let (heap, promoted_before) = (self.heap, self.statistics.promoted_objects);
-        let finds_cycles = wanted & want::CYCLES != 0 || forecast.wants_cycles(self.statistics.live_bytes);
-        if finds_cycles {
-            heap.references.verdict.open();
-        }
+        heap.references.verdict.open();
         let log = self.take_view();
         let spent_bytes = heap.control.end_view();
         let changes = self.update_counts(log);
+        // Threads get the young garbage back before the long part begins.
+        self.sweep(false);
+        make_ready(heap);
         let mut cleared = Stack::default();
-        let traced_alive = finds_cycles.then(|| {
-            // Threads get the young garbage back before the long part begins.
-            self.sweep(false);
-            self.collect_cycles(wanted & want::LAST_RESORT != 0, &mut cleared)
-        });
+        let finds_cycles = wanted & want::CYCLES != 0 || forecast.wants_cycles(self.statistics.live_bytes);
+        let traced_alive = finds_cycles.then(|| self.collect_cycles(wanted & want::LAST_RESORT != 0, &mut cleared));
+        heap.references.verdict.close();
         let mut roots = take(&mut self.roots);
         roots.for_each(|root| root.set_flags(root.flags() & !flag::ROOT));
         self.late_decrements.append(&mut roots);
         self.sweep(wanted & want::LAST_RESORT != 0);
-        make_ready(heap);
         self.epoch ^= flag::EPOCH;
 
         let room_bytes = heap.max_bytes().saturating_sub(self.occupied_bytes);
@@ -123,7 +123,7 @@ impl Collector {
         *heap.statistics.lock() = self.statistics;
         heap.room_bytes.store(room_bytes, Relaxed);
         heap.references.hand_over(&mut cleared);
-        heap.control.end(budget_bytes);
+        budget_bytes
     }
 
     /// Returns the marks that the block had.

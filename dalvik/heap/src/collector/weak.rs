@@ -98,7 +98,6 @@ impl Collector {
             });
             heap.handshake(Step::HandOverLog);
         }
-        verdict.close();
         emptied.for_each(|reference| {
             reference.set_flags(reference.flags() & !flag::WEAK);
             if !reference.has(flag::GRAY) {

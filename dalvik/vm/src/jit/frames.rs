@@ -63,9 +63,9 @@ impl Default for ThreadState {
 
 impl Thread {
     /// Clears what its compiled frames no longer need, so that the next collection does not take it for references.
-    /// Tells whether there was any. Only the thread itself may call this.
-    pub fn clear_dead_slots(&self) -> bool {
-        let (mut entries, mut found) = (Entries::of(self), 0);
+    /// Only the thread itself may call this.
+    pub fn clear_dead_slots(&self) {
+        let mut entries = Entries::of(self);
         // SAFETY: an entry is in the list only while its call lasts.
         while let Some(entry) = unsafe { entries.entry.as_ref() } {
             let mut exit =
@@ -75,12 +75,11 @@ impl Thread {
                     (0..(code.compiled.frame_bytes / 8).min(u64::BITS)).filter(|index| site.live >> index & 1 == 0)
                 {
                     // SAFETY: it is in the frame, and the code does not read it before it writes it.
-                    found |= unsafe { (exit.stack_pointer as *mut u64).add(index as usize).replace(0) };
+                    unsafe { (exit.stack_pointer as *mut u64).add(index as usize).write(0) };
                 }
                 exit = exit.caller(code);
             }
         }
-        found != 0
     }
 }
 

@@ -1,7 +1,7 @@
 //! When to compile, and when to discard.
 //!
-//! An ordinary thread compiles the method that it finds hot. Code is discarded once leaving it for the interpreter has
-//! cost about as much as compiling it again will.
+//! A thread compiles the method that it finds hot, unless any is real-time. Code is discarded once leaving it for the
+//! interpreter has cost about as much as compiling it again will.
 
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
@@ -127,7 +127,8 @@ fn request(thread: &Thread, body: &'static Body, loop_pc: Option<u32>) -> Option
         return None;
     };
     body.hotness.store(HOT, Relaxed);
-    if thread.real_time_priority() != 0 {
+    // An ordinary thread may hold a monitor that a real-time one wants.
+    if thread.mutator.heap().has_real_time_threads() {
         queue::add(body, loop_pc);
         return None;
     }
