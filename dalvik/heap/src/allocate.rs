@@ -9,7 +9,7 @@ use crate::object::{LENGTH_OFFSET, pointer, word};
 use crate::pool::state;
 use crate::size_class::{self, CELL_BYTES};
 use crate::space::{BLOCK_BYTES, zero};
-use crate::{Mutator, Ref, Shape, clear_dead_stack};
+use crate::{Mutator, Ref, Shape, WAIT_STACK_BYTES, clear_dead_stack};
 
 /// How often a thread asks for a last-resort collection, if other threads keep taking what that frees.
 const LAST_RESORTS: usize = 16;
@@ -79,7 +79,7 @@ impl Mutator {
         let address = match self.find_room(class, size_bytes) {
             Some(address) => address,
             None => {
-                clear_dead_stack();
+                clear_dead_stack::<WAIT_STACK_BYTES>();
                 self.wait_for_room(class, size_bytes)?
             }
         };

@@ -34,7 +34,7 @@ impl Default for Options {
             max_bytes: 256 << 20,
             real_time_reserve_bytes: 16 << 20,
             min_young_bytes: 2 << 20,
-            max_young_bytes: 32 << 20,
+            max_young_bytes: 16 << 20,
         }
     }
 }

@@ -32,7 +32,7 @@ mod verdict;
 pub use heap::{Heap, Options, Statistics};
 pub use mutator::Mutator;
 pub use object::{HEADER_BYTES, LENGTH_OFFSET, Ref};
-pub use registers::clear_dead_stack;
+pub use registers::{WAIT_STACK_BYTES, clear_dead_stack};
 pub use shape::{Shape, Strength};
 
 /// What the model-checked modules are built on. The model gives them loom's instead.

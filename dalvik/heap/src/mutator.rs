@@ -234,7 +234,7 @@ impl Mutator {
 
     /// Returns when all that was garbage at the call has been freed, or the references to it have been cleared.
     pub fn collect(&self) {
-        registers::clear_dead_stack();
+        registers::clear_dead_stack::<{ registers::WAIT_STACK_BYTES }>();
         self.await_collection(want::COUNTS | want::CYCLES, false);
     }
 

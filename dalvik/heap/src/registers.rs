@@ -5,12 +5,12 @@ use core::arch::naked_asm;
 type Callback = unsafe extern "C-unwind" fn(data: *mut (), stack_pointer: usize);
 
 /// More than the frames take that lie between a request for a collection and the wait for it.
-const DEAD_STACK_BYTES: usize = 4096;
+pub const WAIT_STACK_BYTES: usize = 4096;
 
 /// Clears the stack just below the caller. Frames have gaps, in which the references of earlier calls would be roots again.
 #[inline(never)]
-pub fn clear_dead_stack() {
-    core::hint::black_box(&mut [0_u8; DEAD_STACK_BYTES]);
+pub fn clear_dead_stack<const SIZE_BYTES: usize>() {
+    core::hint::black_box(&mut [0_u8; SIZE_BYTES]);
 }
 
 /// Calls `work` with an address above which the stack holds all that the callers have, and all that `work` captures.

@@ -58,7 +58,7 @@ impl Object {
         let (mutator, shape) = (&thread.mutator, &class.shape);
         let again = || if class.is_array() { mutator.allocate_array(shape, length) } else { mutator.allocate(shape) };
         thread.clear_dead_slots();
-        quoll_heap::clear_dead_stack();
+        quoll_heap::clear_dead_stack::<{ quoll_heap::WAIT_STACK_BYTES }>();
         again().map(Self).ok_or_else(|| thread.throw_heap_full(class))
     }
 

@@ -148,9 +148,8 @@ impl Writer {
         });
         let floats = FIRST_FLOAT..if saves_floats { 64 } else { 0 };
         self.asm.bind(common);
-        self.pairs(false, 2..16, SP, 16);
-        self.pairs(false, 19..29, SP, 8 * 19);
-        self.asm.store(Kind::Wide, LR, SP, 8 * 30);
+        // Every slot is written, so that none keeps a reference of an earlier call alive.
+        self.pairs(false, 2..32, SP, 16);
         self.pairs(false, floats.clone(), SP, 256);
         self.asm.copy(2, SCRATCH, false);
         self.asm.copy(3, SCRATCH2, false);

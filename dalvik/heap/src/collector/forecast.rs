@@ -49,7 +49,7 @@ impl Forecast {
         self.low_live_bytes = self.low_live_bytes.min(outcome.live_bytes);
         if let Some(traced_alive) = outcome.traced_alive {
             let growth_bytes = (traced_alive * GROWTH_BYTES_PER_TRACED).max(MIN_GROWTH_BYTES);
-            self.growth_bytes = growth_bytes.min(outcome.room_bytes / 2).max(4 * MIN_BUDGET_BYTES);
+            self.growth_bytes = growth_bytes.min(outcome.room_bytes / 4).max(4 * MIN_BUDGET_BYTES);
             self.low_live_bytes = outcome.live_bytes;
         }
         // A collection that was asked for early says little about the program.
@@ -62,8 +62,9 @@ impl Forecast {
             self.young_bytes = young_bytes.min(self.options.max_young_bytes).max(self.options.min_young_bytes);
         }
         // The next collection should end before the heap is full, even if threads take twice as much during it.
-        let in_time_bytes = outcome.room_bytes.saturating_sub(2 * outcome.spent_meanwhile_bytes);
-        let room_bytes = in_time_bytes.clamp(outcome.room_bytes / 4, outcome.room_bytes / 2);
+        // Half of the room is left out, for what is freed only once the program has seen that references are cleared.
+        let in_time_bytes = (outcome.room_bytes / 2).saturating_sub(2 * outcome.spent_meanwhile_bytes);
+        let room_bytes = in_time_bytes.clamp(outcome.room_bytes / 8, outcome.room_bytes / 4);
         self.young_bytes.min(room_bytes.max(MIN_BUDGET_BYTES))
     }
 }
@@ -81,18 +82,18 @@ mod tests {
     }
 
     #[test]
-    fn the_young_space_grows_with_the_survivors_but_not_beyond_half_the_room() {
+    fn the_young_space_grows_with_the_survivors_but_not_beyond_a_quarter_of_the_room() {
         assert_eq!(settled_budget(100, 200 * MIB), 2 * MIB);
         assert_eq!(settled_budget(6000, 200 * MIB), 8 * MIB);
-        assert_eq!(settled_budget(1_000_000, 200 * MIB), 32 * MIB);
-        assert_eq!(settled_budget(1_000_000, 10 * MIB), 5 * MIB);
+        assert_eq!(settled_budget(1_000_000, 200 * MIB), 16 * MIB);
+        assert_eq!(settled_budget(1_000_000, 20 * MIB), 5 * MIB);
         assert_eq!(settled_budget(1_000_000, 0), MIN_BUDGET_BYTES);
     }
 
     #[test]
     fn a_large_live_graph_is_not_soon_traced_again() {
         let mut forecast = Forecast::new(Options::default());
-        let (live_bytes, room_bytes) = (24 * MIB, 200 * MIB);
+        let (live_bytes, room_bytes) = (24 * MIB, 400 * MIB);
         forecast.update(&Outcome { traced_alive: Some(1_000_000), live_bytes, room_bytes, ..Outcome::default() });
         assert!(!forecast.wants_cycles(3 * live_bytes));
         assert!(forecast.wants_cycles(4 * live_bytes));

@@ -13,7 +13,7 @@ use crate::{Heap, stack};
 /// What is kept at hand for real-time threads. They ask for more when half of the blocks are gone.
 const READY_CHUNKS: usize = 64;
 pub const READY_BLOCKS: u32 = 128;
-/// For what threads take while they are held back.
+/// For the ready blocks, and for what threads take while they are held back.
 const MARGIN_BYTES: usize = 2 << 20;
 /// Memory goes back when it has not been needed for a whole period.
 const PERIOD_NS: u64 = NS_PER_S;
@@ -42,8 +42,10 @@ pub fn touch_ahead(heap: &Heap, budget_bytes: usize) -> usize {
     if !heap.control.has_real_time_threads() {
         return 0;
     }
-    let (space, unspent_bytes) = (heap.space, budget_bytes.saturating_sub(heap.control.spent_bytes()));
-    let wanted_bytes = heap.pool.used_bytes() + unspent_bytes + budget_bytes + budget_bytes / 4 + MARGIN_BYTES;
+    let (space, spent_bytes) = (heap.space, heap.control.spent_bytes());
+    // Blocks that are less than half full are allocated from again.
+    let full_bytes = heap.pool.used_bytes().min(2 * heap.statistics().live_bytes + spent_bytes + MARGIN_BYTES);
+    let wanted_bytes = full_bytes + budget_bytes.saturating_sub(spent_bytes) + budget_bytes / 4 * 5 + MARGIN_BYTES;
     let end = space.start + wanted_bytes.min(heap.max_bytes()) as u32;
     for address in (space.start..end).step_by(BLOCK_BYTES as usize) {
         if !space.block(address).is_resident.load(Relaxed) && heap.pool.take_at(address) {

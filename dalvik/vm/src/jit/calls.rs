@@ -154,6 +154,21 @@ pub unsafe extern "C" fn slow_path(
     second: u32,
     registers: &SavedRegisters,
 ) -> Reply {
+    // A loop comes here at the same depth each time, so a reference in a gap of the frame would stay there for good.
+    const FRAME_BYTES: usize = 256;
+    quoll_heap::clear_dead_stack::<FRAME_BYTES>();
+    // SAFETY: the caller's promise.
+    unsafe { take_slow_path(thread, path, first, second, registers) }
+}
+
+#[inline(never)]
+unsafe fn take_slow_path(
+    thread: &Thread,
+    path: SlowPath,
+    first: u32,
+    second: u32,
+    registers: &SavedRegisters,
+) -> Reply {
     // Compiled code puts off the fence after an allocation, past its checks.
     fence(Release);
     // SAFETY: the operands are what the path is documented to have.
