@@ -34,8 +34,9 @@ fn interfaces(thread: &Thread, this: Object) -> Result<Objects> {
     mirrors(thread, Class::from_mirror(thread, this)?.direct_interfaces)
 }
 
-fn is_named(name: &[u8], wanted: JavaString) -> bool {
-    name.len() >= wanted.units().len() && mutf8::decode(name).eq(wanted.units().iter().copied())
+/// A name as DEX files have it.
+fn encode(name: JavaString) -> Vec<u8> {
+    mutf8::encode(name.units().iter().copied())
 }
 
 /// Android lists the instance fields first.
@@ -47,7 +48,8 @@ fn ordered_fields(class: &'static Class) -> impl Iterator<Item = &'static Field>
 fn declared_field(thread: &Thread, this: Object, name: Option<JavaString>) -> Result<Object> {
     let class = Class::from_mirror(thread, this)?;
     let name = name.ok_or_else(|| throw!(thread, errors::NULL_POINTER, "name == null"))?;
-    match ordered_fields(class).find(|field| is_named(field.name, name)) {
+    let wanted = encode(name);
+    match ordered_fields(class).find(|field| field.name == wanted) {
         Some(field) => field_object(thread, field),
         None => {
             Err(throw!(thread, "java/lang/NoSuchFieldException", "No field {name} in class {}", Text(class.descriptor)))
@@ -62,14 +64,14 @@ fn fields(thread: &Thread, this: Object, only_public: bool) -> Result<Objects> {
 }
 
 fn public_field(thread: &Thread, this: Object, name: JavaString) -> Result<Option<Object>> {
-    let superclasses = Class::from_mirror(thread, this)?.superclasses();
+    let (superclasses, name) = (Class::from_mirror(thread, this)?.superclasses(), encode(name));
     let found = superclasses
         .flat_map(|class| {
             let interfaces = class.direct_interfaces.iter();
             [class].into_iter().chain(interfaces.flat_map(|&one| [one].into_iter().chain(one.all_interfaces().rev())))
         })
         .flat_map(|class| class.fields)
-        .find(|field| field.access_flags & access::PUBLIC != 0 && is_named(field.name, name));
+        .find(|field| field.access_flags & access::PUBLIC != 0 && field.name == name);
     found.map(|field| field_object(thread, field)).transpose()
 }
 
@@ -101,9 +103,9 @@ fn declared_method(
     name: JavaString,
     parameters: Option<Objects>,
 ) -> Result<Option<Object>> {
-    let mut found = None;
+    let (name, mut found) = (encode(name), None);
     for method in Class::from_mirror(thread, this)?.methods {
-        if is_plain(method) && is_named(method.name, name) && takes(thread, method, parameters)? {
+        if method.name == name && is_plain(method) && takes(thread, method, parameters)? {
             found = Some(method);
             if !method.has(access::SYNTHETIC) {
                 break;

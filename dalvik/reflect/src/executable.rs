@@ -58,14 +58,14 @@ fn compare_parameters(thread: &Thread, this: Object, other: Object) -> Result<i3
 
 /// Unboxes `arguments` for the method's parameters. Null stands for none.
 fn push_arguments(thread: &Thread, method: &Method, arguments: Option<Objects>, words: &mut Words) -> Result<()> {
-    let descriptors = method.signature.parameter_descriptors();
-    let (expected, count) = (descriptors.len(), arguments.map_or(0, Objects::len));
+    let types = method.load_parameters(thread);
+    let (expected, count) = (types.len(), arguments.map_or(0, Objects::len));
     if expected != count {
         let error = errors::ILLEGAL_ARGUMENT;
         return Err(throw!(thread, error, "Wrong number of arguments; expected {expected}, got {count}"));
     }
-    for ((descriptor, argument), number) in descriptors.zip(arguments.into_iter().flat_map(Objects::iter)).zip(1..) {
-        let ty = method.class().loader.load(thread, descriptor)?;
+    for ((ty, argument), number) in types.zip(arguments.into_iter().flat_map(Objects::iter)).zip(1..) {
+        let ty = ty?;
         let Some(bits) = primitive::convert(thread, argument, ty) else {
             let (class, name, found) = (method.class(), Text(method.name), TypeOf(argument));
             let error = errors::ILLEGAL_ARGUMENT;

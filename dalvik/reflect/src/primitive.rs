@@ -39,7 +39,7 @@ static WRAPPERS: [Wrapper; 8] = [
 
 impl Wrapper {
     pub fn of(letter: u8) -> Option<&'static Self> {
-        WRAPPERS.iter().find(|wrapper| wrapper.letter == letter)
+        if letter == b'L' { None } else { WRAPPERS.iter().find(|wrapper| wrapper.letter == letter) }
     }
 
     /// The one that `class` is, if any.

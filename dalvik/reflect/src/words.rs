@@ -15,11 +15,15 @@ pub const MAX_WORDS: usize = 255;
 pub struct Words(SmallVec<[u32; 256]>);
 
 impl Words {
+    #[inline]
     pub fn push(&mut self, thread: &Thread, letter: u8, bits: u64) -> Result<()> {
         if self.0.len() + width(letter) > MAX_WORDS {
             return Err(throw!(thread, errors::ILLEGAL_ARGUMENT, "the arguments take more than {MAX_WORDS} registers"));
         }
-        self.0.extend_from_slice(&[bits as u32, (bits >> 32) as u32][..width(letter)]);
+        self.0.push(bits as u32);
+        if width(letter) == 2 {
+            self.0.push((bits >> 32) as u32);
+        }
         Ok(())
     }
 }

@@ -67,8 +67,15 @@ impl<T: Stored> BootField<T> {
 
     #[inline]
     pub fn get(&self, thread: &Thread, object: Object) -> Result<T> {
+        let field = self.of(thread, object)?;
         // SAFETY: the object has the field, which has this type.
-        unsafe { T::from_bits(thread, self.of(thread, object)?.get(thread, object)) }
+        unsafe {
+            // `Field::get` would look at the type again. A `boolean` takes that way, since its byte can have any value.
+            if T::SHORTY != b'Z' && !field.is_volatile() {
+                return Ok(object.get(field.offset));
+            }
+            T::from_bits(thread, field.get(thread, object))
+        }
     }
 
     #[inline]

@@ -161,11 +161,24 @@ impl Method {
     }
 
     pub fn return_type(&self, thread: &Thread) -> Result<&'static Class> {
-        self.class().loader.load(thread, self.signature.return_descriptor())
+        self.load_type(thread, self.signature.file.proto(self.signature.proto).return_type)
     }
 
     pub fn parameter_types(&self, thread: &Thread) -> Result<Vec<&'static Class>> {
-        self.signature.parameter_descriptors().map(|descriptor| self.class().loader.load(thread, descriptor)).collect()
+        self.load_parameters(thread).collect()
+    }
+
+    pub fn load_parameters(&self, thread: &Thread) -> impl ExactSizeIterator<Item = Result<&'static Class>> {
+        let indexes = self.signature.file.proto(self.signature.proto).parameters;
+        indexes.iter().map(|&index| self.load_type(thread, index.into()))
+    }
+
+    /// A type of its signature's file. A method that is from that file has the pool to remember it.
+    fn load_type(&self, thread: &Thread, index: u32) -> Result<&'static Class> {
+        match self.class().source {
+            Some(source) => source.pool.class(thread, index),
+            None => self.class().loader.load(thread, self.signature.file.type_descriptor(index)),
+        }
     }
 
     /// What runs when it is called, which is chosen at the first use. An abstract method throws.

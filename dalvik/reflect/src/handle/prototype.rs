@@ -88,8 +88,10 @@ impl Prototype {
 
 /// Whether some value of the type `from` can be converted.
 fn converts(thread: &Thread, from: &Class, to: &Class) -> Result<bool> {
+    if from == to || from.shorty() == b'V' || to.shorty() == b'V' {
+        return Ok(true);
+    }
     Ok(match (Wrapper::of(from.shorty()), Wrapper::of(to.shorty())) {
-        _ if from.shorty() == b'V' || to.shorty() == b'V' => true,
         (Some(from), Some(to)) => widens(from.letter, to.letter),
         (Some(from), None) => from.class(thread)?.is_subtype_of(to),
         (None, Some(to)) => match Wrapper::from_class(from) {
@@ -104,6 +106,9 @@ fn converts(thread: &Thread, from: &Class, to: &Class) -> Result<bool> {
 ///
 /// The bits must be a value of the type `from`.
 pub unsafe fn convert(thread: &Thread, from: &Class, to: &Class, bits: u64) -> Result<u64> {
+    if from == to {
+        return Ok(bits);
+    }
     if from.shorty() == b'V' || to.shorty() == b'V' {
         return Ok(0);
     }
