@@ -1,4 +1,4 @@
-//! Links `invoke-custom`. A call site becomes a static method: a lambda's factory, or one that calls a `CallSite`'s target.
+//! Links `invoke-custom`. A call site becomes a static method: a lambda's factory, or one that calls its target.
 
 use alloc::vec::Vec;
 

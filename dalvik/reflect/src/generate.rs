@@ -16,8 +16,8 @@ pub fn companion(host: &'static Class, purpose: &str) -> Definition {
     Definition::new(descriptor, access::FINAL | access::SYNTHETIC, host.loader, Some(runtime().object))
 }
 
-/// A method that is to be given a native, which can get at `data` with [`data_of`]. No file has the method, so its index
-/// is free to hold the address.
+/// A method that is to be given a native, which can get at `data` with [`data_of`]. No file has the method, so its
+/// index is free to hold the address.
 pub fn method_with<T: 'static>(name: &'static [u8], signature: Signature, flags: u32, data: T) -> Method {
     let mut method = Method::new(name, signature, flags);
     method.index = core::ptr::from_ref(keep(data)) as usize as u32;

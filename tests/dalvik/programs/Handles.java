@@ -41,7 +41,8 @@ public class Handles {
     }
 
     static MethodHandle show() throws Exception {
-        return LOOKUP.findStatic(Handles.class, "show", methodType(String.class, long.class, Object.class, double.class));
+        return LOOKUP.findStatic(
+                Handles.class, "show", methodType(String.class, long.class, Object.class, double.class));
     }
 
     static void kinds() throws Throwable {
@@ -89,7 +90,8 @@ public class Handles {
         Check.equal("5 y 2.0", (String) MethodHandles.insertArguments(show, 0, 5L).bindTo("y").invokeExact(2.0));
         Check.equal(7, (long) MethodHandles.filterReturnValue(show, length).invoke(1, "x", 2));
         Check.equal("1 x 2.0", MethodHandles.dropArguments(show, 1, int.class).invoke(1, 9, "x", 2));
-        Check.equal("1 x 2.0", (String) MethodHandles.exactInvoker(show.type()).invokeExact(show, 1L, (Object) "x", 2.0));
+        MethodHandle invoker = MethodHandles.exactInvoker(show.type());
+        Check.equal("1 x 2.0", (String) invoker.invokeExact(show, 1L, (Object) "x", 2.0));
         MethodHandle asList = LOOKUP.findStatic(Arrays.class, "asList", methodType(List.class, Object[].class));
         Check.equal(Arrays.asList(1, "b", 3L), asList.invoke(1, "b", 3L));
         MethodHandle isEmpty = LOOKUP.findVirtual(String.class, "isEmpty", methodType(boolean.class));

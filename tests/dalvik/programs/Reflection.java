@@ -118,7 +118,8 @@ public class Reflection {
         Check.fails(IllegalArgumentException.class, () -> List.class.getMethod("size").invoke(target));
         Check.that(List.class.getMethod("spliterator").isDefault() && !List.class.getMethod("size").isDefault());
         Method fail = Target.class.getMethod("fail");
-        Check.equal("thrown", Check.fails(InvocationTargetException.class, () -> fail.invoke(target)).getCause().getMessage());
+        Throwable wrapper = Check.fails(InvocationTargetException.class, () -> fail.invoke(target));
+        Check.equal("thrown", wrapper.getCause().getMessage());
         Check.equal(new Class<?>[] {IOException.class}, fail.getExceptionTypes());
         Method initial = Target.class.getDeclaredMethod("initial");
         Check.fails(IllegalAccessException.class, () -> initial.invoke(target));
@@ -177,7 +178,8 @@ public class Reflection {
         Reflection object = new Reflection();
         Check.equal(3, AtomicIntegerFieldUpdater.newUpdater(Reflection.class, "count").addAndGet(object, 3));
         Check.equal(-1, AtomicLongFieldUpdater.newUpdater(Reflection.class, "total").decrementAndGet(object));
-        AtomicReferenceFieldUpdater.newUpdater(Reflection.class, String.class, "label").compareAndSet(object, null, "set");
+        AtomicReferenceFieldUpdater.newUpdater(Reflection.class, String.class, "label")
+                .compareAndSet(object, null, "set");
         Check.equal("3 -1 set", object.count + " " + object.total + " " + object.label);
     }
 

@@ -16,7 +16,7 @@ import java.util.concurrent.Future;
 import java.util.function.BiFunction;
 import java.util.function.Supplier;
 
-/** Threads link the same call sites at once, and pass new objects through every kind of call while the heap is collected. */
+/** Threads link the same call sites at once, and pass new objects through every kind of call in a small heap. */
 public class ReflectiveChurn {
     static final int THREADS = 3;
     static final int ROUNDS = 1500;
@@ -39,8 +39,8 @@ public class ReflectiveChurn {
         MethodHandle swapped = MethodHandles.permuteArguments(handle, handle.type(), 1, 0)
                 .asType(methodType(Object.class, long.class, long.class));
         VarHandle variable = MethodHandles.lookup().findStaticVarHandle(ReflectiveChurn.class, "shared", long[].class);
-        BiFunction<Long, Long, long[]> proxy = (BiFunction<Long, Long, long[]>)
-                Proxy.newProxyInstance(null, new Class<?>[] {BiFunction.class}, (p, m, all) -> method.invoke(null, all));
+        BiFunction<Long, Long, long[]> proxy = (BiFunction<Long, Long, long[]>) Proxy.newProxyInstance(
+                null, new Class<?>[] {BiFunction.class}, (p, m, all) -> method.invoke(null, all));
         for (long i = 1000; i < 1000 + ROUNDS; i++) {
             long[] first = proxy.apply(i, -i), second = (long[]) swapped.invoke(i, -i);
             Supplier<long[]> captured = () -> first;

@@ -124,7 +124,7 @@ impl Annotations {
     }
 }
 
-/// Up to Android 6, asking for one annotation also found those that only tools should see. Apps of that time rely on it.
+/// Up to Android 6, asking for one annotation also found those that only tools should see. Old apps rely on it.
 fn is_visible(thread: &Thread, visibility: Visibility) -> Result<bool> {
     const ANDROID_6: i32 = 23;
     Ok(match visibility {

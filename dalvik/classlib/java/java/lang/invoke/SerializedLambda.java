@@ -7,8 +7,8 @@ import java.lang.reflect.InvocationTargetException;
 import java.lang.reflect.Method;
 
 /**
- * What a serializable lambda is written as. It replaces libcore's class, which keeps nothing. The names of the fields and
- * the version are those of Java's serialized form.
+ * What a serializable lambda is written as. It replaces libcore's class, which keeps nothing. The names of the
+ * fields and the version are those of Java's serialized form.
  */
 public final class SerializedLambda implements Serializable {
     private static final long serialVersionUID = 8025925345765570181L;
