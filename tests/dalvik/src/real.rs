@@ -24,7 +24,7 @@ pub fn stage(library: &ClassLibrary, format: Format, directory: &Path) -> Result
             fs::copy(&file, directory.join(to).join(file.file_name().unwrap_or_default()))?;
         }
     }
-    pack(&library.core_classes(), "java", &directory.join("library.jar"))?;
+    pack(&library.core_classes(), ".", &directory.join("library.jar"))?;
 
     for (name, package, start) in [("rhino.jar", "librhino-java", "js-"), ("ecj.jar", "libecj-java", "eclipse-ecj-")] {
         let jar = debian_jar(package, start)?;
