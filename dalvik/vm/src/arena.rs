@@ -4,14 +4,28 @@ use alloc::vec::Vec;
 use core::alloc::Layout;
 use core::marker::PhantomData;
 use core::ptr::{self};
-use core::sync::atomic::AtomicU32;
-use core::sync::atomic::Ordering::{Acquire, Release};
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::sync::atomic::{AtomicU32, AtomicUsize};
 
 use quoll_os::{Mutex, memory};
 
+use crate::{Result, Thread, errors};
+
 const CHUNK_BYTES: usize = 16 << 20;
 
+/// Past this no more classes are defined. Those that exist can still take what they need to run.
+const BUDGET_BYTES: usize = 256 << 20;
+
+static MAPPED_BYTES: AtomicUsize = AtomicUsize::new(0);
 static FREE: Mutex<core::ops::Range<usize>> = Mutex::new(0..0);
+
+/// Throws `OutOfMemoryError` if classes have taken all that they may.
+pub(crate) fn check_budget(thread: &Thread) -> Result<()> {
+    match MAPPED_BYTES.load(Relaxed) <= BUDGET_BYTES {
+        true => Ok(()),
+        false => Err(throw!(thread, errors::OUT_OF_MEMORY, "Classes have taken their {} MiB", BUDGET_BYTES >> 20)),
+    }
+}
 
 /// Zeroed memory.
 pub(crate) fn allocate(layout: Layout) -> *mut u8 {
@@ -19,6 +33,7 @@ pub(crate) fn allocate(layout: Layout) -> *mut u8 {
     if free.start == 0 || free.start.next_multiple_of(layout.align()) + layout.size() > free.end {
         let size_bytes = layout.size().max(1).next_multiple_of(CHUNK_BYTES);
         let start = memory::map_low(size_bytes).unwrap_or_else(|| alloc::alloc::handle_alloc_error(layout));
+        MAPPED_BYTES.fetch_add(size_bytes, Relaxed);
         memory::allow_huge_pages(start, size_bytes, false);
         *free = start.as_ptr() as usize..start.as_ptr() as usize + size_bytes;
     }

@@ -169,6 +169,7 @@ impl Loader {
         if self.is_boot() {
             return Err(throw!(thread, "java/lang/SecurityException", "The boot class loader takes no other files"));
         }
+        arena::check_budget(thread)?;
         let mut pools = POOLS.lock();
         let known = pools.iter().copied().find(|pool| pool.file.is_some_and(|other| ptr::eq(other, file)));
         let pool = known.unwrap_or_else(|| Pool::new(file, self));

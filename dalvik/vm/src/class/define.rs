@@ -8,7 +8,7 @@ use quoll_dex::access;
 use quoll_heap::Shape;
 
 use super::initialise::{INITIALISED, LINKED};
-use super::{DISPLAY_DEPTH, Kind, Source, dispatch, layout};
+use super::{DISPLAY_DEPTH, Interface, Kind, Source, dispatch, layout};
 use crate::names::{Pretty, size_shift};
 use crate::{Class, Field, Loader, LowCell, Method, Pool, Result, Signature, Thread, arena, errors, runtime};
 
@@ -107,9 +107,13 @@ impl Definition {
     /// Links it. No loader knows the class until [`Loader::record`] is called.
     pub fn link(mut self, thread: &Thread) -> Result<&'static Class> {
         let kind = if self.access_flags & access::INTERFACE != 0 { Kind::Interface } else { Kind::Class };
+        if !self.loader.is_boot() {
+            arena::check_budget(thread)?;
+        }
         let methods = arena::keep_all(core::mem::take(&mut self.methods));
         let vtable = dispatch::make_vtable(thread, &self, methods)?;
-        Ok(self.build(kind, None, methods, &vtable))
+        let interfaces = dispatch::make_interfaces(thread, &self)?;
+        Ok(self.build(kind, None, methods, &vtable, interfaces))
     }
 
     fn build(
@@ -118,6 +122,7 @@ impl Definition {
         component: Option<&'static Class>,
         methods: &'static [Method],
         vtable: &[u32],
+        interfaces: &'static [Interface],
     ) -> &'static Class {
         let boot_name = if self.loader.is_boot() { self.descriptor } else { b"" };
         let layout = layout::lay_out(boot_name, self.superclass, &mut self.fields);
@@ -167,7 +172,7 @@ impl Definition {
             loader: self.loader,
             superclass: self.superclass,
             component,
-            interfaces: dispatch::make_interfaces(&self),
+            interfaces,
             direct_interfaces: arena::keep_all(self.interfaces),
             fields: arena::keep_all(self.fields),
             methods,
@@ -203,7 +208,7 @@ impl Definition {
 impl Class {
     pub(crate) fn primitive(descriptor: &'static [u8], boot: &'static Loader) -> &'static Self {
         let flags = access::PUBLIC | access::FINAL | access::ABSTRACT;
-        Definition::new(descriptor, flags, boot, None).build(Kind::Primitive, None, &[], &[])
+        Definition::new(descriptor, flags, boot, None).build(Kind::Primitive, None, &[], &[], &[])
     }
 
     /// The class of arrays of it.
@@ -227,6 +232,7 @@ impl Class {
         let flags = visibility | access::FINAL | access::ABSTRACT;
         let mut definition = Definition::new(arena::keep_all(descriptor), flags, self.loader, Some(object));
         definition.interfaces = [named(b"Ljava/lang/Cloneable;")?, named(b"Ljava/io/Serializable;")?].into();
-        Ok(self.array.set_once(definition.build(Kind::Array, Some(self), &[], object.vtable_addresses())))
+        let interfaces = dispatch::make_interfaces(thread, &definition)?;
+        Ok(self.array.set_once(definition.build(Kind::Array, Some(self), &[], object.vtable_addresses(), interfaces)))
     }
 }

@@ -11,6 +11,12 @@ use super::Definition;
 use crate::names::{Pretty, Text};
 use crate::{Class, LowCell, Method, Result, Signature, Thread, arena, errors};
 
+/// Each class copies these from its supertypes, so without a limit a file could ask for the square of its size.
+const MAX_VIRTUAL_METHODS: usize = 65_535;
+const MAX_INTERFACES: usize = 1024;
+/// How much of the end of a method's name chooses its chain.
+const HASHED_BYTES: usize = 6;
+
 #[repr(C)]
 pub struct Interface {
     pub class: &'static Class,
@@ -30,7 +36,8 @@ pub(super) fn make_vtable(thread: &Thread, class: &Definition, methods: &mut [Me
     // The inherited slots are chained by their names, so that a class takes time in proportion to its methods.
     let buckets = inherited.len().next_power_of_two();
     let bucket = |name: &[u8]| {
-        (31 * name.len() + 7 * usize::from(name[name.len() / 2]) + usize::from(name[name.len() - 1])) & (buckets - 1)
+        name.iter().rev().take(HASHED_BYTES).fold(name.len(), |hash, &byte| 31 * hash + usize::from(byte))
+            & (buckets - 1)
     };
     let (mut first, mut next) = (alloc::vec![None; buckets], alloc::vec![None; inherited.len()]);
     for (slot, above) in inherited.iter().enumerate().rev() {
@@ -64,20 +71,29 @@ pub(super) fn make_vtable(thread: &Thread, class: &Definition, methods: &mut [Me
             vtable.push(method.address());
         }
     }
+    check_limit(thread, class, vtable.len(), MAX_VIRTUAL_METHODS, "virtual methods")?;
     Ok(vtable)
 }
 
-pub(super) fn make_interfaces(class: &Definition) -> &'static [Interface] {
-    let mut all: Vec<_> = class.superclass.into_iter().flat_map(Class::all_interfaces).collect();
-    for other in class.interfaces.iter().flat_map(|&direct| direct.all_interfaces().chain([direct])) {
-        if !all.contains(&other) {
-            all.push(other);
-        }
+fn check_limit(thread: &Thread, class: &Definition, count: usize, limit: usize, what: &str) -> Result<()> {
+    match count <= limit {
+        true => Ok(()),
+        false => Err(throw!(thread, errors::LINKAGE, "{} has more than {limit} {what}", Pretty(class.descriptor))),
     }
+}
+
+pub(super) fn make_interfaces(thread: &Thread, class: &Definition) -> Result<&'static [Interface]> {
+    let mut all: Vec<_> = class.superclass.into_iter().flat_map(Class::all_interfaces).collect();
+    if !class.interfaces.is_empty() {
+        let mut known: hashbrown::HashSet<_> = all.iter().map(|class| class.address()).collect();
+        let named = class.interfaces.iter().flat_map(|&direct| direct.all_interfaces().chain([direct]));
+        all.extend(named.filter(|other| known.insert(other.address())).take(MAX_INTERFACES + 1));
+    }
+    check_limit(thread, class, all.len(), MAX_INTERFACES, "interfaces")?;
     let has_instances = class.access_flags & (access::INTERFACE | access::ABSTRACT) == 0;
     let slots = |class: &Class| class.methods.last().map_or(0, |last| last.slot.wrapping_add(1) as usize);
     let table = |class| Interface { class, methods: arena::empty_cells(if has_instances { slots(class) } else { 0 }) };
-    arena::keep_all(all.into_iter().map(table).collect())
+    Ok(arena::keep_all(all.into_iter().map(table).collect()))
 }
 
 impl Class {
