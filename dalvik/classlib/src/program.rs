@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Result;
 use fs_err as fs;
 
-use crate::batch::{Job, Warnings};
+use crate::batch::{Job, Tools, Warnings};
 use crate::cache::{self, Store, files_below};
 use crate::{ClassLibrary, progress};
 
@@ -103,6 +103,11 @@ impl ClassLibrary {
             }
         }
         Ok(results)
+    }
+
+    /// `dx` itself, as a program for the runtime.
+    pub fn dx(&self) -> Result<Built> {
+        self.build_one(Program { sources: files_below(&Tools::dx_sources()?)?, ..Program::default() })
     }
 
     /// Builds one program.

@@ -6,7 +6,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use fs_err as fs;
-use quoll_classlib::{ClassLibrary, Program, Tools, debian_jar, files_below};
+use quoll_classlib::{ClassLibrary, Tools, debian_jar, files_below};
 
 /// What the programs' archives hold.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -33,8 +33,7 @@ pub fn stage(library: &ClassLibrary, format: Format, directory: &Path) -> Result
     if format == Format::Classes {
         return pack(tools.classes(), "com", &directory.join("dx.jar"));
     }
-    let dx = library.build_one(Program { sources: files_below(&Tools::dx_sources()?)?, ..Program::default() })?;
-    fs::copy(dx.jar(), directory.join("dx.jar"))?;
+    fs::copy(library.dx()?.jar(), directory.join("dx.jar"))?;
     Ok(())
 }
 

@@ -1,4 +1,4 @@
-//! The DEX runtime's class library, and its notices.
+//! The DEX runtime's class library, `dx`, and their notices.
 
 use std::fs;
 use std::path::Path;
@@ -21,6 +21,7 @@ pub fn add(system: &mut Tree, builder: &Builder) -> Result<()> {
     for (place, file) in library.files()? {
         system.insert(Path::new(TOP).join("system").join(place), Node::file(0o644, fs::read(file)?))?;
     }
+    system.insert(Path::new(TOP).join("system/framework/dx.dex"), Node::file(0o644, fs::read(library.dx()?.dex())?))?;
     for (title, file) in library.notices() {
         system.insert(Path::new("/notices").join(title), Node::file(0o644, fs::read(file)?))?;
     }

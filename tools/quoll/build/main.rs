@@ -42,14 +42,15 @@ fn build() -> Result<()> {
     builder.musl = android::prepare(&mut system, &directory)?;
     add_programs(&mut system, &builder, &programs, Variant::Linux)?;
     add_programs(&mut system, &builder, &programs, Variant::Android)?;
-    java::add(&mut system, &builder)?;
     for (target, place) in links {
         system.insert(Path::new("/any").join(programs::in_archive(&place)), Node::symlink(target))?;
     }
     for (source, place) in files {
-        system
-            .insert(Path::new("/any").join(programs::in_archive(&place)), Node::file(0o644, builder.read(&source)?))?;
+        let data = builder.read(&source)?;
+        let mode = if data.starts_with(b"#!") { 0o755 } else { 0o644 };
+        system.insert(Path::new("/any").join(programs::in_archive(&place)), Node::file(mode, data))?;
     }
+    java::add(&mut system, &builder)?;
     for variant in kernels()? {
         add_programs(&mut system, &builder, &programs, variant)?;
         if variant == Variant::Bundled {

@@ -28,6 +28,7 @@ pub fn register(suite: &mut Suite) {
     suite.on(&[System::Bundled], finds_the_main_class);
     suite.on(&[System::Bundled], reports_what_nothing_catches);
     suite.on(&[System::Bundled], is_there_only_when_wanted);
+    suite.on(&[System::Bundled], converts_a_jar_as_it_advises);
     suite.on_host(refuses_what_cannot_run);
 }
 
@@ -166,6 +167,23 @@ fn is_there_only_when_wanted(guest: &Guest) {
     guest.quoll("sh").finish_with(b"which dalvikvm").assert_prints("/system/bin/dalvikvm\n");
 }
 
+fn converts_a_jar_as_it_advises(guest: &Guest) {
+    let classes = build(&["Echo", "Thrower"]).classes();
+    fs::create_dir(guest.path("my lib")).unwrap();
+    let mut jar = guest.host("jar");
+    jar.args(["--create", "--file", "my lib/a tool.jar", "--main-class", "Echo", "-C"])
+        .arg(classes)
+        .arg(".")
+        .finish()
+        .text();
+    let refusal = String::from_utf8(guest.quoll("run").arg("my lib/a tool.jar").finish().stderr).unwrap();
+    let advice = refusal.split_once("converts it: quoll").expect(&refusal).1;
+    let mut sh = guest.host("sh");
+    sh.args(["-c", &format!("\"$0\" {}  --timeout 300", advice.trim())]).arg(guest.plain_quoll().get_program());
+    sh.finish().assert_prints("");
+    guest.quoll("run").args(["my lib/a tool.dex.jar", "word"]).finish().assert(1, "word\n", "done\n");
+}
+
 fn refuses_what_cannot_run(guest: &Guest) {
     let both = build(&["Echo", "Thrower"]);
     ["both.dex", "a:b.dex", "classes.dex"].into_iter().for_each(|name| copy(guest, both.dex(), name));
@@ -180,8 +198,8 @@ fn refuses_what_cannot_run(guest: &Guest) {
         ("both.dex", 126, "choose with --class among Echo, Thrower"),
         ("--class Absent both.dex", 126, "both.dex: it has no class Absent"),
         ("stale.jar", 126, "it has no class old.Name"),
-        ("Echo.class", 126, "a class file for a JVM; convert it to DEX"),
-        ("jvm.jar", 126, "an archive of class files for a JVM; convert it to DEX"),
+        ("Echo.class", 126, "a class file for a JVM; put it into a JAR"),
+        ("jvm.jar", 126, "an archive of class files for a JVM"),
         ("other.zip", 126, "an archive with no classes.dex"),
         ("short.dex", 126, "damaged DEX file"),
         ("short.jar", 126, "zip archive"),

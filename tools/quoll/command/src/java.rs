@@ -1,9 +1,9 @@
 //! Tells, before anything boots, whether the guest needs the DEX runtime, and which class a DEX program starts with.
 
-use std::ffi::OsStr;
+use std::ffi::OsString;
 use std::fs::File;
 use std::io::{Cursor, Read};
-use std::os::unix::ffi::OsStrExt;
+use std::os::unix::ffi::{OsStrExt, OsStringExt};
 use std::path::Path;
 
 use anyhow::{Result, ensure};
@@ -11,16 +11,17 @@ use quoll_dex::{DexFile, access, archive, mutf8};
 use zip::ZipArchive;
 
 use crate::cli::GuestOptions;
-use crate::contents;
 use crate::failure::{CANNOT_RUN, with_status};
 use crate::job::Task;
+use crate::{contents, qemu};
 
 pub const DALVIKVM: &str = "/system/bin/dalvikvm";
 
 const DEX_MAGIC: &[u8] = b"dex\n";
 const ZIP_MAGIC: &[u8] = b"PK\x03\x04";
 const CLASS_MAGIC: &[u8] = b"\xca\xfe\xba\xbe";
-const CONVERT: &str = "convert it to DEX with dx or d8";
+/// A command line or a script with one of these needs the runtime.
+const NAMES: [&[u8]; 2] = [b"dalvikvm", b"dx --"];
 /// On a board with this much, the runtime's files are not missed.
 const ROOMY_RAM_BYTES: u64 = 512 << 20;
 /// No longer file is taken for a script, and no more of a manifest is read.
@@ -36,8 +37,8 @@ pub fn is_wanted(options: &GuestOptions, task: Task<'_>) -> bool {
         || match task {
             Task::Phone => false,
             Task::Shell(None) => is_roomy,
-            Task::Shell(Some(command)) => names_dalvikvm(command.as_bytes()) || (has_storage && is_roomy),
-            Task::Program(words) => words[1..].iter().any(|word| names_dalvikvm(word.as_bytes())),
+            Task::Shell(Some(command)) => names_java(command.as_bytes()) || (has_storage && is_roomy),
+            Task::Program(words) => words[1..].iter().any(|word| names_java(word.as_bytes())),
             Task::Java(..) => true,
         }
 }
@@ -47,12 +48,11 @@ pub fn is_needed_by(file: &[u8]) -> bool {
     let is_script = || file.len() <= MAX_TEXT_BYTES && !file.contains(&0);
     file.starts_with(DEX_MAGIC)
         || open_zip(file).is_some_and(|zip| zip.index_for_name("classes.dex").is_some())
-        || (is_script() && names_dalvikvm(file))
+        || (is_script() && names_java(file))
 }
 
-fn names_dalvikvm(text: &[u8]) -> bool {
-    const NAME: &[u8] = b"dalvikvm";
-    text.windows(NAME.len()).any(|word| word == NAME)
+fn names_java(text: &[u8]) -> bool {
+    NAMES.iter().any(|&name| text.windows(name.len()).any(|word| word == name))
 }
 
 fn open_zip(file: &[u8]) -> Option<ZipArchive<Cursor<&[u8]>>> {
@@ -68,15 +68,15 @@ pub fn main_class(program: &Path, chosen: Option<&str>) -> Result<Option<String>
         ensure!(!is_read || chosen.is_none(), "--class is for a DEX file or an archive of them");
         return Ok(None);
     }
-    let class = choose(&contents::read_program(program)?, program.file_name().unwrap_or_default(), chosen);
+    let class = choose(&contents::read_program(program)?, program, chosen);
     class.map(Some).map_err(|reason| with_status(CANNOT_RUN, format!("{}: {reason}", program.display())))
 }
 
-fn choose(file: &[u8], file_name: &OsStr, chosen: Option<&str>) -> Result<String, String> {
+fn choose(file: &[u8], path: &Path, chosen: Option<&str>) -> Result<String, String> {
     if file.starts_with(CLASS_MAGIC) {
-        return Err(format!("a class file for a JVM; {CONVERT}"));
+        return Err("a class file for a JVM; put it into a JAR, and convert that with dx".into());
     }
-    if file_name.as_bytes().contains(&b':') {
+    if path.file_name().unwrap_or_default().as_bytes().contains(&b':') {
         return Err("a colon would split the class path; rename the file".into());
     }
     let parts = archive::dex_files(file).map_err(|error| error.to_string())?;
@@ -85,7 +85,10 @@ fn choose(file: &[u8], file_name: &OsStr, chosen: Option<&str>) -> Result<String
     if files.is_empty() {
         let has_classes = open_zip(file).is_some_and(|zip| zip.file_names().any(|name| name.ends_with(".class")));
         return Err(match has_classes {
-            true => format!("an archive of class files for a JVM; {CONVERT}"),
+            true => format!(
+                "an archive of class files for a JVM; if they are for Java 8, this converts it: {}",
+                conversion(path)
+            ),
             false => "an archive with no classes.dex".into(),
         });
     }
@@ -94,8 +97,19 @@ fn choose(file: &[u8], file_name: &OsStr, chosen: Option<&str>) -> Result<String
         let is_there = files.iter().any(|file| file.find_class(&descriptor).is_some());
         return if is_there { Ok(class) } else { Err(format!("it has no class {class}")) };
     }
-    let stem = Path::new(file_name).file_stem().unwrap_or_default().to_string_lossy();
+    let stem = path.file_stem().unwrap_or_default().to_string_lossy();
     most_obvious(&files.iter().flat_map(classes_with_main).collect::<Vec<_>>(), &stem)
+}
+
+/// The command that writes a JAR of DEX beside this one of class files.
+fn conversion(jar: &Path) -> String {
+    let directory = jar.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let input = Path::new("/share").join(jar.file_name().unwrap_or_default());
+    let mut output = OsString::from("--output=");
+    output.push(input.with_extension("dex.jar"));
+    let dx = qemu::shell_line(&["dx".into(), "--dex".into(), "--min-sdk-version=26".into(), output, input.into()]);
+    let words = ["quoll".into(), "sh".into(), "--share".into(), directory.into(), "-c".into(), OsString::from_vec(dx)];
+    String::from_utf8_lossy(&qemu::shell_line(&words)).into_owned()
 }
 
 fn manifest(file: &[u8]) -> Option<String> {
