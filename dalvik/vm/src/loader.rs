@@ -17,9 +17,10 @@ use crate::{
 
 const CLASS_LOADER: &str = "java/lang/ClassLoader";
 const LOAD: &str = "(Ljava/lang/String;)Ljava/lang/Class;";
+const PLAIN_LOADERS: [&[u8]; 3] =
+    [b"Ldalvik/system/PathClassLoader;", b"Ldalvik/system/DexClassLoader;", b"Ldalvik/system/InMemoryDexClassLoader;"];
 
 static BOOT_CLASS_LOADER: BootClass = BootClass::new("java/lang/BootClassLoader");
-static PATH_CLASS_LOADER: BootClass = BootClass::new("dalvik/system/PathClassLoader");
 /// libcore leaves this field to the runtime, so it holds the address of our loader.
 static ADDRESS: BootField<i64> = BootField::new(CLASS_LOADER, "classTable");
 static PARENT: BootField<Option<Object>> = BootField::new(CLASS_LOADER, "parent");
@@ -127,23 +128,31 @@ impl Loader {
         found.map(|(pool, index)| self.define_from(thread, pool, index)).transpose()
     }
 
+    /// How many loaders lie from `object` up to the boot loader, if all are libcore's own that ask their parents first. As
+    /// on ART, the boot loader is above one that has no parent.
+    fn plain_depth(thread: &Thread, object: Object) -> Result<Option<usize>> {
+        let (boot, mut next, mut depth) = (BOOT_CLASS_LOADER.get(thread)?, Some(object), 0);
+        while let Some(loader) = next.filter(|loader| loader.class() != boot) {
+            if !loader.class().loader.is_boot() || !PLAIN_LOADERS.contains(&loader.class().descriptor) {
+                return Ok(None);
+            }
+            (next, depth) = (PARENT.get(thread, loader)?, depth + 1);
+        }
+        Ok(Some(depth))
+    }
+
     /// Calls the loader's Java code.
     fn ask(thread: &Thread, object: Object, descriptor: &[u8]) -> Result<&'static Class> {
-        let mut method = &LOAD_CLASS;
-        // The usual loader would ask the boot loader first, which says no by throwing. That is slow, so it is done here.
-        if object.class() == PATH_CLASS_LOADER.get(thread)? {
-            let boot = BOOT_CLASS_LOADER.get(thread)?;
-            if PARENT.get(thread, object)?.is_some_and(|parent| parent.class() == boot) {
-                let boot = runtime::boot_loader();
-                match boot.loaded(descriptor) {
-                    Some(class) => return Ok(class),
-                    None => match boot.find_in_files(thread, descriptor, usize::MAX)? {
-                        Some(class) => return Ok(class),
-                        None => method = &FIND_CLASS,
-                    },
-                }
+        let depth = Self::plain_depth(thread, object)?;
+        // Such a loader would ask the boot loader first, which says no by throwing. That is slow, so it is done here.
+        if depth.is_some() {
+            let boot = runtime::boot_loader();
+            let known = boot.loaded(descriptor).map(Some).map(Ok);
+            if let Some(class) = known.unwrap_or_else(|| boot.find_in_files(thread, descriptor, usize::MAX))? {
+                return Ok(class);
             }
         }
+        let method = if depth == Some(1) { &FIND_CLASS } else { &LOAD_CLASS };
         let name = JavaString::from_mutf8(thread, &names::binary_name(descriptor))?;
         let Some(mirror) = method.call::<Option<Object>>(thread, (object, name))? else {
             return Err(throw!(thread, errors::NULL_POINTER, "ClassLoader.loadClass returned null for {name}"));
