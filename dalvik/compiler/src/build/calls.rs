@@ -147,8 +147,10 @@ impl Builder<'_> {
         } else if self.should_inline(method, info, args) {
             self.inline(method, info, args)
         } else {
-            // What only leads to a method that hardly ever runs is cold too, unless all of this method is.
-            if info.is_cold && self.graph[self.block].predecessors.len() == 1 && self.graph[self.block].nodes.len() < 8
+            // What only leads to a method that hardly ever runs is cold too.
+            if self.is_rare(info)
+                && self.graph[self.block].predecessors.len() == 1
+                && self.graph[self.block].nodes.len() < 8
             {
                 self.graph[self.block].cold = true;
             }
@@ -171,6 +173,16 @@ impl Builder<'_> {
         self.graph.bitcast(self.block, result, ty)
     }
 
+    /// A method that has become hot through its loops may have been called only a few times, and so may what it calls
+    /// outside them.
+    fn is_rare(&self, callee: &MethodInfo) -> bool {
+        callee.is_cold && (self.is_in_loop() || self.scopes().all(|scope| !scope.flow.has_loops))
+    }
+
+    fn is_in_loop(&self) -> bool {
+        self.scopes().any(|scope| scope.code_block().loop_depth > 0)
+    }
+
     fn should_inline(&self, method: MethodRef, info: &MethodInfo, args: &[Value]) -> bool {
         let Some(units) = info.code.filter(|_| info.may_inline).map(|code| code.units.len()) else { return false };
         let recursion = self.scopes().filter(|scope| scope.flow.method == method).count();
@@ -181,12 +193,12 @@ impl Builder<'_> {
         if units <= if is_cold { TRIVIAL_UNITS / 3 } else { TRIVIAL_UNITS } {
             return true;
         }
-        let in_loop = self.scopes().any(|scope| scope.code_block().loop_depth > 0);
         let has_new_argument = args.iter().any(|&arg| matches!(self.graph[arg].op, Op::New(_)));
-        let limit = if recursion == 0 && (in_loop || has_new_argument) { PROMISING_UNITS } else { SMALL_UNITS };
+        let limit =
+            if recursion == 0 && (self.is_in_loop() || has_new_argument) { PROMISING_UNITS } else { SMALL_UNITS };
         units <= limit
             && !is_cold
-            && !info.is_cold
+            && (has_new_argument || !self.is_rare(info))
             && info.compiled_words <= COMPILED_WORDS
             && self.inlined_units + units <= BUDGET_UNITS
     }

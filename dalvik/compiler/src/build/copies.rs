@@ -1,9 +1,9 @@
-//! Copies into arrays of primitives. They are checked inline, and then done by `memmove`.
+//! Copies into arrays, where no barrier is needed. They are checked inline, and then done by `memmove`.
 
 use quoll_dex::{ArrayData, Register};
 
 use super::Builder;
-use crate::ir::{Binary, Cond, Kind, Op, Target, Test, Type, Value};
+use crate::ir::{Binary, Cond, Fence, Kind, Op, Target, Test, Type, Value};
 
 /// An array that is not null, and an index in it.
 pub type Start = (Value, Value);
@@ -42,6 +42,19 @@ impl Builder<'_> {
         let [from, to] = [from, to].map(|start| self.address_of(start, kind));
         let size_bytes = self.graph.compute_with(self.block, Binary::Shl, count, kind.size_shift().into());
         self.move_bytes(to, from, size_bytes)
+    }
+
+    /// A new array needs no barrier, so references are copied in the same way.
+    pub(super) fn clone_array(&mut self, array: Value) -> Option<Value> {
+        let class = self.known(array).exact_class().filter(|&class| self.runtime.class(class).element != 0)?;
+        let (kind, length, zero) =
+            (self.element_kind(class), self.compute(Op::Length, Type::Int, &[array]), self.graph.int(0));
+        let copy = self.allocate_array(class, length);
+        let [from, to] = [array, copy].map(|array| self.address_of((array, zero), kind));
+        let size_bytes = self.graph.compute_with(self.block, Binary::Shl, length, kind.size_shift().into());
+        self.move_bytes(to, from, size_bytes);
+        self.add(Op::Fence(Fence::Publish), Type::Void, &[copy]);
+        Some(copy)
     }
 
     pub(super) fn fill_array(&mut self, register: Register, data: ArrayData<'static>) {

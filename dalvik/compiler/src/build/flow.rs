@@ -46,6 +46,7 @@ pub struct Flow<'r> {
     pub live: Liveness,
     /// The registers that each loop writes, as in [`Liveness`].
     pub assigned: Matrix,
+    pub has_loops: bool,
     pub irreducible: bool,
     /// For each pc that starts a block, the block. It is empty once blocks have been copied.
     block_at: Vec<u32>,
@@ -65,6 +66,7 @@ impl<'r> Flow<'r> {
             order: Vec::new(),
             live: Liveness::default(),
             assigned: Matrix::default(),
+            has_loops: false,
             irreducible: false,
             block_at: vec![NONE; code.units.len() + 1],
         };
@@ -172,6 +174,7 @@ impl<'r> Flow<'r> {
         if back_edges.is_empty() {
             return around;
         }
+        self.has_loops = true;
         back_edges.sort_unstable_by_key(|&(_, header)| positions[header as usize]);
         let mut predecessors = vec![SmallVec::<[u32; 4]>::new(); self.blocks.len()];
         edges().for_each(|(from, to)| predecessors[to as usize].push(from));

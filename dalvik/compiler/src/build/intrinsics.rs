@@ -20,6 +20,7 @@ pub enum Intrinsic {
     StringCharAt,
     StringGetChars,
     GetClass,
+    Clone,
     CurrentThread,
     /// The methods of `sun.misc.Unsafe`, which take an object and an offset after their receiver.
     Get(Kind, Alias),
@@ -34,8 +35,9 @@ pub enum Intrinsic {
     Pure(usize),
     /// The same, for a method that throws if its last argument is null.
     PureOfNonNull(usize),
-    /// `System.arraycopy`. The C function takes the arguments and the thread. It does the common cases, without
-    /// throwing or polling, and returns 0 for the others.
+    /// A C function of the arguments and the thread, with a 32-bit result. It neither throws nor polls.
+    Leaf(usize),
+    /// `System.arraycopy`. Such a function does the common cases, and returns 0 for the others.
     ArrayCopy(usize),
 }
 
@@ -74,6 +76,7 @@ impl Intrinsic {
             (b"String", b"charAt") => I::StringCharAt,
             (b"String", b"getCharsNoCheck") => I::StringGetChars,
             (b"Object", b"getClass") => I::GetClass,
+            (b"Object", b"clone") => I::Clone,
             (b"Thread", b"currentThread") => I::CurrentThread,
             (b"sun/misc/Unsafe", _) => return Self::of_unsafe(name, shorty),
             _ => return None,
@@ -170,6 +173,8 @@ impl Builder<'_> {
                 self.load_element(Access { kind: Kind::Char, alias: Alias::IMMUTABLE, offset: 0 }, chars, args[1])
             }
             Intrinsic::GetClass => return self.get_class(method, info, args),
+            Intrinsic::Clone => return self.clone_array(args[0]),
+            Intrinsic::Leaf(function) => self.call_leaf(function, args),
             Intrinsic::CurrentThread => {
                 let thread = self.add(Op::Thread, Type::Long, &[]);
                 let access =
@@ -213,6 +218,12 @@ impl Builder<'_> {
         self.check(Test::Compare(Cond::Ne), &[argument, null], &self.argument_registers());
     }
 
+    fn call_leaf(&mut self, function: usize, args: &[Value]) -> Value {
+        let mut args = Args::from_slice(args);
+        args.push(self.add(Op::Thread, Type::Long, &[]));
+        self.add(Op::Call(Target::Leaf(function)), Type::Int, &args)
+    }
+
     fn array_copy(&mut self, function: usize, method: MethodRef, info: &MethodInfo, args: &[Value]) -> Value {
         let is_primitive = |&class: &ClassRef| !matches!(self.runtime.class(class).element, 0 | b'L');
         if let Some(class) =
@@ -222,9 +233,7 @@ impl Builder<'_> {
             let (from, to) = ((args[0], args[1]), (args[2], args[3]));
             return self.copy_elements(self.element_kind(class), from, to, args[4], &self.argument_registers());
         }
-        let mut with_thread = Args::from_slice(args);
-        with_thread.push(self.add(Op::Thread, Type::Long, &[]));
-        let (is_done, zero) = (self.add(Op::Call(Target::Leaf(function)), Type::Int, &with_thread), self.graph.int(0));
+        let (is_done, zero) = (self.call_leaf(function, args), self.graph.int(0));
         self.or_call(Cond::Ne, [is_done, zero], zero, method, info, args)
     }
 

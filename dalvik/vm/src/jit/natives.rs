@@ -64,6 +64,11 @@ extern "C" fn compare_strings(string: JavaString, other: JavaString) -> u64 {
     (string.compare(other) as u32).into()
 }
 
+unsafe extern "C" fn referent(reference: Object, thread: &Thread) -> u64 {
+    // SAFETY: the receiver is a `Reference`.
+    unsafe { thread.mutator.referent(reference.0) }.map_or(0, |referent| referent.raw().into())
+}
+
 extern "C" fn copy_array(
     from: Option<Object>,
     start: i32,
@@ -96,6 +101,7 @@ pub fn intrinsic(method: &Method) -> Option<Intrinsic> {
         (b"Ljava/lang/String;", b"compareTo") if method.signature.is(b"(Ljava/lang/String;)I") => {
             Intrinsic::PureOfNonNull(compare_strings as *const () as usize)
         }
+        (b"Ljava/lang/ref/Reference;", b"getReferent") => Intrinsic::Leaf(referent as *const () as usize),
         (b"Ljava/lang/System;", b"arraycopy") => Intrinsic::ArrayCopy(copy_array as *const () as usize),
         _ => return None,
     })
