@@ -6,11 +6,13 @@
 mod calls;
 mod copies;
 mod exceptions;
+mod facts;
 mod flow;
 mod instructions;
 mod intrinsics;
 mod live;
 mod memory;
+mod paths;
 mod states;
 
 use alloc::rc::Rc;
@@ -23,12 +25,9 @@ use quoll_dex::{Instruction, Register};
 use smallvec::SmallVec;
 
 use crate::bits::{Bits, Matrix};
-use crate::code::{Frame, Reason};
-use crate::ir::{Access, Alias, Args, BlockId, Cond, Graph, Kind, Known, Null, Op, Outcome, Test, Type, Value};
+use crate::code::Frame;
+use crate::ir::{Access, Alias, Args, BlockId, Graph, Kind, Known, Null, Op, Test, Type, Value};
 use crate::runtime::{ClassRef, MethodInfo, MethodRef, Position, Runtime};
-
-/// How many of the latest facts are searched. Value numbering finds the rest.
-const FACTS_SEARCHED: usize = 24;
 
 type Registers = SmallVec<[Value; 12]>;
 
@@ -244,182 +243,6 @@ impl<'r> Builder<'r> {
             }
         }
         self.jump_to(block.successors[block.normal_successors - 1]);
-    }
-
-    fn start_header(&mut self, flow: &Flow, block: &CodeBlock) {
-        let takes_result = matches!(self.scope.instruction(), Instruction::MoveException { .. });
-        if !flow.irreducible && !takes_result {
-            let entry = self.add(Op::LoopEntry, Type::Void, &[]);
-            self.attach_full_state(entry, Reason::Hoisted);
-        }
-        // However seldom a loop is entered, it can be hot.
-        let header = self.graph.add_block(takes_result);
-        self.end_with_goto(self.block, header);
-        self.block = header;
-        if flow.irreducible {
-            self.fact = 0;
-        }
-        let mut registers = Vec::new();
-        flow.live_in(self.scope.at).for_each(|bit| {
-            if flow.irreducible || block.header_of.is_some_and(|row| flow.assigned[row as usize].has(bit)) {
-                let (register, ty) = ((bit / 2) as Register, Type::integer(bit % 2 == 1));
-                let value = self.of_width(self.scope.registers[bit / 2], ty);
-                self.scope.registers[bit / 2] = self.graph.add_phi(header, ty, &[value]);
-                registers.push(register);
-            }
-        });
-        self.scope.headers.push((self.scope.at, Header { block: header, registers }));
-        if block.header_of.is_some() {
-            let poll = self.add(Op::Poll, Type::Void, &[]);
-            self.attach_position(poll);
-        }
-    }
-
-    /// The value, or zero if it is missing. That happens only on paths which the verifier knows cannot be taken.
-    fn of_width(&mut self, value: Value, ty: Type) -> Value {
-        if value != Value::NONE && self.graph[value].ty.is_wide() == ty.is_wide() {
-            value
-        } else {
-            self.graph.constant(ty, 0)
-        }
-    }
-
-    /// Joins paths, with phis for those of the `live` registers that differ.
-    fn merge(&mut self, mut paths: Vec<Path>, live: &[u64]) -> Path {
-        if paths.len() == 1 {
-            return paths.swap_remove(0);
-        }
-        let block = self.graph.add_block(paths.iter().all(|path| self.graph[path.block].cold));
-        paths.iter().for_each(|path| self.end_with_goto(path.block, block));
-        let mut registers = paths[0].registers.clone();
-        live.for_each(|bit| {
-            let (register, ty) = (bit / 2, Type::integer(bit % 2 == 1));
-            if paths.iter().any(|path| path.registers[register] != registers[register]) {
-                let args: Args = paths.iter().map(|path| self.of_width(path.registers[register], ty)).collect();
-                registers[register] = self.graph.add_phi(block, ty, &args);
-                let known = paths.iter().zip(&args).map(|(path, &arg)| (arg, self.known_on(path.fact, arg)));
-                self.graph[registers[register]].known = self.graph.meet(known);
-            }
-        });
-        let common = |mut a: u32, mut b: u32| {
-            while a != b {
-                if a > b { a = self.facts[a as usize].previous } else { b = self.facts[b as usize].previous }
-            }
-            a
-        };
-        Path { block, registers, fact: paths.iter().map(|path| path.fact).reduce(common).unwrap_or(0) }
-    }
-
-    fn follow(&mut self, path: Path) {
-        (self.block, self.scope.registers, self.fact) = (path.block, path.registers, path.fact);
-    }
-
-    fn new_block(&mut self) -> BlockId {
-        self.graph.add_block(self.graph[self.block].cold)
-    }
-
-    fn end_with_goto(&mut self, from: BlockId, to: BlockId) {
-        self.graph.append(from, Op::Goto, Type::Void, &[]);
-        self.graph.add_edge(from, to);
-    }
-
-    /// Ends the current block, which has no successors.
-    fn end(&mut self, op: Op, args: &[Value]) -> Value {
-        let node = self.add(op, Type::Void, args);
-        self.block = BlockId::NONE;
-        node
-    }
-
-    fn jump_to(&mut self, target: u32) {
-        self.jump_in(self.callers.len(), target);
-    }
-
-    /// Goes to a block of the scope at this depth.
-    fn jump_in(&mut self, depth: usize, target: u32) {
-        let block = core::mem::replace(&mut self.block, BlockId::NONE);
-        let scope = self.callers.get_mut(depth).unwrap_or(&mut self.scope);
-        let Some((_, header)) = scope.headers.iter().find(|(at, _)| *at == target) else {
-            let path = Path { block, registers: SmallVec::from_slice(&scope.registers), fact: self.fact };
-            return scope.waiting[target as usize].push(path);
-        };
-        let values: Registers =
-            header.registers.iter().map(|&register| scope.registers[usize::from(register)]).collect();
-        let header = header.block;
-        for (index, value) in values.into_iter().enumerate() {
-            let phi = self.graph[header].phis[index];
-            let value = self.of_width(value, self.graph[phi].ty);
-            self.graph[phi].args.push(value);
-        }
-        self.end_with_goto(block, header);
-    }
-
-    /// Ends the current block with a test. Returns the block and the facts for when it holds, and for when it does not.
-    fn split(&mut self, test: Test, args: &[Value]) -> [(BlockId, u32); 2] {
-        let (from, fact) = (self.block, self.fact);
-        let (test, args, negated) = match self.decide(test, args) {
-            Outcome::Decided(true) => return [(from, fact), (BlockId::NONE, 0)],
-            Outcome::Decided(false) => return [(BlockId::NONE, 0), (from, fact)],
-            Outcome::Open { test, args, negated } => (test, args, negated),
-        };
-        self.add(Op::Branch(test), Type::Void, &args[..test.operand_count()]);
-        let [yes, no] = [true, false].map(|holds| {
-            let block = self.new_block();
-            self.graph.add_edge(from, block);
-            self.fact = fact;
-            self.learn_outcome(test, &args, holds);
-            (block, self.fact)
-        });
-        if negated { [no, yes] } else { [yes, no] }
-    }
-
-    /// Tells whether the side of a split can be reached.
-    fn take(&mut self, side: (BlockId, u32)) -> bool {
-        (self.block, self.fact) = side;
-        self.block != BlockId::NONE
-    }
-
-    fn decide(&mut self, test: Test, args: &[Value]) -> Outcome {
-        match self.graph.simplify_test(test, args) {
-            Outcome::Open { test: Test::Compare(cond @ (Cond::Eq | Cond::Ne)), args: [a, b], .. }
-                if self.graph.bits(b) == Some(0) && self.known(a).non_null =>
-            {
-                Outcome::Decided(cond == Cond::Ne)
-            }
-            Outcome::Open { test: Test::Instance { class, null }, args: [a, _], negated } => {
-                self.graph.simplify_type_test(class, null, a, self.known(a)).negate_if(negated)
-            }
-            outcome => outcome,
-        }
-    }
-
-    fn learn_outcome(&mut self, test: Test, args: &[Value], holds: bool) {
-        if let Some((value, known)) = self.graph.shown_by(test, args, holds) {
-            let known = self.graph.refine(self.known(value), known);
-            self.facts.push(Fact { value, known, previous: self.fact });
-            self.fact = self.facts.len() as u32 - 1;
-        }
-    }
-
-    fn known(&self, value: Value) -> Known {
-        self.known_on(self.fact, value)
-    }
-
-    fn known_on(&self, mut fact: u32, value: Value) -> Known {
-        let known = self.graph[value].known;
-        for _ in 0..if known.exact && known.non_null { 0 } else { FACTS_SEARCHED } {
-            match &self.facts[fact as usize] {
-                found if found.value == value => return found.known,
-                _ if fact == 0 => break,
-                other => fact = other.previous,
-            }
-        }
-        known
-    }
-
-    /// What is known of a value that is declared to be of this class.
-    fn instance_of(&self, class: Option<ClassRef>) -> Known {
-        let info = class.map(|class| self.runtime.class(class)).unwrap_or_default();
-        Known { class: class.filter(|_| info.is_verified_type), exact: info.is_leaf, non_null: false }
     }
 
     fn type_test(class: ClassRef, null: Null) -> Test {

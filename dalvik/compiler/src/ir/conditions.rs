@@ -29,22 +29,6 @@ impl Outcome {
     }
 }
 
-impl Cond {
-    /// Whether the condition holds for all integers in the ranges, or for none.
-    pub fn decide(self, a: (i64, i64), b: (i64, i64)) -> Option<bool> {
-        match self {
-            Cond::Eq if a.1 < b.0 || b.1 < a.0 => Some(false),
-            Cond::Eq => (a.0 == a.1 && a == b).then_some(true),
-            Cond::Lo if b == (0, 0) => Some(false),
-            Cond::Lo if a.0 < 0 || b.0 < 0 => None,
-            Cond::Lt | Cond::Lo if a.1 < b.0 => Some(true),
-            Cond::Lt | Cond::Lo => (a.0 >= b.1).then_some(false),
-            Cond::Gt | Cond::Hi => self.swapped().decide(b, a),
-            _ => self.negated().decide(a, b).map(|holds| !holds),
-        }
-    }
-}
-
 impl Graph<'_> {
     pub fn simplify_test(&mut self, test: Test, args: &[Value]) -> Outcome {
         let a = self.resolve(args[0]);

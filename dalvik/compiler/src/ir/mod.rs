@@ -3,6 +3,7 @@
 //! Nodes have no lists of their uses. A node is replaced by leaving a forwarding entry, and each pass that replaces
 //! nodes ends by applying the entries to all operands.
 
+mod cond;
 mod conditions;
 mod op;
 mod print;
@@ -11,6 +12,7 @@ mod simplify;
 use alloc::vec::Vec;
 use core::ops::{Index, IndexMut, Range};
 
+pub use cond::Cond;
 pub use conditions::Outcome;
 pub use op::*;
 use smallvec::SmallVec;

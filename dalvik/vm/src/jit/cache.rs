@@ -27,10 +27,9 @@ pub struct Cache {
 
 impl Cache {
     pub fn new() -> Option<Self> {
-        let owners = NonNull::slice_from_raw_parts(map_owners()?, (WORDS / GRANULE_WORDS) as usize);
         // SAFETY: a cell of zeros is an empty one, and the mapping is never removed.
-        let with_views =
-            |[writable, executable]: [usize; 2]| Self { writable, executable, owners: unsafe { owners.as_ref() } };
+        let owners = unsafe { NonNull::slice_from_raw_parts(map_owners()?, (WORDS / GRANULE_WORDS) as usize).as_ref() };
+        let with_views = |[writable, executable]: [usize; 2]| Self { writable, executable, owners };
         map_twice().map(with_views).filter(Self::runs_what_is_written).or_else(|| map_once().map(with_views))
     }
 

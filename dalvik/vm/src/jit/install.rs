@@ -181,9 +181,9 @@ impl Jit {
         self.links.lock().discard(self, code);
     }
 
-    /// Has calls of `method` go straight to the code of its delegate.
+    /// Has calls of `method` go straight to the code of its delegate. It never waits: the next call asks again.
     pub fn add_alias(&self, method: &'static Method, delegate: &'static Method) {
-        let mut links = self.links.lock();
+        let Some(mut links) = self.links.try_lock() else { return };
         if !links.of(delegate).aliases.contains(&method) {
             links.of(delegate).aliases.push(method);
             links.set_entry(self, method, delegate.entry.load(Relaxed));

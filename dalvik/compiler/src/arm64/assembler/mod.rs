@@ -1,8 +1,11 @@
 //! Encodes the instructions of ARMv8.0 that the compiler uses, and resolves labels and literals.
 
+mod memory;
+pub mod op;
+
 use alloc::vec::Vec;
 
-use crate::ir::{Cond, Kind};
+use crate::ir::Cond;
 
 /// 0 to 31 are the integer registers, and 32 to 63 the floating-point ones.
 pub type Reg = u8;
@@ -18,79 +21,9 @@ pub const LR: Reg = 30;
 pub const SP: Reg = 31;
 pub const ZERO: Reg = 31;
 
-/// Opcodes, for 32 bits or for single precision.
-pub mod op {
-    pub const ADD: u32 = 0x0b00_0000;
-    pub const SUB: u32 = 0x4b00_0000;
-    pub const SUBS: u32 = 0x6b00_0000;
-    pub const AND: u32 = 0x0a00_0000;
-    pub const ORR: u32 = 0x2a00_0000;
-    pub const ORN: u32 = 0x2a20_0000;
-    pub const EOR: u32 = 0x4a00_0000;
-    pub const ANDS: u32 = 0x6a00_0000;
-    pub const SDIV: u32 = 0x1ac0_0c00;
-    /// Followed by `lsrv`, `asrv` and `rorv`, each 0x400 on.
-    pub const LSLV: u32 = 0x1ac0_2000;
-    pub const MADD: u32 = 0x1b00_0000;
-    pub const MSUB: u32 = 0x1b00_8000;
-    pub const CSEL: u32 = 0x1a80_0000;
-    pub const CSINC: u32 = 0x1a80_0400;
-    pub const CSNEG: u32 = 0x5a80_0400;
-    pub const RBIT: u32 = 0x5ac0_0000;
-    pub const REV: u32 = 0x5ac0_0800;
-    pub const CLZ: u32 = 0x5ac0_1000;
-    pub const SBFM: u32 = 0x1300_0000;
-    pub const UBFM: u32 = 0x5300_0000;
-    pub const EXTR: u32 = 0x1380_0000;
-    pub const FMUL: u32 = 0x1e20_0800;
-    pub const FDIV: u32 = 0x1e20_1800;
-    pub const FADD: u32 = 0x1e20_2800;
-    pub const FSUB: u32 = 0x1e20_3800;
-    pub const FMAX: u32 = 0x1e20_4800;
-    pub const FMIN: u32 = 0x1e20_5800;
-    pub const FCMP: u32 = 0x1e20_2000;
-    pub const FCMP_ZERO: u32 = 0x1e20_2008;
-    pub const FCSEL: u32 = 0x1e20_0c00;
-    pub const FMOV: u32 = 0x1e20_4000;
-    pub const FABS: u32 = 0x1e20_c000;
-    pub const FNEG: u32 = 0x1e21_4000;
-    pub const FSQRT: u32 = 0x1e21_c000;
-    pub const FCVT_TO_SINGLE: u32 = 0x1e22_4000;
-    pub const FCVT_TO_DOUBLE: u32 = 0x1e22_c000;
-    pub const FRINTN: u32 = 0x1e24_4000;
-    pub const FRINTP: u32 = 0x1e24_c000;
-    pub const FRINTM: u32 = 0x1e25_4000;
-    pub const SCVTF: u32 = 0x1e22_0000;
-    pub const FCVTZS: u32 = 0x1e38_0000;
-    pub const FMOV_TO_INTEGER: u32 = 0x1e26_0000;
-    pub const FMOV_TO_FLOAT: u32 = 0x1e27_0000;
-    pub const CNT: u32 = 0x0e20_5800;
-    pub const ADDV: u32 = 0x0e31_b800;
-    // These take the size in their top two bits.
-    pub const LDAR: u32 = 0x08df_fc00;
-    pub const STLR: u32 = 0x089f_fc00;
-    pub const LDXR: u32 = 0x085f_7c00;
-    pub const LDAXR: u32 = 0x085f_fc00;
-    pub const STXR: u32 = 0x0800_7c00;
-    pub const STLXR: u32 = 0x0800_fc00;
-    pub const DMB_ISH: u32 = 0xd503_3bbf;
-    pub const DMB_ISHLD: u32 = 0xd503_39bf;
-    pub const DMB_ISHST: u32 = 0xd503_3abf;
-    pub const NOP: u32 = 0xd503_201f;
-    pub const B: u32 = 0x1400_0000;
-    pub const BL: u32 = 0x9400_0000;
-    pub const BR: u32 = 0xd61f_0000;
-    pub const BLR: u32 = 0xd63f_0000;
-    pub const RET: u32 = 0xd65f_03c0;
-    pub const ADR: u32 = 0x1000_0000;
-    pub const BRK: u32 = 0xd420_0000;
-}
-
 const WIDE: u32 = 1 << 31;
 const DOUBLE: u32 = 1 << 22;
-const LOAD: u32 = 1 << 22;
 const VECTOR: u32 = 1 << 26;
-const UNSIGNED_OFFSET: u32 = 0x3900_0000;
 /// Quoll may rewrite a word like this in an executable page, so no literal holds one.
 const SVC: u32 = 0xd400_0001;
 
@@ -403,75 +336,6 @@ impl Assembler {
     /// `movk`: replaces one of the four halfwords.
     pub fn keep(&mut self, d: Reg, halfword: u16, index: u32) {
         self.integer(0x7280_0000 | index << 21 | u32::from(halfword) << 5, true, d, 0, 0);
-    }
-
-    fn access_opcode(kind: Kind, is_load: bool, t: Reg) -> u32 {
-        let direction = match kind {
-            Kind::Byte | Kind::Short if is_load => 3 << 22,
-            _ if is_load => LOAD,
-            _ => 0,
-        };
-        kind.size_shift() << 30 | direction | if t >= FIRST_FLOAT { VECTOR } else { 0 }
-    }
-
-    pub fn reaches(kind: Kind, offset: u32) -> bool {
-        offset < 0x100 || (offset >> kind.size_shift() < 0x1000 && offset.trailing_zeros() >= kind.size_shift())
-    }
-
-    /// Loads or stores. It changes [`SCRATCH2`] unless [`Self::reaches`] holds.
-    pub fn access(&mut self, kind: Kind, is_load: bool, t: Reg, base: Reg, offset: u32) {
-        let (opcode, shift) = (Self::access_opcode(kind, is_load, t), kind.size_shift());
-        if !Self::reaches(kind, offset) {
-            self.constant(SCRATCH2, offset.into(), true);
-            self.word(0x3820_6800 | opcode | fields(t, base, SCRATCH2));
-        } else if offset.trailing_zeros() < shift {
-            self.word(0x3800_0000 | opcode | offset << 12 | fields(t, base, 0));
-        } else {
-            let word = UNSIGNED_OFFSET | opcode | (offset >> shift) << 10 | fields(t, base, 0);
-            if shift < 2 || !self.join(word, kind == Kind::Wide, is_load, t, base) {
-                self.word(word);
-            }
-        }
-    }
-
-    /// Turns the last instruction and this one into an `ldp` or an `stp`, if they are of neighbouring places.
-    fn join(&mut self, word: u32, wide: bool, is_load: bool, t: Reg, base: Reg) -> bool {
-        let Some(&last) = self.words.last().filter(|_| self.boundary < self.words.len()) else { return false };
-        let (other, indexes) = ((last & 31) as Reg | t & FIRST_FLOAT, [last, word].map(|word| word >> 10 & 0xfff));
-        let is_alike = (last ^ word) & 0xffc0_03e0 == 0 && indexes[0].abs_diff(indexes[1]) == 1 && indexes[1] < 63;
-        if !is_alike || (is_load && (other == t || other == base)) {
-            return false;
-        }
-        self.words.pop();
-        let registers = if indexes[0] < indexes[1] { [other, t] } else { [t, other] };
-        let offset = indexes[0].min(indexes[1]) << (2 + u32::from(wide));
-        self.pair(is_load, wide, registers, base, offset as i32, Indexing::Offset);
-        true
-    }
-
-    pub fn load(&mut self, kind: Kind, t: Reg, base: Reg, offset: u32) {
-        self.access(kind, true, t, base, offset);
-    }
-
-    pub fn store(&mut self, kind: Kind, t: Reg, base: Reg, offset: u32) {
-        self.access(kind, false, t, base, offset);
-    }
-
-    /// Loads or stores the element at an unsigned 32-bit index.
-    pub fn access_element(&mut self, kind: Kind, is_load: bool, t: Reg, base: Reg, index: Reg) {
-        self.word(0x3820_5800 | Self::access_opcode(kind, is_load, t) | fields(t, base, index));
-    }
-
-    pub fn pair(&mut self, is_load: bool, wide: bool, [t, t2]: [Reg; 2], base: Reg, offset: i32, indexing: Indexing) {
-        let bank = if t >= FIRST_FLOAT { VECTOR | u32::from(wide) << 30 } else { size(wide) };
-        let index = (offset >> (2 + u32::from(wide))) as u32 & 0x7f;
-        let opcode = 0x2800_0000 | bank | (indexing as u32) << 23 | if is_load { LOAD } else { 0 };
-        self.word(opcode | index << 15 | u32::from(t2 & 31) << 10 | fields(t, base, 0));
-    }
-
-    /// An ordered or exclusive access. An exclusive store sets `status`.
-    pub fn atomic(&mut self, opcode: u32, kind: Kind, t: Reg, base: Reg, status: Reg) {
-        self.word(opcode | kind.size_shift() << 30 | fields(t, base, status));
     }
 
     /// `br` or `blr`.
