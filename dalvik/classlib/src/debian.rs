@@ -55,7 +55,7 @@ pub fn jar(package: &str, start: &str) -> Result<PathBuf> {
     let entry = Store::open("jars")?.get_or_make((SUITE, package, start), |directory| {
         let prefix = format!("usr/share/java/{start}");
         let wanted = |path: &Path| path.to_string_lossy().contains(&prefix);
-        let files = debian()?.extract(package, package, &wanted, &progress)?;
+        let files = debian()?.extract(&format!("{package}-{start}"), package, &wanted, &progress)?;
         let jar =
             files.below("/").find(|(path, _)| wanted(path)).with_context(|| format!("{package} has no {prefix}*"))?;
         cache::write(&directory.join(NAME), jar.1.data())

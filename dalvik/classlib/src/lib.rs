@@ -6,6 +6,7 @@ mod batch;
 mod cache;
 mod convert;
 mod debian;
+mod external;
 mod icu_data;
 mod libcore;
 mod library;

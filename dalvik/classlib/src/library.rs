@@ -7,16 +7,16 @@ use fs_err as fs;
 
 use crate::batch::{Job, Tools, Warnings};
 use crate::cache::{self, Store, files_below};
-use crate::{debian, icu_data, libcore, progress, tzdata};
+use crate::{debian, external, icu_data, libcore, tzdata};
 
-/// Android's class library, ICU and our own classes, each in the cache.
+/// Android's class library, ICU, Xalan and our own classes, each in the cache.
 pub struct ClassLibrary {
     pub tools: Tools,
     libcore_source: PathBuf,
     icu_package: PathBuf,
     time_zones: PathBuf,
     core: PathBuf,
-    icu: PathBuf,
+    external: PathBuf,
     ours: PathBuf,
 }
 
@@ -31,12 +31,7 @@ impl ClassLibrary {
         let (tools, libcore_source, icu_package) = (Tools::get()?, debian::libcore()?, debian::icu()?);
         let icu_jar = icu_package.join("icu4j.jar");
         let core = libcore::build(&tools, &libcore_source, &icu_jar)?;
-        let icu = Store::open("icu")?.get_or_make((&tools, &icu_jar), |directory| {
-            progress("Converting ICU");
-            let mut job = Job::default();
-            job.dx(&directory.join("icu.dex"), &icu_jar);
-            tools.run(job)
-        })?;
+        let external = external::build(&tools, &icu_jar)?;
         let mut sources = files_below(&Self::our_sources())?;
         sources.retain(|file| file.extension() == Some("java".as_ref()));
         let ours = Store::open("quoll")?.get_or_make((&core, cache::contents(&sources)?), |directory| {
@@ -45,7 +40,7 @@ impl ClassLibrary {
             job.dx(&directory.join("quoll.dex"), &classes);
             tools.run(job).context("the classes in dalvik/classlib/java do not build")
         })?;
-        Ok(Self { tools, libcore_source, icu_package, time_zones: debian::time_zones()?, core, icu, ours })
+        Ok(Self { tools, libcore_source, icu_package, time_zones: debian::time_zones()?, core, external, ours })
     }
 
     /// The directory of libcore's classes, for `javac`.
@@ -65,7 +60,7 @@ impl ClassLibrary {
     /// Each file that the runtime needs: its path below `ANDROID_ROOT`, and its path in the cache.
     pub fn files(&self) -> Result<Vec<(PathBuf, PathBuf)>> {
         let framework = Path::new("framework");
-        let boot = [(&self.ours, "quoll.dex"), (&self.core, "core.dex"), (&self.icu, "icu.dex")];
+        let boot = [(&self.ours, "quoll.dex"), (&self.core, "core.dex"), (&self.external, "icu.dex")];
         let mut files: Vec<_> = boot.map(|(entry, name)| (framework.join(name), entry.join(name))).into();
         let package = Path::new(icu_data::PACKAGE).with_extension("dat");
         files.push((Path::new("usr/icu").join(&package), icu_data::build(&self.icu_jar())?.join(package)));
@@ -75,7 +70,8 @@ impl ClassLibrary {
         ));
         // Our own resources come first, and replace libcore's of the same names.
         let theirs = libcore::RESOURCE_DIRECTORIES.map(|directory| self.libcore_source.join(directory));
-        for directory in [Self::our_sources().with_file_name("resources")].into_iter().chain(theirs) {
+        let ours = Self::our_sources().with_file_name("resources");
+        for directory in [ours, self.external.join("resources")].into_iter().chain(theirs) {
             for file in files_below(&directory)? {
                 let place = framework.join("resources").join(file.strip_prefix(&directory)?);
                 let is_resource =
@@ -108,6 +104,7 @@ impl ClassLibrary {
             ("libcore", self.libcore_source.join("NOTICE")),
             ("libcore's classes from OpenJDK", self.libcore_source.join("LICENSE")),
             ("ICU4J", self.icu_package.join("copyright")),
+            ("Xalan", self.external.join("NOTICE")),
             ("the time zone database", self.time_zones.join("copyright")),
         ]
     }
