@@ -8,6 +8,7 @@ import java.io.Writer;
 import java.nio.ByteBuffer;
 import java.nio.CharBuffer;
 import java.nio.charset.Charset;
+import java.nio.charset.CharsetEncoder;
 import java.nio.charset.IllegalCharsetNameException;
 import java.nio.charset.MalformedInputException;
 import java.nio.charset.StandardCharsets;
@@ -99,6 +100,11 @@ public class Charsets {
         Check.fails(UnsupportedCharsetException.class, () -> Charset.forName("no-such"));
         Check.equal(
                 "a b", Check.fails(IllegalCharsetNameException.class, () -> Charset.forName("a b")).getCharsetName());
+        CharsetEncoder busy = StandardCharsets.ISO_8859_1.newEncoder();
+        busy.encode(CharBuffer.wrap("a"), ByteBuffer.allocate(1), false);
+        Check.that(busy.canEncode('\u00e9') && !busy.canEncode('\u20ac'), "a busy encoder knows its characters");
+        Check.that(StandardCharsets.UTF_16.newEncoder().canEncode('a'), "a byte order mark is no obstacle");
+        Check.that(!StandardCharsets.UTF_8.newEncoder().canEncode('\ud83d'), "half of a pair cannot be encoded");
         Check.done();
     }
 }

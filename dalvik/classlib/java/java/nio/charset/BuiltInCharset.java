@@ -72,6 +72,15 @@ public final class BuiltInCharset extends Charset {
             index = charset.index;
         }
 
+        /** Programs ask this in the middle of an encoding, where the inherited method would throw. */
+        @Override
+        public boolean canEncode(char c) {
+            int[] trial = new int[WORDS];
+            byte[] bytes = new byte[2 * (int) maxBytesPerChar()];
+            setBounds(trial, 0, 1, 0, bytes.length);
+            return BuiltInCharset.encode(index, new char[] {c}, bytes, trial) == UNDERFLOW && trial[IN] == 1;
+        }
+
         @Override
         protected CoderResult encodeLoop(CharBuffer in, ByteBuffer out) {
             boolean inArray = in.hasArray(), outArray = out.hasArray();
