@@ -47,7 +47,10 @@ fn a_main_that_cannot_be_found_is_named() {
         fs::read(library.build_one(Program { sources: vec![source], ..Program::default() }).unwrap().dex()).unwrap();
     fs::write(directory.join("whole.dex"), &dex).unwrap();
     fs::write(directory.join("short.dex"), &dex[..dex.len() / 2]).unwrap();
+    // An archive of nothing is only the record that ends its directory.
+    fs::write(directory.join("empty.jar"), [&b"PK\x05\x06"[..], &[0; 18]].concat()).unwrap();
     for (arguments, complaint) in [
+        ("-cp empty.jar Plain", "no classes.dex"),
         ("-cp whole.dex Absent", "Absent"),
         ("-cp whole.dex Plain", "main"),
         ("-cp whole.dex NotStatic", "main"),
@@ -55,5 +58,24 @@ fn a_main_that_cannot_be_found_is_named() {
         ("-cp short.dex Plain", "short.dex"),
     ] {
         assert_ends(directory, arguments, 1, complaint);
+    }
+}
+
+#[test]
+fn a_program_runs_with_a_standard_stream_closed() {
+    let (library, directory) = (ClassLibrary::get().unwrap(), tempfile::tempdir().unwrap());
+    library.install(directory.path()).unwrap();
+    let source = directory.path().join("Both.java");
+    let main = "public static void main(String[] arguments) { System.out.print(1); System.err.print(2); }";
+    fs::write(&source, format!("class Both {{ {main} }}")).unwrap();
+    let program = library.build_one(Program { sources: vec![source], ..Program::default() }).unwrap();
+    for (closing, output, errors) in [("<&-", "1", "2"), (">&-", "", "2"), ("2>&-", "1", "")] {
+        let mut shell = Command::new("sh");
+        shell.args(["-c", &format!("exec \"$0\" Both {closing}"), env!("CARGO_BIN_EXE_dalvikvm")]);
+        let ended = shell.env("ANDROID_ROOT", directory.path()).env("CLASSPATH", program.dex()).output().unwrap();
+        assert!(
+            ended.status.success() && ended.stdout == output.as_bytes() && ended.stderr == errors.as_bytes(),
+            "{closing}: {ended:?}"
+        );
     }
 }

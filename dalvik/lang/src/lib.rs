@@ -29,6 +29,7 @@ use quoll_vm::Natives;
 pub static NATIVES: &[&Natives] = &[
     &arraycopy::SYSTEM,
     &loading::CLASS,
+    &loading::CLASS_LOADER,
     &loading::DEX_FILE,
     &loading::VM_CLASS_LOADER,
     &object::OBJECT,

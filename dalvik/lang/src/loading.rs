@@ -27,6 +27,10 @@ pub static CLASS: Natives = Natives::new(
     ],
 );
 
+/// libcore's own finds nothing, and leaves it to the runtime to give the boot classes to a loader that has no parent.
+pub static CLASS_LOADER: Natives =
+    Natives::new("java/lang/ClassLoader", &[native("findBootstrapClassOrNull", find_in_boot_files)]);
+
 pub static VM_CLASS_LOADER: Natives =
     Natives::new("java/lang/VMClassLoader", &[native("findLoadedClass", find_loaded)]);
 
@@ -89,6 +93,12 @@ fn find_loaded(thread: &Thread, loader: Option<Object>, name: JavaString) -> Res
     descriptor_of(name).and_then(|descriptor| loader.loaded(&descriptor)).map(|class| class.mirror(thread)).transpose()
 }
 
+fn find_in_boot_files(thread: &Thread, _: Object, name: JavaString) -> Result<Option<Object>> {
+    let Some(descriptor) = descriptor_of(name) else { return Ok(None) };
+    let class = Loader::of(thread, None)?.find_in_files(thread, &descriptor, usize::MAX)?;
+    class.map(|class| class.mirror(thread)).transpose()
+}
+
 fn cookie(thread: &Thread, files: Vec<&'static DexFile<'static>>) -> Result<Array<i64>> {
     let cookie = Array::new(thread, files.len())?;
     let mut all = OPENED.lock();
@@ -114,7 +124,10 @@ fn open(
     _: Option<Object>,
 ) -> Result<Array<i64>> {
     let path = alloc::format!("{path}");
-    let files = thread.outside(|| files::open(path.as_bytes()));
+    let files = thread.outside(|| files::open(path.as_bytes())).and_then(|files| match files.is_empty() {
+        true => Err("the archive has no classes.dex; dx makes one from .class files".into()),
+        false => Ok(files),
+    });
     cookie(
         thread,
         files.map_err(|reason| throw!(thread, errors::IO, "Failed to open dex files from {path}: {reason}"))?,

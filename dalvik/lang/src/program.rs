@@ -5,7 +5,9 @@ use alloc::string::String;
 
 use quoll_dex::{access, mutf8};
 use quoll_os::process;
-use quoll_vm::{BootField, BootMethod, JavaString, Loader, Method, Object, Result, Thread, errors, names, runtime};
+use quoll_vm::{
+    BootField, BootMethod, JavaString, Loader, Method, Object, Result, Thread, errors, files, names, runtime,
+};
 
 use crate::system;
 
@@ -53,6 +55,10 @@ fn find_main(thread: &Thread, loader: &'static Loader, class_name: &str) -> Resu
         .load_by_name(thread, &names::descriptor(&mutf8::encode(class_name.encode_utf16())))
         .inspect_err(|_| {
             process::write_error(&format!("dalvikvm: cannot load the class {class_name}\n"));
+            // The loader leaves these out of its own message.
+            for path in runtime().options.class_path.split(':').filter(|path| files::is_missing(path)) {
+                process::write_error(&format!("dalvikvm: {path:?} on the class path does not exist\n"));
+            }
         })?;
     let main = class
         .method_named(b"main", b"([Ljava/lang/String;)V")

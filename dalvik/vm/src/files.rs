@@ -32,6 +32,10 @@ fn map(path: &[u8]) -> Result<&'static [u8], String> {
     }
 }
 
+pub fn is_missing(path: &str) -> bool {
+    matches!(fs::stat(path), Err(rustix::io::Errno::NOENT))
+}
+
 /// One of the boot class path, which is not checked.
 pub fn open_trusted(path: &str) -> Result<&'static DexFile<'static>, String> {
     Ok(Box::leak(Box::new(DexFile::open_trusted(map(path.as_bytes())?).map_err(|error| format!("{error}"))?)))
