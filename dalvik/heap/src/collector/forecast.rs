@@ -8,9 +8,9 @@ const MIN_BUDGET_BYTES: usize = 128 << 10;
 const GROW_BELOW_BYTES_PER_VISIT: usize = 1 << 10;
 const SHRINK_ABOVE_BYTES_PER_VISIT: usize = 8 << 10;
 /// The counted objects may grow by this much before cycles are looked for, or by so much for each object that the last
-/// search traced in vain. So a large live graph is traced again only when about twice its size has been promoted.
+/// search traced in vain. So a large live graph is traced again only when about its size has been promoted.
 const MIN_GROWTH_BYTES: usize = 4 << 20;
-const GROWTH_BYTES_PER_TRACED: usize = 64;
+const GROWTH_BYTES_PER_TRACED: usize = 32;
 
 /// What a collection has found.
 #[derive(Default)]
@@ -95,7 +95,7 @@ mod tests {
         let mut forecast = Forecast::new(Options::default());
         let (live_bytes, room_bytes) = (24 * MIB, 400 * MIB);
         forecast.update(&Outcome { traced_alive: Some(1_000_000), live_bytes, room_bytes, ..Outcome::default() });
-        assert!(!forecast.wants_cycles(3 * live_bytes));
-        assert!(forecast.wants_cycles(4 * live_bytes));
+        assert!(!forecast.wants_cycles(2 * live_bytes));
+        assert!(forecast.wants_cycles(3 * live_bytes));
     }
 }
