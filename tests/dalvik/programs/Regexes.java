@@ -1,5 +1,6 @@
 import java.util.Collections;
 import java.util.Random;
+import java.util.concurrent.FutureTask;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.regex.PatternSyntaxException;
@@ -105,7 +106,21 @@ public class Regexes {
         Transcript.check("the chosen matches", -8459917819683832805L);
     }
 
-    public static void main(String[] arguments) {
+    /** Parsing recurses in native code, which must notice a full stack. Each caller has a little more room. */
+    static boolean matchesAtTheEndOfTheStack(String regex) {
+        try {
+            return matchesAtTheEndOfTheStack(regex);
+        } catch (StackOverflowError | PatternSyntaxException e) {
+            return "a".matches(regex);
+        }
+    }
+
+    static String nested(int depth) {
+        return String.join("", Collections.nCopies(depth, "(b|")) + "a"
+                + String.join("", Collections.nCopies(depth, "c?){1,2}+"));
+    }
+
+    public static void main(String[] arguments) throws Exception {
         chosen();
         random();
         Check.equal(4, Check.fails(PatternSyntaxException.class, () -> Pattern.compile("a|b(")).getIndex());
@@ -116,6 +131,11 @@ public class Regexes {
         // HotSpot runs out of stack on this one.
         if (System.getProperty("java.vm.name").equals("Dalvik")) {
             Check.that(String.join("", Collections.nCopies(20_000, "ababababab")).matches("(a|b)*"));
+            Check.fails(PatternSyntaxException.class, () -> Pattern.compile(nested(100_000)));
+            Check.that("a".matches(nested(200)));
+            FutureTask<Boolean> task = new FutureTask<>(() -> matchesAtTheEndOfTheStack(nested(80)));
+            new Thread(null, task, "small", 256 << 10).start();
+            Check.that(task.get());
         }
         Check.done();
     }

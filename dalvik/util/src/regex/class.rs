@@ -7,7 +7,7 @@ use alloc::vec::Vec;
 use super::program::Case;
 use super::set::Set;
 use super::tokens::{Tokens, literal, syntax};
-use super::{MAX_DEPTH, SyntaxError, properties};
+use super::{SyntaxError, properties};
 
 pub enum Member {
     Char(u32),
@@ -71,7 +71,7 @@ fn eat_before(tokens: &mut Tokens, first: u8, second: impl Fn(u8) -> bool) -> bo
 }
 
 /// The members up to the next `&&` or the closing bracket, if there are any.
-fn union(tokens: &mut Tokens, at_start: bool, depth: usize) -> Result<Option<Set>, SyntaxError> {
+fn union(tokens: &mut Tokens, at_start: bool) -> Result<Option<Set>, SyntaxError> {
     // Ignoring case widens single characters and ranges, but not the sets that have names.
     let (mut literals, mut others) = (Vec::new(), Vec::new());
     let mut empty = true;
@@ -85,7 +85,7 @@ fn union(tokens: &mut Tokens, at_start: bool, depth: usize) -> Result<Option<Set
             break;
         }
         empty = false;
-        let next = if tokens.eat(b'[') { Member::Set(class(tokens, depth + 1)?) } else { member(tokens)? };
+        let next = if tokens.eat(b'[') { Member::Set(class(tokens)?) } else { member(tokens)? };
         match next {
             Member::Set(set) => others.extend(set.ranges()),
             Member::Char(first) if eat_before(tokens, b'-', |next| next != b']' && next != b'[') => {
@@ -102,14 +102,12 @@ fn union(tokens: &mut Tokens, at_start: bool, depth: usize) -> Result<Option<Set
 }
 
 /// A class, from after its opening bracket.
-pub fn class(tokens: &mut Tokens, depth: usize) -> Result<Set, SyntaxError> {
-    if depth > MAX_DEPTH {
-        return tokens.error("Too deeply nested");
-    }
+pub fn class(tokens: &mut Tokens) -> Result<Set, SyntaxError> {
+    tokens.check_stack()?;
     let negated = tokens.eat(b'^');
-    let mut set = union(tokens, true, depth)?;
+    let mut set = union(tokens, true)?;
     while !tokens.eat(b']') {
-        if let Some(next) = union(tokens, false, depth)? {
+        if let Some(next) = union(tokens, false)? {
             set = Some(set.map(|set| set.and(&next)).unwrap_or(next));
         }
     }

@@ -22,9 +22,6 @@ use alloc::vec::Vec;
 pub use natives::{MATCHER, PATTERN};
 use program::Case;
 
-/// Parsing recurses into groups and classes, so their depth is what bounds its stack.
-const MAX_DEPTH: usize = 100;
-
 bitflags::bitflags! {
     /// The constants of `Pattern`.
     #[derive(Clone, Copy)]
@@ -56,8 +53,9 @@ struct SyntaxError {
     index: i32,
 }
 
-/// The program, and the name of each group.
-fn compile(pattern: &[u16], flags: Flags) -> Result<(Vec<u32>, Vec<String>), SyntaxError> {
-    let parsed = parse::parse(pattern, flags)?;
+/// The program, and the name of each group. Parsing fails if nesting takes it below the address `stack_floor`, and
+/// what follows it needs less stack for each level.
+fn compile(pattern: &[u16], flags: Flags, stack_floor: usize) -> Result<(Vec<u32>, Vec<String>), SyntaxError> {
+    let parsed = parse::parse(pattern, flags, stack_floor)?;
     Ok((generate::generate(&parsed.root, parsed.names.len() as u32), parsed.names))
 }

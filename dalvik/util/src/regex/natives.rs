@@ -23,9 +23,15 @@ const FOUND: i32 = 1;
 const HIT_END: i32 = 2;
 const REQUIRE_END: i32 = 4;
 
+/// Parsing may use a part of what the runtime keeps for natives, so that an ordinary pattern compiles on a full stack.
+fn stack_floor(thread: &Thread) -> usize {
+    const BORROWED_BYTES: usize = 24 << 10;
+    thread.stack.native_limit.get().saturating_sub(BORROWED_BYTES)
+}
+
 fn compile(thread: &Thread, pattern: JavaString, flags: i32, error_index: Array<i32>) -> Result<Object> {
-    let pattern = pattern.units();
-    match thread.outside(|| super::compile(pattern, Flags::from_bits_truncate(flags))) {
+    let (pattern, floor) = (pattern.units(), stack_floor(thread));
+    match thread.outside(|| super::compile(pattern, Flags::from_bits_truncate(flags), floor)) {
         Ok((code, _)) => Ok(Array::<i32>::from_slice(thread, transmute_ref!(&code[..]))?.into()),
         Err(error) => {
             error_index.set(thread, 0, error.index)?;
@@ -35,10 +41,11 @@ fn compile(thread: &Thread, pattern: JavaString, flags: i32, error_index: Array<
 }
 
 fn group_names(thread: &Thread, pattern: JavaString, flags: i32) -> Result<JavaString> {
-    let pattern = pattern.units();
-    match thread.outside(|| super::parse::parse(pattern, Flags::from_bits_truncate(flags))) {
+    let (pattern, floor) = (pattern.units(), stack_floor(thread));
+    match thread.outside(|| super::parse::parse(pattern, Flags::from_bits_truncate(flags), floor)) {
         Ok(parsed) => JavaString::new(thread, &parsed.names.join(",")),
-        Err(error) => Err(throw!(thread, errors::ILLEGAL_ARGUMENT, "{}", error.description)),
+        // It has been parsed before, but perhaps with more stack.
+        Err(error) => Err(throw!(thread, errors::STACK_OVERFLOW, "{}", error.description)),
     }
 }
 

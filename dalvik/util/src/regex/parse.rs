@@ -10,7 +10,7 @@ use super::program::{Anchor, Case};
 use super::set::Set;
 use super::tokens::{Tokens, literal, syntax};
 use super::tree::{Greed, Node, UNBOUNDED};
-use super::{Flags, MAX_DEPTH, SyntaxError, properties};
+use super::{Flags, SyntaxError, properties};
 use crate::unicode;
 
 pub struct Parsed {
@@ -19,8 +19,8 @@ pub struct Parsed {
     pub names: Vec<String>,
 }
 
-pub fn parse(pattern: &[u16], flags: Flags) -> Result<Parsed, SyntaxError> {
-    let mut parser = Parser { tokens: Tokens::new(pattern, flags), names: vec![String::new()], depth: 0 };
+pub fn parse(pattern: &[u16], flags: Flags, stack_floor: usize) -> Result<Parsed, SyntaxError> {
+    let mut parser = Parser { tokens: Tokens::new(pattern, flags, stack_floor), names: vec![String::new()] };
     let root = parser.alternatives()?;
     if parser.tokens.peek().is_some() {
         return parser.tokens.error("Unmatched closing ')'");
@@ -31,7 +31,6 @@ pub fn parse(pattern: &[u16], flags: Flags) -> Result<Parsed, SyntaxError> {
 struct Parser {
     tokens: Tokens,
     names: Vec<String>,
-    depth: usize,
 }
 
 impl Parser {
@@ -67,7 +66,7 @@ impl Parser {
         let (unix, every_line) = (self.flag(Flags::UNIX_LINES), self.flag(Flags::MULTILINE));
         Ok(Some(match syntax(token) {
             b'(' => return self.group(),
-            b'[' => Node::Set(class::class(&mut self.tokens, self.depth)?),
+            b'[' => Node::Set(class::class(&mut self.tokens)?),
             b'\\' => self.escape()?,
             b'.' => Node::Set(properties::dot(self.tokens.flags)),
             b'^' => Node::Anchor(if every_line { Anchor::LineStart { unix } } else { Anchor::Start }),
@@ -232,12 +231,8 @@ impl Parser {
 
     /// The inside of a group, and its closing parenthesis.
     fn body(&mut self) -> Result<Node, SyntaxError> {
-        self.depth += 1;
-        if self.depth > MAX_DEPTH {
-            return self.tokens.error("Too deeply nested");
-        }
+        self.tokens.check_stack()?;
         let body = self.alternatives()?;
-        self.depth -= 1;
         if self.tokens.eat(b')') { Ok(body) } else { self.tokens.error_ahead("Unclosed group") }
     }
 

@@ -8,7 +8,8 @@ use super::input::Input;
 use super::{Flags, SyntaxError, compile};
 
 fn find(pattern: &str, text: &str) -> Result<Option<Vec<i32>>, SyntaxError> {
-    let (code, names) = compile(&pattern.encode_utf16().collect::<Vec<_>>(), Flags::empty())?;
+    let stack_floor = (&raw const text).addr() - (256 << 10);
+    let (code, names) = compile(&pattern.encode_utf16().collect::<Vec<_>>(), Flags::empty(), stack_floor)?;
     let text: Vec<u16> = text.encode_utf16().collect();
     let (anchoring, transparent, hit_end, require_end) = (true, false, false, false);
     let mut input =
@@ -45,7 +46,7 @@ fn long_input_needs_no_deep_stack() {
 #[test]
 fn deep_nesting_is_an_error() {
     for opener in ["(", "[", "(?="] {
-        assert_eq!(find(&opener.repeat(100_000), "").unwrap_err().description, "Too deeply nested");
+        assert!(find(&opener.repeat(100_000), "").unwrap_err().description.starts_with("Stack overflow"));
     }
 }
 

@@ -13,6 +13,7 @@ pub struct Tokens {
     tokens: Vec<u32>,
     pub position: usize,
     pub flags: Flags,
+    stack_floor: usize,
 }
 
 /// The token as syntax, or 0 if it can only stand for itself.
@@ -25,7 +26,7 @@ pub fn literal(token: u32) -> u32 {
 }
 
 impl Tokens {
-    pub fn new(pattern: &[u16], flags: Flags) -> Self {
+    pub fn new(pattern: &[u16], flags: Flags, stack_floor: usize) -> Self {
         let mut tokens = Vec::with_capacity(pattern.len());
         let mut quoted = flags.contains(Flags::LITERAL);
         let (mut index, mut escaped) = (0, false);
@@ -40,7 +41,16 @@ impl Tokens {
             escaped = backslash && !quoted;
             tokens.push(if quoted { code | QUOTED } else { code });
         }
-        Self { tokens, position: 0, flags }
+        Self { tokens, position: 0, flags, stack_floor }
+    }
+
+    /// Fails if the stack has no room for another group or class inside this one.
+    pub fn check_stack(&self) -> Result<(), SyntaxError> {
+        let local = 0u8;
+        if (&raw const local).addr() < self.stack_floor {
+            return self.error("Stack overflow during pattern compilation");
+        }
+        Ok(())
     }
 
     /// An error at the last token taken.
