@@ -1,12 +1,6 @@
-import java.io.ByteArrayInputStream;
-import java.io.ByteArrayOutputStream;
-import java.io.NotSerializableException;
-import java.io.ObjectInputStream;
-import java.io.ObjectOutputStream;
 import java.io.Serializable;
 import java.util.ArrayList;
 import java.util.Arrays;
-import java.util.Comparator;
 import java.util.List;
 import java.util.TreeMap;
 import java.util.concurrent.Callable;
@@ -126,27 +120,6 @@ public class Lambdas {
         Check.equal("classes", trace.get()[1].getMethodName());
     }
 
-    @SuppressWarnings("unchecked")
-    static <T> T copy(T object) throws Exception {
-        ByteArrayOutputStream bytes = new ByteArrayOutputStream();
-        try (ObjectOutputStream out = new ObjectOutputStream(bytes)) {
-            out.writeObject(object);
-        }
-        return (T) new ObjectInputStream(new ByteArrayInputStream(bytes.toByteArray())).readObject();
-    }
-
-    static void serialization(long number, String text) throws Exception {
-        Check.equal("5x", copy((Supplier<String> & Serializable) () -> number + text).get());
-        Check.equal("", copy((Supplier<String> & Serializable) String::new).get());
-        Check.equal(2, copy((ToIntFunction<CharSequence> & Serializable) CharSequence::length).applyAsInt("ab"));
-        Function<String, Integer> length = (Function<String, Integer> & Serializable) String::length;
-        TreeMap<String, String> map = new TreeMap<>(Comparator.comparing(length));
-        map.put("aaa", "long");
-        map.put("z", "short");
-        Check.equal("short", copy(map).get("y"));
-        Check.fails(NotSerializableException.class, () -> copy(nothing()));
-    }
-
     static void streams() {
         Check.equal(220, IntStream.rangeClosed(1, 10).filter(n -> n % 2 == 0).map(n -> n * n).sum());
         Check.equal(
@@ -164,7 +137,6 @@ public class Lambdas {
         references();
         conversions();
         classes();
-        serialization(5, "x");
         streams();
         Check.done();
     }

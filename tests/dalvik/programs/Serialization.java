@@ -2,6 +2,7 @@ import java.io.ByteArrayInputStream;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.io.InvalidClassException;
+import java.io.NotSerializableException;
 import java.io.ObjectInputStream;
 import java.io.ObjectOutputStream;
 import java.io.ObjectStreamClass;
@@ -13,11 +14,15 @@ import java.lang.reflect.Proxy;
 import java.math.BigDecimal;
 import java.util.Arrays;
 import java.util.Collections;
+import java.util.Comparator;
 import java.util.EnumMap;
 import java.util.Map;
+import java.util.TreeMap;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.TimeUnit;
+import java.util.function.Function;
 import java.util.function.Supplier;
+import java.util.function.ToIntFunction;
 
 /** Object streams, which lean on most of reflection. */
 public class Serialization {
@@ -71,6 +76,18 @@ public class Serialization {
         return (T) new ObjectInputStream(new ByteArrayInputStream(bytes.toByteArray())).readObject();
     }
 
+    static void lambdas(long number, String text) throws Exception {
+        Check.equal("5x", copy((Supplier<String> & Serializable) () -> number + text).get());
+        Check.equal("", copy((Supplier<String> & Serializable) String::new).get());
+        Check.equal(2, copy((ToIntFunction<CharSequence> & Serializable) CharSequence::length).applyAsInt("ab"));
+        Function<String, Integer> length = (Function<String, Integer> & Serializable) String::length;
+        TreeMap<String, String> map = new TreeMap<>(Comparator.comparing(length));
+        map.put("aaa", "long");
+        map.put("z", "short");
+        Check.equal("short", copy(map).get("y"));
+        Check.fails(NotSerializableException.class, () -> copy((Runnable) () -> {}));
+    }
+
     public static void main(String[] arguments) throws Exception {
         Node node = copy(new Node(1, -2));
         Check.equal(new long[] {1, -2}, node.values);
@@ -89,6 +106,7 @@ public class Serialization {
         InvocationHandler handler = (InvocationHandler & Serializable) (proxy, method, all) -> method.getName();
         Object proxy = Proxy.newProxyInstance(Node.class.getClassLoader(), new Class<?>[] {Supplier.class}, handler);
         Check.equal("get", ((Supplier<?>) copy(proxy)).get());
+        lambdas(5, "x");
         Check.done();
     }
 }
