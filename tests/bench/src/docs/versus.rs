@@ -84,7 +84,8 @@ fn line(
     ratios: impl IntoIterator<Item = Option<f64>>,
     target: String,
 ) -> Vec<String> {
-    let ratios = ratios.into_iter().map(|ratio| ratio.map(|ratio| format!("{ratio:.3}")));
+    let text = |ratio: f64| if ratio < 0.001 { "< 0.001".into() } else { format!("{ratio:.3}") };
+    let ratios = ratios.into_iter().map(|ratio| ratio.map(text));
     [title].into_iter().chain(figures.chain(ratios).map(Option::unwrap_or_default)).chain([target]).collect()
 }
 
