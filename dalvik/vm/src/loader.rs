@@ -185,7 +185,12 @@ impl Loader {
         pools.extend(known.is_none().then_some(pool));
         drop(pools);
         if !ptr::eq(pool.loader, self) {
-            return Err(throw!(thread, errors::INTERNAL, "Attempt to register a DEX file with multiple class loaders"));
+            let class = Pretty(file.type_descriptor(file.class_def(index).class));
+            return Err(throw!(
+                thread,
+                errors::INTERNAL,
+                "Attempt to register dex file of {class} with multiple class loaders"
+            ));
         }
         self.define_from(thread, pool, index)
     }
