@@ -7,6 +7,7 @@
 extern crate alloc;
 
 mod options;
+mod parts;
 
 use alloc::format;
 use alloc::string::String;
@@ -14,16 +15,13 @@ use core::ffi::{CStr, c_char, c_int};
 
 use options::Command;
 use quoll_os::process;
-use quoll_vm::{Hooks, Natives, Options, Runtime};
+use quoll_vm::{Options, Runtime};
 use rustix::process::{Resource, getrlimit};
 
 const BAD_USAGE: i32 = 2;
 const CANNOT_START: i32 = 1;
 /// The first thread's stack has the size that `RLIMIT_STACK` gives it, up to this.
 const MAX_STACK_BYTES: u64 = 8 << 20;
-
-static NATIVES: &[&[&Natives]] =
-    &[quoll_jni::NATIVES, quoll_lang::NATIVES, quoll_posix::NATIVES, quoll_reflect::NATIVES, quoll_util::NATIVES];
 
 #[global_allocator]
 static ALLOCATOR: quoll_os::Allocator = quoll_os::Allocator::new();
@@ -64,15 +62,7 @@ unsafe extern "C" fn main(count: c_int, words: *const *const c_char) -> c_int {
 fn run(options: Options, stack: core::ops::Range<usize>, class: &str, arguments: &[String]) -> Result<i32, String> {
     // A write to a closed pipe is an exception in Java, and not the end of the process.
     process::block_signals(&[process::SIGQUIT, process::SIGPIPE]);
-    let hooks = Hooks {
-        call_foreign: quoll_jni::call_foreign,
-        link_call_site: quoll_reflect::link_call_site,
-        invoke_polymorphic: quoll_reflect::invoke_polymorphic,
-        method_handle: quoll_reflect::method_handle,
-        method_type: quoll_reflect::method_type,
-        thread_ends: quoll_jni::thread_ends,
-    };
-    let thread = Runtime::start(options, hooks, NATIVES.iter().copied().flatten().copied(), stack)?;
+    let thread = Runtime::start(options, parts::HOOKS, parts::natives(), stack)?;
     quoll_lang::watch_for_sigquit().map_err(|errno| format!("a thread cannot be started (errno {errno})"))?;
     Ok(quoll_lang::run_program(thread, class, arguments))
 }

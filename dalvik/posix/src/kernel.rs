@@ -13,7 +13,13 @@ pub const INTERRUPTED: i64 = -(EINTR as i64);
 /// The call must harm no memory and no descriptor that others rely on.
 #[inline]
 pub unsafe fn call<const N: usize>(number: u32, given: [i64; N]) -> i64 {
-    let [a, b, c, d, e, f] = core::array::from_fn(|index| given.get(index).copied().unwrap_or(0));
+    // SAFETY: the caller's promise.
+    unsafe { trap(number, core::array::from_fn(|index| given.get(index).copied().unwrap_or(0))) }
+}
+
+/// There is one copy of it, because Quoll rewrites each `svc` when it first loads a program.
+#[inline(never)]
+unsafe fn trap(number: u32, [a, b, c, d, e, f]: [i64; 6]) -> i64 {
     let number = u64::from(number);
     let result;
     // SAFETY: this is the kernel's calling convention, and the rest is the caller's promise.

@@ -29,14 +29,15 @@ pub(crate) fn bind(thread: &Thread, method: &'static Method) -> Result<&'static 
     Ok(method.set_code(source.file().code(method.code_offset), source.pool))
 }
 
-fn find_native(method: &Method) -> Option<&'static Native> {
+/// For a method of a boot class.
+pub fn find_native(method: &Method) -> Option<&'static Native> {
     let tables = runtime().natives.get(method.class().name_with_slashes())?;
     tables.iter().flat_map(|table| table.methods).find(|native| native.implements(method))
 }
 
 /// The static method of `Name_Delegate` that has the method's name, and its receiver and parameters. That of a
 /// constructor is named `$init`.
-fn find_delegate(thread: &Thread, method: &Method) -> Result<Option<&'static Method>> {
+pub fn find_delegate(thread: &Thread, method: &Method) -> Result<Option<&'static Method>> {
     let class = method.class();
     let Some(delegates) = delegate_class(thread, class)? else { return Ok(None) };
     let name = if method.is_constructor() { b"$init" } else { method.name };

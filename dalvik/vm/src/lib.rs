@@ -14,7 +14,7 @@ pub mod errors;
 
 mod arena;
 mod array;
-mod bind;
+pub mod bind;
 mod boot;
 mod call;
 pub mod class;
