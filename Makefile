@@ -71,7 +71,9 @@ fuzz: setup-test build
 	PROPTEST_RNG_SEED=$(SEED) PROPTEST_CASES=20000 cargo test $(HOST) --exclude quoll
 	QUOLL_FUZZ_SEED=$(SEED) cargo test --package quoll-dalvikvm --test programs -- Random
 	QUOLL_FUZZ_SEED=$(SEED) QUOLL_EXT4_SCALE=30 cargo test --package quoll-ext4 -- --nocapture
-	QUOLL_FUZZ_SEED=$(SEED) cargo run --package quoll-system-tests -- fuzz:: network_faults::malformed java_like_hotspot::random
+	QUOLL_FUZZ_SEED=$(SEED) cargo run --package quoll-system-tests -- fuzz::
+	QUOLL_FUZZ_SEED=$(SEED) cargo run --package quoll-system-tests -- network_faults::malformed
+	QUOLL_FUZZ_SEED=$(SEED) cargo run --package quoll-system-tests -- java_like_hotspot::random
 	QUOLL_FUZZ_SEED=$(SEED) cargo run --package quoll-system-tests -- greed::filling_the_large
 
 # On both boards at once.
