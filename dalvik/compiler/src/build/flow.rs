@@ -12,6 +12,7 @@ use crate::bits::{Bits, Matrix};
 use crate::runtime::{MethodRef, Runtime};
 
 const NONE: u32 = u32::MAX;
+const MAX_PEELED_BLOCKS: u32 = 200;
 
 #[derive(Clone, Default)]
 pub struct CodeBlock {
@@ -77,8 +78,14 @@ impl<'r> Flow<'r> {
         } else {
             let entry = flow.block_at[entry_pc as usize];
             let around = flow.find_loops(0, entry);
-            let entry = if around.is_empty() || flow.irreducible { entry } else { flow.peel(entry, &around) };
+            let size = around.first().map_or(0, |(_, body)| body.iter().map(|word| word.count_ones()).sum());
+            let can_peel = size > 0 && !flow.irreducible;
             flow.find_loops(entry, NONE);
+            // Without the copies the loops are nested the wrong way, which in a large method is the smaller loss.
+            if can_peel && (size <= MAX_PEELED_BLOCKS || flow.irreducible) {
+                let entry = flow.peel(entry, &around);
+                flow.find_loops(entry, NONE);
+            }
         }
         flow
     }

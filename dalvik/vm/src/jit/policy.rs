@@ -20,8 +20,8 @@ const COMPILE_COST: u32 = 1000;
 pub const EXIT_COST: u32 = 4000;
 pub const FAULT_COST: u32 = 20_000;
 pub const STEP_COST: u32 = 300;
-/// After so many, a method keeps its code however often that is left.
-const MAX_DISCARDS: u8 = 24;
+/// Each time that a method has lost its code so often, it bears twice as much before the next time.
+const DISCARDS_TO_DOUBLE: u8 = 4;
 /// A long method costs more to compile, so it must run this many times more for each op beyond the first few.
 const RUNS_PER_OP: i32 = 12;
 const FREE_OPS: i32 = 64;
@@ -170,8 +170,10 @@ impl Jit {
 }
 
 fn is_wasteful(code: &Code) -> bool {
-    code.loss.load(Relaxed) / COMPILE_COST >= code.compiled.hot_words
-        && code.body.profile.discards.load(Relaxed) < MAX_DISCARDS
+    let doublings = code.body.profile.discards.load(Relaxed) / DISCARDS_TO_DOUBLE;
+    (code.loss.load(Relaxed) / COMPILE_COST)
+        .checked_shr(doublings.into())
+        .is_some_and(|loss| loss > code.compiled.hot_words)
 }
 
 /// Counts what the code has lost by something that a new compilation would avoid.
