@@ -24,6 +24,7 @@ public class NetSockets {
     }
 
     static void names() throws Exception {
+        Check.equal("127.0.0.1", InetAddress.getByName("localhost").getHostAddress());
         for (InetAddress host : InetAddress.getAllByName("localhost")) {
             Check.that(host.isLoopbackAddress());
         }

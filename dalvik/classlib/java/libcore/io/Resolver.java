@@ -7,6 +7,7 @@ import static libcore.io.Syscall.*;
 import android.system.ErrnoException;
 import android.system.GaiException;
 import android.system.StructAddrinfo;
+import java.net.Inet4Address;
 import java.net.InetAddress;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -27,8 +28,11 @@ final class Resolver {
         checkLookup("android_getaddrinfo", CLibrary.getaddrinfo(cString(name), 0, address(request), address(first)));
         try {
             List<InetAddress> hosts = new ArrayList<>();
+            // IPv4 comes first, as on other JVMs. Programs take the first, and expect localhost to be 127.0.0.1.
+            int ipv4Count = 0;
             for (long entry = first[0]; entry != 0; entry = longAt(entry + NEXT)) {
-                hosts.add(Sockaddr.hostAt(longAt(entry + ADDRINFO_ADDRESS_OFFSET)));
+                InetAddress host = Sockaddr.hostAt(longAt(entry + ADDRINFO_ADDRESS_OFFSET));
+                hosts.add(host instanceof Inet4Address ? ipv4Count++ : hosts.size(), host);
             }
             return hosts.toArray(new InetAddress[0]);
         } finally {
