@@ -19,7 +19,7 @@ pub static REFERENCE: Natives = Natives::new(
     CLASS,
     &[
         native("getReferent", referent),
-        native("clearReferent", |thread: &Thread, this: Object| REFERENT.set(thread, this, None)),
+        native("clearReferent", clear),
         // The object is a root until it has been passed here, which is all that the fence must do.
         native("reachabilityFence", |_: &Thread, _: Option<Object>| Ok(())),
     ],
@@ -47,6 +47,12 @@ pub static VM_RUNTIME: Natives = Natives::new(
 fn referent(thread: &Thread, this: Object) -> Result<Option<Object>> {
     // SAFETY: the receiver is a Reference.
     Ok(unsafe { thread.mutator.referent(this.0) }.map(Object))
+}
+
+fn clear(thread: &Thread, this: Object) -> Result<()> {
+    // SAFETY: the receiver is a Reference.
+    unsafe { thread.mutator.set_referent(this.0, None) };
+    Ok(())
 }
 
 fn make_circular(thread: &Thread, this: Object) -> Result<bool> {

@@ -103,6 +103,9 @@ pub extern "C" fn step(thread: &Thread) -> Reply {
     Reply::of(thread, result, None)
 }
 
+/// A compiled frame begins with the frame pointer and the return address.
+const FRAME_RECORD_BYTES: usize = 16;
+
 impl<'a> Departure<'a> {
     fn of(thread: &'a Thread, registers: Option<&'a SavedRegisters>) -> Option<Self> {
         let exit = thread.jit.exit.get();
@@ -241,6 +244,11 @@ impl<'a> Departure<'a> {
         self.pop();
         if self.code.loop_pc.is_some() && pushed.is_ok() {
             return Ok(end_entry(thread, if is_throwing { Outcome::Threw } else { Outcome::Interpret }));
+        }
+        // The compiled frame stays on the stack meanwhile, and must keep nothing alive.
+        for offset in (FRAME_RECORD_BYTES..self.code.compiled.frame_bytes as usize).step_by(8) {
+            // SAFETY: it is in the frame, whose code does not go on.
+            unsafe { ((self.exit.stack_pointer + offset) as *mut u64).write(0) };
         }
         // SAFETY: the frames hold what the compiled frame held, and are popped again.
         let result = unsafe {

@@ -221,8 +221,8 @@ impl Runtime for Linker<'_> {
         let field = self.or_unlinked(at, op.field())?;
         let holder = field.class().existing_statics().filter(|_| is_static && self.is_ready(field.class()));
         self.findings.borrow_mut().has_unlinked |= is_static && holder.is_none();
-        // The runtime has to see these accesses.
-        let is_watched = field.is_referent()
+        // The runtime has to see these accesses. A reference's constructor only fills an empty slot, as any store can.
+        let is_watched = (field.is_referent() && body_of(at.method).method.name != b"<init>")
             || (is_static
                 && op.is_static_write()
                 && field.access_flags & access::FINAL != 0
