@@ -45,6 +45,7 @@ pub const STACK_OVERFLOW: &str = "java/lang/StackOverflowError";
 pub const UNSATISFIED_LINK: &str = "java/lang/UnsatisfiedLinkError";
 pub const UNSUPPORTED_OPERATION: &str = "java/lang/UnsupportedOperationException";
 pub const VERIFY: &str = "java/lang/VerifyError";
+pub const VIRTUAL_MACHINE: &str = "java/lang/VirtualMachineError";
 
 /// How deep the making of one exception may throw another.
 const MAX_NESTING: u8 = 8;

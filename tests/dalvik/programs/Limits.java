@@ -31,6 +31,15 @@ public class Limits {
         }
     }
 
+    /** The library's classes are first used where the stack is full, and must still be usable further out. */
+    static String firstUseAtTheBottom() {
+        try {
+            return firstUseAtTheBottom();
+        } catch (StackOverflowError e) {
+            return new java.math.BigDecimal("1.50").stripTrailingZeros().toString();
+        }
+    }
+
     static synchronized void holdingALock() {
         holdingALock();
     }
@@ -44,6 +53,7 @@ public class Limits {
         }
         depth = 0;
         catchAtEveryLevel();
+        Check.equal("1.5", firstUseAtTheBottom());
         Check.fails(StackOverflowError.class, Limits::holdingALock);
         Check.that(!Thread.holdsLock(Limits.class));
         Check.fails(StackOverflowError.class, Limits::throughReflection);

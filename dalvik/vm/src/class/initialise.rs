@@ -55,12 +55,21 @@ impl Class {
     }
 
     fn run_initialiser(&'static self, thread: &Thread) -> Result<()> {
-        let result = self.initialise_supertypes(thread).and_then(|()| self.set_constants(thread)).and_then(|()| {
+        let prepared = self.initialise_supertypes(thread).and_then(|()| self.set_constants(thread));
+        let result = prepared.and_then(|()| {
             let is_it = |method: &&crate::Method| {
                 method.name == b"<clinit>" && method.is_static() && method.signature.is(b"()V")
             };
             self.methods.iter().find(is_it).map_or(Ok(()), |method| method.call(thread, ()))
         });
+        // A program cannot know when the class library first needs a class, and must not lose it for good because the
+        // stack or the heap was full at that moment. Nor need it lose one of its own whose initialiser had not begun.
+        if result.is_err()
+            && (prepared.is_err() || self.loader.is_boot())
+            && thread.exception_is(errors::VIRTUAL_MACHINE)
+        {
+            return result;
+        }
         self.state.store(if result.is_ok() { INITIALISED } else { FAILED }, Release);
         let Some(cause) = result.err().and_then(|Thrown| thread.exception()) else { return result };
         self.failure.store(cause.pin(thread).raw(), Relaxed);
