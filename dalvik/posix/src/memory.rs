@@ -93,7 +93,7 @@ unsafe fn copy(thread: &Thread, from: *const u8, to: *mut u8, bytes: usize, swap
     };
     match bytes {
         0 => {}
-        ..LONG_COPY_BYTES => work(),
+        1..LONG_COPY_BYTES => work(),
         _ => thread.outside(work),
     }
     // The two may be all that is left of their arrays.

@@ -4,6 +4,7 @@ use alloc::string::String;
 use core::ffi::CStr;
 use core::hint::black_box;
 
+use linux_raw_sys::general::__NR_write;
 use quoll_vm::{Array, JavaString, Natives, Object, Result, Thread, native};
 
 use crate::{close_monitor, kernel, memory};
@@ -59,7 +60,8 @@ fn call_watching(
         loop {
             // SAFETY: only the class library calls this, and it vouches for the call.
             let result = unsafe { kernel::call(number as u32, arguments) };
-            if result <= 0 && watch.is_closed() {
+            // A write that the signal cuts short has a count, but has not done what was asked.
+            if (result <= 0 || number as u32 == __NR_write && result < c) && watch.is_closed() {
                 return close_monitor::CLOSED;
             }
             if result != kernel::INTERRUPTED {

@@ -110,7 +110,8 @@ public class IoOs {
 
         Os.setenv("QUOLL_TEST", "oné", true);
         Os.setenv("QUOLL_TEST", "two", false);
-        Check.that("oné".equals(System.getenv("QUOLL_TEST")) && Arrays.asList(Os.environ()).contains("QUOLL_TEST=oné"));
+        Check.that("oné".equals(System.getenv("QUOLL_TEST")));
+        Check.that(Arrays.asList(Os.environ()).contains("QUOLL_TEST=oné"));
         Os.unsetenv("QUOLL_TEST");
         Check.equal(null, Os.getenv("QUOLL_TEST"));
         fails(EINVAL, () -> Os.setenv("A=B", "", true));

@@ -15,7 +15,8 @@ public class NetChannels {
             if (host.isLoopbackAddress()) {
                 InetSocketAddress anyPort = new InetSocketAddress(host, 0);
                 selection(anyPort);
-                datagrams(anyPort, host instanceof Inet4Address ? StandardProtocolFamily.INET : StandardProtocolFamily.INET6);
+                datagrams(anyPort,
+                        host instanceof Inet4Address ? StandardProtocolFamily.INET : StandardProtocolFamily.INET6);
                 asynchronous(anyPort);
             }
         }

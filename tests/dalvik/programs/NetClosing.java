@@ -66,7 +66,8 @@ public class NetClosing {
         wakes(SocketException.class, server::accept, thread -> server.close());
         DatagramSocket socket = new DatagramSocket(0, HOST);
         socket.setSoTimeout(timeoutMillis);
-        wakes(SocketException.class, () -> socket.receive(new DatagramPacket(new byte[1], 1)), thread -> socket.close());
+        wakes(SocketException.class, () -> socket.receive(new DatagramPacket(new byte[1], 1)),
+                thread -> socket.close());
     }
 
     static void files() throws Exception {
@@ -74,6 +75,15 @@ public class NetClosing {
         FileInputStream in = new FileInputStream(pipe[0], true);
         wakes(IOException.class, in::read, thread -> in.close());
         Os.close(pipe[1]);
+
+        // The pipe has taken a part of the data when the close comes.
+        FileDescriptor[] full = Os.pipe();
+        FileOutputStream out = new FileOutputStream(full[1], true);
+        wakes(InterruptedIOException.class, () -> out.write(new byte[1 << 21]), thread -> {
+            Os.read(full[0], new byte[1], 0, 1);
+            out.close();
+        });
+        Os.close(full[0]);
 
         pipe = Os.pipe();
         FileChannel file = new FileInputStream(pipe[0], true).getChannel();

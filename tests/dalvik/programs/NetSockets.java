@@ -66,7 +66,8 @@ public class NetSockets {
     }
 
     static void failures(InetAddress host) throws Exception {
-        try (ServerSocket server = new ServerSocket(0, 5, host); Socket client = new Socket(); Socket deaf = new Socket()) {
+        try (ServerSocket server = new ServerSocket(0, 5, host);
+                Socket client = new Socket(); Socket deaf = new Socket()) {
             Check.fails(BindException.class, () -> new ServerSocket(server.getLocalPort(), 5, host));
             server.setSoTimeout(1);
             Check.fails(SocketTimeoutException.class, server::accept);
@@ -75,7 +76,8 @@ public class NetSockets {
             try (Socket accepted = server.accept()) {
                 accepted.setSoLinger(true, 0);
             }
-            Check.equal("Connection reset", Check.fails(SocketException.class, client.getInputStream()::read).getMessage());
+            Check.equal("Connection reset",
+                    Check.fails(SocketException.class, client.getInputStream()::read).getMessage());
             Check.fails(SocketException.class, () -> client.getOutputStream().write(1));
 
             deaf.bind(new InetSocketAddress(host, 0));

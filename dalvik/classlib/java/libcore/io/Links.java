@@ -26,8 +26,8 @@ public final class Links {
     }
 
     /**
-     * The absolute path with no link, "." or ".." in it. If {@code mustExist} is false, a name that cannot be looked up is
-     * taken for a directory.
+     * The absolute path with no link, "." or ".." in it. If {@code mustExist} is false, a name that cannot be looked up
+     * is taken for a directory.
      */
     public static byte[] resolve(long path, boolean mustExist) throws ErrnoException {
         byte[] rest = bytes(path);

@@ -43,7 +43,8 @@ final class Resolver {
     static String name(InetAddress host, int flags) {
         Sockaddr socket = new Sockaddr(host, 0, false);
         long name = scratch(MAX_NAME_BYTES);
-        checkLookup("getnameinfo", CLibrary.getnameinfo(socket.address(), socket.length(), name, MAX_NAME_BYTES, 0, 0, flags));
+        checkLookup("getnameinfo",
+                CLibrary.getnameinfo(socket.address(), socket.length(), name, MAX_NAME_BYTES, 0, 0, flags));
         return string(name);
     }
 

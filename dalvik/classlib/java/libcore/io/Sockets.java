@@ -32,7 +32,8 @@ public final class Sockets {
     static void withAddress(String function, FileDescriptor fd, int syscall, InetAddress host, int port)
             throws ErrnoException, SocketException {
         long result = withAddress(fd, syscall, new Sockaddr(host, port, true));
-        checkOpen(function, wantsIpv4(result, host) ? withAddress(fd, syscall, new Sockaddr(host, port, false)) : result);
+        checkOpen(function,
+                wantsIpv4(result, host) ? withAddress(fd, syscall, new Sockaddr(host, port, false)) : result);
     }
 
     static void withAddress(String function, FileDescriptor fd, int syscall, SocketAddress name)

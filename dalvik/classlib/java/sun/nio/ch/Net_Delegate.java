@@ -210,7 +210,8 @@ final class Net_Delegate {
                 Integer.reverseBytes(group), Integer.reverseBytes(local), Integer.reverseBytes(source));
     }
 
-    static int joinOrDrop6(boolean joins, FileDescriptor fd, byte[] group, int index, byte[] source) throws IOException {
+    static int joinOrDrop6(boolean joins, FileDescriptor fd, byte[] group, int index, byte[] source)
+            throws IOException {
         if (source != null) {
             return filter6(fd, joins ? MCAST_JOIN_SOURCE_GROUP : MCAST_LEAVE_SOURCE_GROUP, index, group, source);
         }

@@ -41,6 +41,7 @@ final class LinuxWatchService_Delegate {
 
     /** Waits until one of the two is readable, and gives how many are. */
     static int poll(int one, int other) throws UnixException {
-        return UnixNativeDispatcher_Delegate.checked(call(SYS_ppoll, address(new int[] {one, POLLIN, other, POLLIN}), 2));
+        return UnixNativeDispatcher_Delegate.checked(
+                call(SYS_ppoll, address(new int[] {one, POLLIN, other, POLLIN}), 2));
     }
 }
