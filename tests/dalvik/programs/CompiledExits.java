@@ -184,6 +184,19 @@ public class CompiledExits {
         }
     }
 
+    private static int sumTo(int count) {
+        return count == 0 ? 0 : count + sumTo(count - 1);
+    }
+
+    private static int recover() {
+        try {
+            return recover();
+        } catch (StackOverflowError error) {
+            Check.that(++effects < 5000, "the frames that are gone make room");
+            return sumTo(10);
+        }
+    }
+
     private static void store(Object[] array, Object value) {
         array[0] = value;
     }
@@ -217,6 +230,8 @@ public class CompiledExits {
         aCallerGoesOnAfterItsCalleeCatches();
         tracesAreTheSameThroughInlinedMethods();
         aFullStackRunsEveryHandler();
+        effects = 0;
+        Check.equal(55, recover());
         storesAndCopiesAreStillChecked();
         Check.done();
     }

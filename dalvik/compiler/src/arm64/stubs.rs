@@ -55,6 +55,8 @@ pub struct Stubs {
     pub enter_return: u32,
     /// Each is an entry for methods, and calls its function with the thread, `x16` and the [`Arguments`].
     pub bridges: [u32; 2],
+    /// An address to go on at, with a [`crate::Helper`] as the value. It calls that as if from the thread's exit.
+    pub call_from_exit: u32,
     helper: u32,
     slow: [[u32; SLOW_PATHS]; 2],
 }
@@ -88,10 +90,14 @@ impl Writer {
     /// The runtime would save these on the stack, where the collector would find what they last held.
     fn clear_registers(&mut self) {
         (19..THREAD).for_each(|reg| self.asm.constant(reg, 0, false));
+        self.clear_stack();
+    }
+
+    fn clear_stack(&mut self) {
         if self.clears_stack {
-            self.asm.add_immediate(true, 19, SP, 0);
+            self.asm.add_immediate(true, SCRATCH2, SP, 0);
             (0..CLEARED_STACK_BYTES / 16)
-                .for_each(|_| self.asm.pair(false, true, [ZERO; 2], 19, -16, Indexing::Before));
+                .for_each(|_| self.asm.pair(false, true, [ZERO; 2], SCRATCH2, -16, Indexing::Before));
         }
     }
 
@@ -154,6 +160,7 @@ impl Writer {
         self.asm.copy(2, SCRATCH, false);
         self.asm.copy(3, SCRATCH2, false);
         self.asm.add_immediate(true, 4, SP, 0);
+        self.clear_stack();
         self.call_runtime(Some(function), frame_bytes);
         self.asm.copy(SCRATCH, 0, true);
         self.pairs(true, floats, SP, 256);
@@ -176,13 +183,16 @@ impl Stubs {
         let mut writer = Writer { asm, exit_offset, clears_stack, resume };
         let [enter, enter_return] = writer.enter();
         let bridges = bridges.map(|function| writer.bridge(function));
+        let call_from_exit = writer.asm.here();
+        writer.asm.load(Kind::Wide, LR, THREAD, exit_offset + 8);
+        writer.asm.copy(SCRATCH, 0, true);
         let helper = writer.push_frame(16);
         writer.clear_registers();
         writer.call_runtime(None, 16);
         writer.pop_frame(16);
         let slow = [false, true].map(|saves_floats| writer.slow(slow_path, saves_floats));
         writer.asm.finish().expect("the stubs are short");
-        Self { words: writer.asm.words, enter, enter_return, bridges, helper, slow }
+        Self { words: writer.asm.words, enter, enter_return, bridges, call_from_exit, helper, slow }
     }
 
     pub fn offset_of(&self, stub: Stub) -> u32 {

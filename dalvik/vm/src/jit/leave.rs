@@ -42,12 +42,20 @@ fn end_entry(thread: &Thread, outcome: Outcome) -> Reply {
 /// Finds the handler of the pending exception. `registers` are those of the innermost frame.
 #[inline(never)]
 pub fn unwind(thread: &Thread, mut registers: Option<&SavedRegisters>) -> Reply {
+    let deepest = thread.jit.exit.get().stack_pointer;
     while let Some(departure) = Departure::of(thread, registers.take()) {
         match departure.site.unwind {
             Unwind::Pop => departure.pop(),
             Unwind::Land(offset) => {
                 let value = thread.take_exception().map_or(0, Object::raw).into();
                 return Reply { value, address: jit().cache.address(departure.code.start + offset) };
+            }
+            // This function is still below the frames that are gone, and the handler may need their room.
+            Unwind::Interpret if departure.exit.stack_pointer != deepest => {
+                return Reply {
+                    value: unwind_on as *const () as u64,
+                    address: jit().cache.address(jit().stubs.call_from_exit),
+                };
             }
             Unwind::Interpret => {
                 departure.want_handlers();
@@ -60,6 +68,10 @@ pub fn unwind(thread: &Thread, mut registers: Option<&SavedRegisters>) -> Reply 
     // SAFETY: compiled code runs only within an entry, whose frame is the top one.
     unsafe { (*(*thread.jit.entry.get()).frame).op = ptr::null() };
     end_entry(thread, Outcome::Threw)
+}
+
+extern "C" fn unwind_on(thread: &Thread) -> Reply {
+    unwind(thread, None)
 }
 
 /// A check has failed, or the code has come to a path that was not compiled.

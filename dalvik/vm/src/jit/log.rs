@@ -20,11 +20,14 @@ fn name_of(code: &Code) -> String {
     format!("{}{}", code.body.method, code.loop_pc.map_or(String::new(), |pc| format!(" from pc {pc}")))
 }
 
-pub fn compiled(jit: &Jit, code: &Code, duration_ns: u64) {
+pub fn compiled(jit: &Jit, code: &Code, duration_ns: u64, was_queued: bool) {
     let (start, end, inlined) =
         (jit.cache.address(code.start), jit.cache.address(code.end), code.compiled.frames.len() - 1);
-    let mut text =
-        format!("jit: compiled {start:#x}..{end:#x} in {duration_ns} ns, {inlined} inlined: {}\n", name_of(code));
+    let origin = if was_queued { " from the queue" } else { "" };
+    let mut text = format!(
+        "jit: compiled {start:#x}..{end:#x} in {duration_ns} ns{origin}, {inlined} inlined: {}\n",
+        name_of(code)
+    );
     if runtime().options.verbosity == Verbosity::Code {
         let (linker, method) = (Linker::new(jit, code.body), MethodRef(code.body.method.address() as usize));
         quoll_compiler::optimized(&linker, method, code.loop_pc)

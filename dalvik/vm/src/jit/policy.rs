@@ -139,11 +139,11 @@ fn request(thread: &Thread, body: &'static Body, loop_pc: Option<u32>) -> Option
         interpreter::link_early(thread, body);
     }
     // The collector need not wait for this thread meanwhile.
-    thread.outside(|| jit.compile(body, loop_pc))
+    thread.outside(|| jit.compile(body, loop_pc, false))
 }
 
 impl Jit {
-    pub fn compile(&self, body: &'static Body, loop_pc: Option<u32>) -> Option<&'static Code> {
+    pub fn compile(&self, body: &'static Body, loop_pc: Option<u32>, was_queued: bool) -> Option<&'static Code> {
         let profile = &body.profile;
         if profile.is_being_compiled.swap(true, Acquire) {
             return None;
@@ -161,7 +161,7 @@ impl Jit {
                 .then(|| quoll_compiler::compile(&linker, MethodRef(body.method.address() as usize), loop_pc));
             profile.cannot_be_compiled.store(!matches!(compiled, Some(Some(_))), Relaxed);
             let code = self.install(body, loop_pc, compiled??, linker.into_findings())?;
-            start_ns.inspect(|start_ns| log::compiled(self, code, clock::monotonic_ns() - start_ns));
+            start_ns.inspect(|start_ns| log::compiled(self, code, clock::monotonic_ns() - start_ns, was_queued));
             Some(code)
         });
         profile.is_being_compiled.store(false, Release);
@@ -180,7 +180,7 @@ fn is_wasteful(code: &Code) -> bool {
 pub fn charge(thread: &Thread, code: &'static Code, cost: u32) {
     code.loss.store(code.loss.load(Relaxed).saturating_add(cost), Relaxed);
     if code.is_valid() && is_wasteful(code) {
-        if thread.real_time_priority() == 0 { jit().discard(code) } else { queue::add(code.body, code.loop_pc) }
+        if thread.real_time_priority() != 0 { queue::add(code.body, code.loop_pc) } else { jit().discard(code) }
     }
 }
 

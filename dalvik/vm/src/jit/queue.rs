@@ -1,4 +1,5 @@
-//! The thread that compiles for real-time threads. They add to its queue without taking a lock, and never wait for it.
+//! The thread that does all compiling while some thread is real-time. The others add to its queue without taking a
+//! lock, and never wait for it.
 
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use core::sync::atomic::{AtomicBool, AtomicU32};
@@ -44,7 +45,7 @@ fn serve() {
         // SAFETY: the list holds the addresses of bodies, which are never freed.
         while let Some(body) = unsafe { (next as usize as *const Body).as_ref() } {
             next = body.profile.next_queued.load(Relaxed);
-            super::jit().compile(body, body.profile.request.load(Relaxed).checked_sub(2));
+            super::jit().compile(body, body.profile.request.load(Relaxed).checked_sub(2), true);
             body.profile.request.store(0, Release);
         }
     }

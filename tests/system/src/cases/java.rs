@@ -24,6 +24,7 @@ pub fn register(suite: &mut Suite) {
     suite.on_each_board(runs_on_the_phone);
     suite.everywhere(monitors_inherit_priority);
     suite.on_quoll(a_real_time_thread_outlasts_a_full_heap);
+    suite.on_quoll(no_thread_compiles_beside_a_real_time_one);
     suite.on_quoll(prints_the_stacks_at_sigquit);
     suite.on(&[System::Bundled], finds_the_main_class);
     suite.on(&[System::Bundled], reports_what_nothing_catches);
@@ -115,6 +116,12 @@ fn a_real_time_thread_outlasts_a_full_heap(guest: &Guest) {
     let outcome =
         guest.quoll("sh").args(["--add", "reserve.jar", "-c", "dalvikvm -Xmx8m -cp reserve.jar Reserve"]).finish();
     outcome.assert_prints("went on\nthe collector's policy is 0\n");
+}
+
+fn no_thread_compiles_beside_a_real_time_one(guest: &Guest) {
+    copy(guest, build(&["Queued"]).jar(), "queued.jar");
+    let script = "dalvikvm -verbose:jit -cp queued.jar Queued 2>&1 | grep -m 1 Queued.hot | grep -c 'from the queue'";
+    guest.quoll("sh").args(["--add", "queued.jar", "-c", script]).finish().assert_prints("1\n");
 }
 
 fn prints_the_stacks_at_sigquit(guest: &Guest) {
