@@ -104,7 +104,8 @@ impl Inode {
         let Transfer { caller, offset, buffer, .. } = transfer;
         let limit = caller.limit(linux::RLIMIT_FSIZE);
         match limit.min(max_bytes).saturating_sub(*offset) {
-            0 if *offset >= limit.min(MAX_BYTES) => return Err(too_large(*caller)),
+            0 if *offset == MAX_BYTES => return Err(err!(EINVAL, "the write would end past the last offset")),
+            0 if *offset >= limit => return Err(too_large(*caller)),
             0 => return Err(BEYOND_FILE_SYSTEM),
             room => buffer.limit(room as usize),
         }

@@ -65,6 +65,10 @@ CASE(file_size) {
     ERR(ftruncate(fd, 1001), EFBIG);
 }
 
+CASE(no_signal_without_a_file_size) {
+    ERR(pwrite(make_file("file", ""), "x", 1, INT64_MAX), EINVAL);
+}
+
 CASE(address_space) {
     set_limit(RLIMIT_AS, 1024 * MIB);
     ERR(mmap(NULL, 1024 * MIB, PROT_NONE, ANON, -1, 0), ENOMEM);
