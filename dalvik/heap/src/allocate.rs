@@ -1,4 +1,5 @@
-//! Allocation. A thread has a block for each size class, and moves a cursor through one run of its free cells at a time.
+//! Allocation. A thread has a block for each size class, and moves a cursor through one run of its free cells at a
+//! time.
 
 use core::cell::Cell;
 use core::sync::atomic::Ordering::{Relaxed, Release};

@@ -84,8 +84,8 @@ impl Mutator {
         }
     }
 
-    /// The view is not taken at one moment, so it may miss the value that goes and the one that comes. Both become roots.
-    /// So does the object, which must outlive its entry in the log.
+    /// The view is not taken at one moment, so it may miss the value that goes and the one that comes. Both become
+    /// roots. So does the object, which must outlive its entry in the log.
     #[cold]
     fn log_snooping(&self, object: Ref, slot: u32, value: Option<Ref>) {
         for object in [Some(object), Ref::at(word(slot).load(Relaxed)), value] {
@@ -124,7 +124,8 @@ impl Mutator {
     }
 }
 
-/// Copies words in the order that is right if the ranges overlap, and shows each to `before_store` with its new address.
+/// Copies words in the order that is right if the ranges overlap, and shows each to `before_store` with its new
+/// address.
 #[inline]
 fn each_element(source: u32, target: u32, count: u32, before_store: impl Fn(u32, u32)) {
     let copy = |index: u32| {

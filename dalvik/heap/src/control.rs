@@ -1,4 +1,5 @@
-//! How threads start a collection and wait for one. Starting one takes a real-time thread a single wake-up, and no lock.
+//! How threads start a collection and wait for one. Starting one takes a real-time thread a single wake-up, and no
+//! lock.
 
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release, SeqCst};
 use core::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize};
@@ -158,8 +159,8 @@ impl Heap {
 }
 
 impl Mutator {
-    /// Runs `wait`, in which a real-time thread waits for a lock that this one holds. Meanwhile this one does not wait for
-    /// the collector, and may use the reserve. Any thread may call it.
+    /// Runs `wait`, in which a real-time thread waits for a lock that this one holds. Meanwhile this one does not wait
+    /// for the collector, and may use the reserve. Any thread may call it.
     pub fn boosted<R>(&self, wait: impl FnOnce() -> R) -> R {
         self.boosts.fetch_add(1, SeqCst);
         if self.awaits_collector.load(SeqCst) {

@@ -1,7 +1,8 @@
 //! What machine code does inline, and the functions that it calls otherwise. `x28` holds the [`Mutator`].
 //!
 //! The functions follow the C convention. Roots are found conservatively, so a caller keeps its references, or pointers
-//! into their objects, in callee-saved registers or anywhere on its stack. A pointer just past an object does not count.
+//! into their objects, in callee-saved registers or anywhere on its stack. A pointer just past an object does not
+//! count.
 //!
 //! # Allocation, which is a safepoint
 //!
@@ -11,18 +12,19 @@
 //! ldp  w0, w17, [x28, #RUN]          // The cursor and the limit.
 //! add  w16, w0, #CELL
 //! cmp  w16, w17
-//! b.hi slow                          // w0 = allocate(x28, class) or allocate_array(x28, class, length); 0 is failure.
+//! b.hi slow                          // w0 = allocate(x28, class) or allocate_array(x28, class, length), or 0.
 //! str  w16, [x28, #RUN]
 //! ldr  x16, [x28, #HEADER_OFFSET]    // Its low half is zero.
 //! movk x16, #class_low
 //! movk x16, #class_high, lsl #16     // Or one `orr`, if the class is in a register.
 //! str  x16, [x0]
 //! str  wLENGTH, [x0, #8]             // For an array.
-//! dmb  ishst                         // At any point before the object is published. It can serve several objects.
+//! dmb  ishst                         // Any time before the object is published. It can serve several objects.
 //! ```
 //!
-//! For an array of at most [`FINE_BYTES`], `CELL` is its size rounded up to 8 and `RUN` is `CELL - 8`. For a longer one,
-//! call [`allocate_array`], which tries the same first. No safepoint may come before the header and length are stored.
+//! For an array of at most [`FINE_BYTES`], `CELL` is its size rounded up to 8 and `RUN` is `CELL - 8`. For a longer
+//! one, call [`allocate_array`], which tries the same first. No safepoint may come before the header and length are
+//! stored.
 //!
 //! # The write barrier, which is not a safepoint
 //!

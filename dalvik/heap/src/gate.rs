@@ -1,7 +1,7 @@
 //! Whether a thread is inside or outside, and what others have asked of it. This file is model-checked.
 //!
-//! A request is served exactly once: by the thread at a safepoint, or on its behalf while it is outside. Then the gate is
-//! held, so a thread that wants to enter waits, and lends the holder its priority.
+//! A request is served exactly once: by the thread at a safepoint, or on its behalf while it is outside. Then the gate
+//! is held, so a thread that wants to enter waits, and lends the holder its priority.
 
 use core::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 

@@ -1,8 +1,8 @@
 //! The Java heap and its concurrent collector, which counts references. `docs/collector.md` is the manual.
 //!
-//! A thread uses the heap through its [`Mutator`]. It is *inside* while it may touch reference slots, and then reaches a
-//! safepoint soon. It goes *outside* to block, and the collector then answers handshakes on its behalf. So a thread must
-//! never block inside on a lock whose owner may allocate.
+//! A thread uses the heap through its [`Mutator`]. It is *inside* while it may touch reference slots, and then reaches
+//! a safepoint soon. It goes *outside* to block, and the collector then answers handshakes on its behalf. So a thread
+//! must never block inside on a lock whose owner may allocate.
 
 #![no_std]
 #![allow(unsafe_code, reason = "this crate lays out objects in raw memory, and reads other threads' stacks")]

@@ -135,8 +135,9 @@ impl Mutator {
         }
     }
 
-    /// Runs code that may block, and touches no reference slot. It may use the primitive data of objects that it captures
-    /// or that its callers hold. A reference that it gets from [`Self::inside`] keeps nothing alive. This is a safepoint.
+    /// Runs code that may block, and touches no reference slot. It may use the primitive data of objects that it
+    /// captures or that its callers hold. A reference that it gets from [`Self::inside`] keeps nothing alive. This is a
+    /// safepoint.
     #[inline]
     pub fn outside<R>(&self, work: impl FnOnce() -> R) -> R {
         debug_assert!(!self.is_outside());

@@ -1,7 +1,7 @@
 //! The threads' side of soft, weak, finalizer and phantom references.
 //!
-//! A referent is counted like any field, and only a collection of cycles looks past it. A thread that reads one meanwhile
-//! logs its slot, which tells the collector to keep it.
+//! A referent is counted like any field, and only a collection of cycles looks past it. A thread that reads one
+//! meanwhile logs its slot, which tells the collector to keep it.
 
 use core::sync::atomic::AtomicU32;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};

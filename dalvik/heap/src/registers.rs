@@ -7,7 +7,8 @@ type Callback = unsafe extern "C-unwind" fn(data: *mut (), stack_pointer: usize)
 /// More than the frames take that lie between a request for a collection and the wait for it.
 pub const WAIT_STACK_BYTES: usize = 4096;
 
-/// Clears the stack just below the caller. Frames have gaps, in which the references of earlier calls would be roots again.
+/// Clears the stack just below the caller. Frames have gaps, in which the references of earlier calls would be roots
+/// again.
 #[inline(never)]
 pub fn clear_dead_stack<const SIZE_BYTES: usize>() {
     core::hint::black_box(&mut [0_u8; SIZE_BYTES]);

@@ -74,7 +74,8 @@ impl Shape {
         Self { referent_offset, strength, kind: Kind::Reference, is_acyclic: false, ..instance }
     }
 
-    /// Promises that nothing which such an object refers to can be part of a cycle, as with a string and its characters.
+    /// Promises that nothing which such an object refers to can be part of a cycle, as with a string and its
+    /// characters.
     pub const fn acyclic(self) -> Self {
         Self { is_acyclic: true, ..self }
     }

@@ -16,7 +16,8 @@ const LIVE_SPAN_BYTES: u32 = 64 * 8;
 /// A program that stays within this much of the heap gets no huge page.
 const SMALL_PAGES_BYTES: usize = 2 << 20;
 
-/// A word that looks like a reference keeps an object alive. Few numbers, letters or halves of pointers look like these.
+/// A word that looks like a reference keeps an object alive. Few numbers, letters or halves of pointers look like
+/// these.
 const PREFERRED_START: usize = 0x9000_0000;
 
 #[repr(C, align(32))]

@@ -46,8 +46,8 @@ impl Verdict {
         self.0.store(TRACING, Release);
     }
 
-    /// Comes when all that may be dead is gray. `save_kept` must make a handshake, and then save what has been kept. Each
-    /// round but the last saves something, so this ends.
+    /// Comes when all that may be dead is gray. `save_kept` must make a handshake, and then save what has been kept.
+    /// Each round but the last saves something, so this ends.
     pub fn decide(&self, mut save_kept: impl FnMut()) {
         loop {
             self.0.swap(DECIDING, AcqRel);

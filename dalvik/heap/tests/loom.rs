@@ -27,7 +27,8 @@ mod sync {
     }
 
     loom::lazy_static! {
-        /// As in the kernel, a waiter compares the word under the lock that a waker takes. A lost wake-up is a deadlock.
+        /// As in the kernel, a waiter compares the word under the lock that a waker takes. A lost wake-up is a
+        /// deadlock.
         pub static ref FUTEX: (Mutex<()>, loom::sync::Condvar) = (Mutex::new(()), loom::sync::Condvar::new());
     }
 
@@ -191,8 +192,8 @@ fn roots_that_are_read_in_pieces_are_void_if_the_thread_has_run_between_them() {
     });
 }
 
-/// The end of a view. One thread has reported its roots and logs again. Another still snoops, and so stores into the same
-/// young object without logging. What the collector counts must be what the next collection takes away.
+/// The end of a view. One thread has reported its roots and logs again. Another still snoops, and so stores into the
+/// same young object without logging. What the collector counts must be what the next collection takes away.
 fn end_of_view(makes_last_handshake: bool) {
     model(move || {
         let state = Rc::new((Field::new(), Thread::inside(), Thread::inside()));

@@ -70,7 +70,9 @@ public class References {
         ReferenceQueue<Object> phantomQueue = new ReferenceQueue<>();
         Reference<?>[] references = apart(() -> {
             Object target = new Phoenix();
-            return new Reference<?>[] {new WeakReference<>(target, weakQueue), new PhantomReference<>(target, phantomQueue)};
+            return new Reference<?>[] {
+                new WeakReference<>(target, weakQueue), new PhantomReference<>(target, phantomQueue),
+            };
         });
         Check.that(collectUntilEnqueued(weakQueue) == references[0], "the weak reference goes first");
         while (FINALIZED.get() == 0) {

@@ -56,8 +56,8 @@ impl Collector {
             object.count().store(1, Relaxed);
             self.work.push(object);
         } else {
-            // It was made after the view, and stored by a thread that was still snooping. What holds it is a root, or is
-            // new and held only through roots. So that is neither freed nor put on trial in this collection.
+            // It was made after the view, and stored by a thread that was still snooping. What holds it is a root, or
+            // is new and held only through roots. So that is neither freed nor put on trial in this collection.
             self.late_increments.push(object);
         }
     }

@@ -1,7 +1,8 @@
 //! Trial deletion (Bacon and Rajan), over the view, which stands still while the threads go on.
 //!
 //! All that can be reached from an object whose count has fallen turns gray, and the references among those objects are
-//! taken out of their counts. What still has a count is held from outside, and so is all that it reaches. The rest is dead.
+//! taken out of their counts. What still has a count is held from outside, and so is all that it reaches. The rest is
+//! dead.
 
 use core::sync::atomic::Ordering::Relaxed;
 

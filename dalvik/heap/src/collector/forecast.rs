@@ -4,7 +4,8 @@ use crate::Options;
 
 /// Collections come no more often than this, even in a full heap.
 const MIN_BUDGET_BYTES: usize = 128 << 10;
-/// The young space grows while a collection visits an object for fewer bytes than the first, and shrinks above the second.
+/// The young space grows while a collection visits an object for fewer bytes than the first, and shrinks above the
+/// second.
 const GROW_BELOW_BYTES_PER_VISIT: usize = 1 << 10;
 const SHRINK_ABOVE_BYTES_PER_VISIT: usize = 8 << 10;
 /// The counted objects may grow by this much before cycles are looked for, or by so much for each object that the last

@@ -37,7 +37,8 @@ pub fn make_ready(heap: &Heap) {
 }
 
 /// Takes the page faults that ordinary threads would have until the next collection ends. A fault can wait long for RAM
-/// to be cleared, and the thread may hold a monitor that a real-time thread wants. Returns how much of the heap that is.
+/// to be cleared, and the thread may hold a monitor that a real-time thread wants. Returns how much of the heap that
+/// is.
 pub fn touch_ahead(heap: &Heap, budget_bytes: usize) -> usize {
     if !heap.control.has_real_time_threads() {
         return 0;

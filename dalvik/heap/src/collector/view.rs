@@ -1,7 +1,7 @@
 //! The view: a value for every slot, and the roots, taken without stopping the threads (Levanoni and Petrank).
 //!
-//! The values are not those of one moment. But whatever moves while they are taken is snooped, so an object that the view
-//! does not reach is garbage.
+//! The values are not those of one moment. But whatever moves while they are taken is snooped, so an object that the
+//! view does not reach is garbage.
 
 use core::mem::take;
 use core::sync::atomic::Ordering::Relaxed;
@@ -18,7 +18,8 @@ use crate::shape::{ELEMENTS_OFFSET, Kind};
 use crate::space::BLOCK_BYTES;
 use crate::stack::Stack;
 
-/// Entries that were logged after the view, and have been handed over early. They hold the view's values of their slots.
+/// Entries that were logged after the view, and have been handed over early. They hold the view's values of their
+/// slots.
 #[derive(Default)]
 pub struct NextLog {
     indexed: Stack<Entry>,
@@ -39,8 +40,8 @@ impl Collector {
             }
         });
         heap.handshake(Step::ReportRoots);
-        // A thread that had stopped snooping may have read an old value, which one that had not then overwrote unlogged.
-        // It must log what it read before the collector reads the slot.
+        // A thread that had stopped snooping may have read an old value, which one that had not then overwrote
+        // unlogged. It must log what it read before the collector reads the slot.
         heap.handshake(Step::HandOverLog);
 
         let mut inbox = heap.handshakes.inbox.lock();

@@ -1,4 +1,5 @@
-//! The collector's side of reference objects. Their referents go on trial without the count that the reference gives them.
+//! The collector's side of reference objects. Their referents go on trial without the count that the reference gives
+//! them.
 
 use core::sync::atomic::Ordering::{Relaxed, Release};
 

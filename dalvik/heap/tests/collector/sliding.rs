@@ -25,8 +25,8 @@ fn answer(thread: &Mutator) {
     thread.poll();
 }
 
-/// Makes a collection in which `between` runs when `early` has reported its roots and `late` has not. `before` runs first.
-/// The objects that `between` returns are pinned after the view, and must then be all that is left.
+/// Makes a collection in which `between` runs when `early` has reported its roots and `late` has not. `before` runs
+/// first. The objects that `between` returns are pinned after the view, and must then be all that is left.
 fn slide<T>(
     heap: &'static Heap,
     before: impl FnOnce(&Thread) -> T,

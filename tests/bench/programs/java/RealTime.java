@@ -217,7 +217,8 @@ public final class RealTime {
             return;
         }
         Object tid = process.getMethod("myTid").invoke(null);
-        process.getMethod("setThreadScheduler", int.class, int.class, int.class).invoke(null, tid, SCHED_FIFO, PRIORITY);
+        process.getMethod("setThreadScheduler", int.class, int.class, int.class)
+                .invoke(null, tid, SCHED_FIFO, PRIORITY);
     }
 
     private static String peakKib() throws Exception {
