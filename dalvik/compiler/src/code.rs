@@ -84,6 +84,8 @@ pub struct Site {
     pub slots: Range<u32>,
     /// A bit for each of the first doublewords of the frame that is still needed.
     pub live: u64,
+    /// The same for the registers that a slow path saves.
+    pub live_registers: u64,
 }
 
 /// What to do with a frame when an exception reaches it.

@@ -192,6 +192,7 @@ impl<'a, 'r> Emitter<'a, 'r> {
                 unwind: Unwind::Pop,
                 slots: 0..0,
                 live: registers::FRAME_RECORD,
+                live_registers: u64::MAX,
             };
             self.call_stub(crate::Stub::Slow { path: crate::SlowPath::Prologue, saves_floats: false }, site);
             self.asm.jump(body);

@@ -78,6 +78,7 @@ impl Emitter<'_, '_> {
             unwind,
             slots: start..self.code.slots.len() as u32,
             live: self.live_slots,
+            live_registers: self.registers.used,
         }
     }
 

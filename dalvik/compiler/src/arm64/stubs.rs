@@ -90,10 +90,6 @@ impl Writer {
     /// The runtime would save these on the stack, where the collector would find what they last held.
     fn clear_registers(&mut self) {
         (19..THREAD).for_each(|reg| self.asm.constant(reg, 0, false));
-        self.clear_stack();
-    }
-
-    fn clear_stack(&mut self) {
         if self.clears_stack {
             self.asm.add_immediate(true, SCRATCH2, SP, 0);
             (0..CLEARED_STACK_BYTES / 16)
@@ -160,9 +156,10 @@ impl Writer {
         self.asm.copy(2, SCRATCH, false);
         self.asm.copy(3, SCRATCH2, false);
         self.asm.add_immediate(true, 4, SP, 0);
-        self.clear_stack();
+        self.clear_registers();
         self.call_runtime(Some(function), frame_bytes);
         self.asm.copy(SCRATCH, 0, true);
+        self.pairs(true, 19..29, SP, 8 * 19);
         self.pairs(true, floats, SP, 256);
         self.pairs(true, 0..16, SP, 0);
         self.asm.load(Kind::Wide, LR, SP, 8 * 30);
@@ -255,6 +252,7 @@ pub fn native(method: MethodRef, is_wide: &[bool], function: usize, context: u32
         unwind: Unwind::Pop,
         slots: 0..0,
         live: u64::MAX,
+        live_registers: u64::MAX,
     };
     asm.jump_if(Jump::if_zero(1, true).negated(), resume);
     asm.pair(true, true, [FP, LR], SP, frame_bytes as i32, Indexing::After);

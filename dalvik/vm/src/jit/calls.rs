@@ -14,6 +14,9 @@ use super::{jit, leave, policy};
 use crate::stack::Frame;
 use crate::{Class, Method, Object, Result, Thread, Thrown, interpreter, monitor};
 
+/// `x0` to `x27`.
+const VALUE_REGISTERS: usize = 28;
+
 /// How compiled code has dealt with an interpreted frame.
 #[derive(Clone, Copy)]
 pub enum Outcome {
@@ -152,7 +155,7 @@ pub unsafe extern "C" fn slow_path(
     path: SlowPath,
     first: u32,
     second: u32,
-    registers: &SavedRegisters,
+    registers: *mut SavedRegisters,
 ) -> Reply {
     // A loop comes here at the same depth each time, so a reference in a gap of the frame would stay there for good.
     const FRAME_BYTES: usize = 256;
@@ -167,10 +170,20 @@ unsafe fn take_slow_path(
     path: SlowPath,
     first: u32,
     second: u32,
-    registers: &SavedRegisters,
+    registers: *mut SavedRegisters,
 ) -> Reply {
     // Compiled code puts off the fence after an allocation, past its checks.
     fence(Release);
+    if matches!(path, SlowPath::New | SlowPath::NewArray) {
+        // The thread may wait here for a collection, which would take what is left in a register for a reference.
+        let live = thread.jit.exit.get().site().map_or(u64::MAX, |(_, site)| site.live_registers);
+        for index in (0..VALUE_REGISTERS).filter(|index| live >> index & 1 == 0) {
+            // SAFETY: the stub has saved it, and the code does not read it before it writes it.
+            unsafe { (*registers)[index] = 0 };
+        }
+    }
+    // SAFETY: the stub has saved those that the site names.
+    let registers = unsafe { &*registers };
     // SAFETY: the operands are what the path is documented to have.
     let (class, object) =
         (|| unsafe { Class::from_address(first) }, || unsafe { Object::from_raw(first).unwrap_unchecked() });

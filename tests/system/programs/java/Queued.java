@@ -2,8 +2,6 @@ import android.os.Process;
 
 /** An ordinary thread makes a method hot while a real-time one waits for it. It ends once its output is closed. */
 public class Queued {
-    private static final int SCHED_FIFO = 1;
-
     private static int hot(int number) {
         return number * 31 + 1;
     }
@@ -21,7 +19,7 @@ public class Queued {
         });
         synchronized (Queued.class) {
             ordinary.start();
-            Process.setThreadScheduler(Process.myTid(), SCHED_FIFO, 10);
+            Process.setThreadScheduler(Process.myTid(), Process.SCHED_FIFO, 10);
         }
         ordinary.join();
     }
