@@ -7,7 +7,7 @@ BARE := $(call packages,bare|bundled|microkit)
 PORTABLE := quoll-framebuffer quoll-sensor quoll-supervisor quoll-system-server quoll-timer quoll-touch
 HOST := --workspace $(addprefix --exclude ,$(filter-out $(PORTABLE),$(BARE)) quoll-bionic)
 DENY := -- -D warnings
-SCRIPTS = $(shell grep -rlIE '^.!.*[/ ](ba)?sh$$' .ci tools tests)
+SCRIPTS = $(shell grep -rlIE '^.!.*[/ ](ba)?sh$$' .ci dalvik tools tests)
 
 QUOLL_BUILT := target/release/quoll
 KERNEL := bundled

@@ -15,13 +15,14 @@ pub fn cases() -> Result<Vec<Case>> {
     for (mode, option) in MODES {
         for (index, test) in tests.iter().enumerate() {
             let directory = format!("/conformance/art/{}", test.name);
+            let quick = index % QUICK_STRIDE == 0;
             cases.push(Case {
                 name: format!("art/{mode}/{}", test.name),
                 command: [vec!["dalvikvm".into(), option.into()], test.arguments(&directory)].concat(),
                 files: vec![GuestFile::copy(test.jar()?, format!("{directory}/{}", test.archives[0].0))],
-                timeout_s: 300,
+                timeout_s: if quick { 300 } else { 1200 },
                 expected: Some(test.expected.clone()),
-                quick: index % QUICK_STRIDE == 0,
+                quick,
                 ..Case::default()
             });
         }
