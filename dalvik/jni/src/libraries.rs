@@ -100,9 +100,8 @@ pub fn find(thread: &Thread, method: &Method) -> Result<usize> {
     let symbols = [&short, &long].map(|name| CString::new(name.as_str()).unwrap_or_default());
     let candidates = libraries.iter().flat_map(|library| symbols.iter().map(|symbol| (library.handle, symbol)));
     // SAFETY: the handle is from `dlopen`.
-    let found = thread.outside(|| {
-        candidates.map(|(handle, symbol)| unsafe { dlsym(handle, symbol.as_ptr()) }).find(|&address| address != 0)
-    });
+    let mut addresses = candidates.map(|(handle, symbol)| unsafe { dlsym(handle, symbol.as_ptr()) });
+    let found = thread.outside(|| addresses.find(|&address| address != 0));
     found.ok_or_else(|| {
         throw!(thread, errors::UNSATISFIED_LINK, "No implementation found for {method} (tried {short} and {long})")
     })

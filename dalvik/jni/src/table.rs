@@ -1,8 +1,8 @@
 //! `JNINativeInterface`, in the order of `jni.h`. It is built at the first use, so a program without natives pays nothing.
 
 use alloc::vec::Vec;
-
-use spin::Once;
+use core::sync::atomic::AtomicPtr;
+use core::sync::atomic::Ordering::{Acquire, Release};
 
 use crate::env::Env;
 use crate::machine::{self, VaList};
@@ -48,9 +48,12 @@ extern "C" fn version(_: &Env) -> i32 {
 }
 
 pub fn functions() -> *const usize {
-    static TABLE: Once<Vec<usize>> = Once::new();
-    // Each thread that races builds its own, so that none spins on a less urgent one.
-    TABLE.get().unwrap_or_else(|| (|table| TABLE.call_once(|| table))(build())).as_ptr()
+    static TABLE: AtomicPtr<usize> = AtomicPtr::new(core::ptr::null_mut());
+    // Each thread that races builds its own, so that none waits for a less urgent one.
+    if TABLE.load(Acquire).is_null() {
+        TABLE.store(build().leak().as_mut_ptr(), Release);
+    }
+    TABLE.load(Acquire)
 }
 
 fn build() -> Vec<usize> {

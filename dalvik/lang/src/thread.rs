@@ -99,8 +99,8 @@ fn park(thread: &Thread, _: Object, is_absolute: bool, time: i64) -> Result<()> 
 
 fn unpark(thread: &Thread, _: Object, peer: Option<Object>) -> Result<()> {
     let Some(peer) = peer else { return Ok(()) };
-    let raise = || with(thread, peer, |other| Some(other.raise(Signal::Permit)));
-    if raise()?.is_none() {
+    let raise = || Ok(thread.of(peer)?.inspect(|other| other.raise(Signal::Permit)).is_some());
+    if !raise()? {
         // The thread may be starting. It reads the field after it becomes alive, so one of the two ways reaches it.
         UNPARKED_BEFORE_START.set(thread, peer, true)?;
         core::sync::atomic::fence(core::sync::atomic::Ordering::SeqCst);

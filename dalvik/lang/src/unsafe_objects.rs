@@ -1,6 +1,6 @@
 //! `sun.misc.Unsafe`'s access to fields and elements. As on any Java runtime, a wrong offset corrupts memory.
 
-use core::sync::atomic::Ordering::{Acquire, Release, SeqCst};
+use core::sync::atomic::Ordering::SeqCst;
 use core::sync::atomic::{AtomicU32, AtomicU64, fence};
 
 use quoll_vm::class::elements_offset;
@@ -54,11 +54,16 @@ pub static UNSAFE: Natives = Natives::new(
         native("putFloat", put::<f32>),
         native("putDouble", put::<f64>),
         native("putObject", put::<Reference>),
-        native("loadFence", |_: &Thread, _: Object| Ok(fence(Acquire))),
-        native("storeFence", |_: &Thread, _: Object| Ok(fence(Release))),
-        native("fullFence", |_: &Thread, _: Object| Ok(fence(SeqCst))),
+        native("loadFence", full_fence),
+        native("storeFence", full_fence),
+        native("fullFence", full_fence),
     ],
 );
+
+fn full_fence(_: &Thread, _: Object) -> Result<()> {
+    fence(SeqCst);
+    Ok(())
+}
 
 fn shift(thread: &Thread, component: Object) -> Result<u32> {
     Ok(size_shift(Class::from_mirror(thread, component)?.shorty()))
