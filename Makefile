@@ -38,7 +38,7 @@ lint: setup-lint
 	tools/guest-cargo bare clippy $(addprefix -p ,quoll-pd quoll-sel4 $(call packages,bare|microkit)) \
 	    --features quoll-sel4/microkit $(DENY)
 	tools/guest-cargo linux clippy $(addprefix -p ,$(call packages,linux)) $(DENY)
-	tools/guest-cargo android clippy $(addprefix -p ,$(call packages,android)) $(DENY)
+	tools/guest-cargo android clippy --profile guest $(addprefix -p ,$(call packages,android)) $(DENY)
 	cargo run --package quoll-dalvik-tests -- --build-only
 	@# The command itself, as an arm64 host would build it.
 	RUSTFLAGS= tools/guest-cargo linux clippy -p quoll-command -p quoll-counter $(DENY)

@@ -56,6 +56,28 @@ pub(super) unsafe fn copy_arguments(op: &Op, registers: *const u32, to: *mut u32
     }
 }
 
+// These three are out of line so that `run` never holds a reference across a call. It would stay in a register that calls
+// preserve, where the collector finds it long after the program has dropped it.
+
+#[inline(never)]
+unsafe fn store(thread: &Thread, object: Object, offset: u32, value: Option<Object>) {
+    // SAFETY: the caller names a field that can hold the value.
+    unsafe { value.store(thread, object, offset) }
+}
+
+#[inline(never)]
+unsafe fn store_element(thread: &Thread, array: Object, offset: u32, value: Option<Object>) -> Result<()> {
+    value.map_or(Ok(()), |value| array.check_element(thread, value))?;
+    // SAFETY: the caller names an element, which has been found able to hold the value.
+    unsafe { value.store(thread, array, offset) };
+    Ok(())
+}
+
+#[inline(never)]
+fn allocate(thread: &Thread, class: &'static Class) -> Result<Object> {
+    Object::allocate_ready(thread, class)
+}
+
 /// Runs until `entry` returns or anything throws. The op that threw is saved in the top frame.
 #[inline(never)]
 #[rustfmt::skip]
@@ -109,6 +131,7 @@ pub(super) unsafe fn run(thread: &Thread, entry: *mut Frame, mut result: u64) ->
         macro_rules! call { ($callee:expr) => {{
             (*frame!()).op = op;
             let body: &'static Body = $callee;
+            result = 0;
             let (callee, arguments) = thread.push_frame(frame!(), body)?;
             copy_arguments(op, registers, arguments);
             if let Some(run) = body.run() {
@@ -185,8 +208,8 @@ pub(super) unsafe fn run(thread: &Thread, entry: *mut Frame, mut result: u64) ->
                 MonitorExit => saved!(monitor::exit(thread, object!(0)))?,
                 CheckCast => {
                     let class = class!();
-                    if let Some(object) = get!(Option<Object>, 0).filter(|object| !object.is_instance_of(class)) {
-                        return Err(saved!(thread.throw_cast(object.class(), class)));
+                    if let Some(found) = get!(Option<Object>, 0).map(Object::class).filter(|found| !found.is_subtype_of(class)) {
+                        return Err(saved!(thread.throw_cast(found, class)));
                     }
                 }
                 InstanceOf => {
@@ -194,7 +217,7 @@ pub(super) unsafe fn run(thread: &Thread, entry: *mut Frame, mut result: u64) ->
                     set!(u32, get!(Option<Object>, 1).is_some_and(|object| object.is_instance_of(class)).into());
                 }
                 ArrayLength => set!(u32, object!(1).array_length()),
-                NewInstance => set!(Object, saved!(Object::allocate_ready(thread, class!()))?),
+                NewInstance => set!(Object, saved!(allocate(thread, class!()))?),
                 NewArray => set!(Object, saved!(Object::allocate_array(thread, class!(), get!(i32, 1)))?),
                 Throw => return Err(saved!(thread.throw(object!(0)))),
                 Rare => result = saved!(slow::rare(thread))?,
@@ -250,10 +273,7 @@ pub(super) unsafe fn run(thread: &Thread, entry: *mut Frame, mut result: u64) ->
                 ArrayPutShort => *element!(u16) = get!(u16, 0),
                 ArrayPutObject => {
                     let (slot, array, value) = (element!(u32), object!(1), get!(Option<Object>, 0));
-                    if let Some(value) = value {
-                        saved!(array.check_element(thread, value))?;
-                    }
-                    value.store(thread, array, slot as usize as u32 - array.raw());
+                    saved!(store_element(thread, array, slot as usize as u32 - array.raw(), value))?;
                 }
 
                 InstanceGetWord => instance!(u32, false, |field| set!(u32, *field)),
@@ -267,7 +287,7 @@ pub(super) unsafe fn run(thread: &Thread, entry: *mut Frame, mut result: u64) ->
                 InstancePutByte => instance!(u8, true, |field| *field = get!(u8, 0)),
                 InstancePutShort => instance!(u16, true, |field| *field = get!(u16, 0)),
                 InstancePutObject => match (op.cell.load(Relaxed), get!(Option<Object>, 1)) {
-                    (offset @ 1.., Some(object)) => get!(Option<Object>, 0).store(thread, object, offset),
+                    (offset @ 1.., Some(object)) => store(thread, object, offset, get!(Option<Object>, 0)),
                     _ => saved!(slow::field(thread, false, true))?,
                 },
 
@@ -285,7 +305,7 @@ pub(super) unsafe fn run(thread: &Thread, entry: *mut Frame, mut result: u64) ->
                 StaticPutObject => match Object::from_raw(op.cell.load(Acquire)) {
                     Some(holder) => {
                         let field = &*(op.operand.load(Relaxed) as usize as *const Field);
-                        get!(Option<Object>, 0).store(thread, holder, field.offset);
+                        store(thread, holder, field.offset, get!(Option<Object>, 0));
                     }
                     None => saved!(slow::field(thread, true, true))?,
                 },
