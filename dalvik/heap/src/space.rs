@@ -17,8 +17,8 @@ const LIVE_SPAN_BYTES: u32 = 64 * 8;
 const SMALL_PAGES_BYTES: usize = 2 << 20;
 
 /// A word that looks like a reference keeps an object alive. Few numbers, letters or halves of pointers look like
-/// these.
-const PREFERRED_START: usize = 0x9000_0000;
+/// these, and the first 112 MiB are no instruction's bits: the compiler leaves many of those on the stack.
+const PREFERRED_START: usize = 0x8100_0000;
 
 #[repr(C, align(32))]
 pub struct Block {
