@@ -19,6 +19,7 @@ mod handshake;
 mod heap;
 mod mutator;
 mod object;
+mod placement;
 mod pool;
 mod references;
 mod registers;

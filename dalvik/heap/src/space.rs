@@ -16,10 +16,6 @@ const LIVE_SPAN_BYTES: u32 = 64 * 8;
 /// A program that stays within this much of the heap gets no huge page.
 const SMALL_PAGES_BYTES: usize = 2 << 20;
 
-/// A word that looks like a reference keeps an object alive. Few numbers, letters or halves of pointers look like
-/// these, and the first 112 MiB are no instruction's bits: the compiler leaves many of those on the stack.
-const PREFERRED_START: usize = 0x8100_0000;
-
 #[repr(C, align(32))]
 pub struct Block {
     /// The size of its cells. For the first block of a large object, that of all its blocks.
@@ -67,7 +63,7 @@ pub fn map_table<T>(length: usize) -> Option<*const T> {
 
 impl Space {
     pub fn new(size_bytes: u32) -> Option<Self> {
-        let memory = memory::map_low_from(PREFERRED_START, size_bytes as usize);
+        let memory = memory::map_low_from(crate::placement::start(), size_bytes as usize);
         let memory = memory.or_else(|| memory::map_low(size_bytes as usize))?;
         memory::allow_huge_pages(memory, size_bytes as usize, true);
         memory::allow_huge_pages(memory, SMALL_PAGES_BYTES.min(size_bytes as usize), false);
