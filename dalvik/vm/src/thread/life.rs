@@ -114,14 +114,14 @@ impl Thread {
 
     /// Gives the pending exception, if there is one, to the thread's handler of uncaught exceptions.
     pub fn report_uncaught(&self) {
-        if let Some((exception, peer)) = self.take_exception().zip(self.peer()) {
-            if DISPATCH.call::<()>(self, (peer, exception)).is_err() {
-                // With the heap still full the handler cannot print, and the thread must not end without a word.
-                let (first, second) = (exception.class(), self.take_exception().unwrap_or(exception).class());
-                quoll_os::process::write_error(&alloc::format!(
-                    "dalvikvm: the handler of an uncaught {first} threw {second}\n"
-                ));
-            }
+        if let Some((exception, peer)) = self.take_exception().zip(self.peer())
+            && DISPATCH.call::<()>(self, (peer, exception)).is_err()
+        {
+            // With the heap still full the handler cannot print, and the thread must not end without a word.
+            let (first, second) = (exception.class(), self.take_exception().unwrap_or(exception).class());
+            quoll_os::process::write_error(&alloc::format!(
+                "dalvikvm: the handler of an uncaught {first} threw {second}\n"
+            ));
         }
     }
 
