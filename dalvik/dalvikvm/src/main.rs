@@ -42,10 +42,12 @@ unsafe extern "C" fn main(count: c_int, words: *const *const c_char) -> c_int {
     let word = |index| unsafe { CStr::from_ptr(*words.add(index)) }.to_string_lossy().into_owned();
     let (text, status) = match options::parse((1..count as usize).map(word)) {
         Ok(Command::Run { options, class, arguments }) => {
-            // The list of arguments is on the stack, above every frame.
             let size_bytes = getrlimit(Resource::Stack).current.unwrap_or(u64::MAX).min(MAX_STACK_BYTES) as usize;
-            // The kernel lets the arguments and the environment take a quarter of it.
-            match run(options, words as usize - size_bytes / 4 * 3..words as usize, &class, &arguments) {
+            // The list of arguments is on the stack, and the kernel lets what lies above it take a quarter.
+            let bottom = words as usize - size_bytes / 4 * 3;
+            // The frames above this one hold random bits of the C library's, which could be taken for references.
+            let top = core::hint::black_box(&raw const bottom) as usize;
+            match run(options, bottom..top, &class, &arguments) {
                 Ok(status) => process::exit(status),
                 Err(reason) => (format!("dalvikvm: {reason}\n"), CANNOT_START),
             }

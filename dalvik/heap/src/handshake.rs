@@ -12,7 +12,7 @@ use crate::barrier::Entry;
 use crate::mutator::request::HANDSHAKE;
 use crate::object::flag;
 use crate::pool::Chain;
-use crate::space::Space;
+use crate::roots::{Candidate, add_candidates};
 use crate::stack::Stack;
 use crate::{Heap, Mutator, Ref};
 
@@ -52,8 +52,7 @@ pub struct Threads {
 pub struct Inbox {
     pub log: Stack<Entry>,
     pub snooped: Stack<Ref>,
-    /// Words that point into the heap.
-    pub roots: Stack<u32>,
+    pub roots: Stack<Candidate>,
     /// By epoch, since a thread that detaches may be in the next one already.
     pub blocks: [Chain; 3],
 }
@@ -152,7 +151,7 @@ impl Mutator {
         let mut roots = Stack::default();
         if self.unanswered() == Some(Step::ReportRoots) {
             for index in 0..self.ranges.len() {
-                add_roots(&self.space, self.root_words(index), &mut roots);
+                add_candidates(&self.space, self.root_words(index), &mut roots);
             }
         }
         self.take_step(&mut roots);
@@ -185,7 +184,7 @@ impl Mutator {
     /// Fails if the thread is inside, or enters before its roots have all been read.
     fn answer_on_behalf(&self, step: Step) -> bool {
         let mut roots = Stack::default();
-        let finish = |roots: &mut Stack<u32>| {
+        let finish = |roots: &mut Stack<Candidate>| {
             self.take_step(roots);
             self.gate.withdraw(HANDSHAKE);
         };
@@ -198,7 +197,7 @@ impl Mutator {
         }
     }
 
-    fn copy_roots(&self, roots: &mut Stack<u32>) -> Option<()> {
+    fn copy_roots(&self, roots: &mut Stack<Candidate>) -> Option<()> {
         let mut buffer = [0; WORDS_PER_HOLD];
         for index in 0..self.ranges.len() {
             for offset in (0..).step_by(WORDS_PER_HOLD) {
@@ -208,7 +207,7 @@ impl Mutator {
                     buffer[..count].copy_from_slice(&words[..count]);
                     count
                 })?;
-                add_roots(&self.space, &buffer[..count], roots);
+                add_candidates(&self.space, &buffer[..count], roots);
                 if count < WORDS_PER_HOLD {
                     break;
                 }
@@ -232,7 +231,7 @@ impl Mutator {
         (self.answered.load(Relaxed) != number).then(|| steps[number as usize % 4])
     }
 
-    fn take_step(&self, roots: &mut Stack<u32>) {
+    fn take_step(&self, roots: &mut Stack<Candidate>) {
         match self.unanswered() {
             None => return,
             Some(Step::StartSnooping) => {
@@ -254,16 +253,11 @@ impl Mutator {
         }
     }
 
-    fn hand_over_objects(&self, roots: &mut Stack<u32>) {
+    fn hand_over_objects(&self, roots: &mut Stack<Candidate>) {
         self.retire_runs();
         let (local, mut inbox) = (self.local(), self.heap.handshakes.inbox.lock());
         inbox.roots.append(roots);
         inbox.snooped.append(&mut local.snooped);
         inbox.blocks[usize::from(self.epoch())].append(&self.space, mem::take(&mut local.blocks));
     }
-}
-
-fn add_roots(space: &Space, words: &[u32], roots: &mut Stack<u32>) {
-    let space = *space;
-    words.iter().filter(|&&word| space.contains(word)).for_each(|&word| roots.push(word));
 }

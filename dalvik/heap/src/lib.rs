@@ -23,6 +23,7 @@ mod placement;
 mod pool;
 mod references;
 mod registers;
+mod roots;
 mod shape;
 mod size_class;
 mod slot;

@@ -18,20 +18,34 @@ public class Garbage {
     private static Object sink;
 
     public static void main(String[] arguments) throws Exception {
-        longListsAndRings();
+        heavyLists();
         cyclesThatGrowOld();
         fullHeap();
         threadsThatTradeObjects();
+        longListsAndRings();
         Check.done();
     }
 
-    /** Only one of them fits at a time, beside the next one's beginning. */
+    /** The heap holds three of them, since a number on a stack may happen to be the address of one of so many nodes. */
     private static void longListsAndRings() {
-        for (int round = 0; round < 4; round++) {
-            Check.equal(999_999, build(1_000_000, round % 2 == 1).number);
-            sink = new byte[12 << 20];
-            sink = null;
+        for (int round = 0; round < 8; round++) {
+            Check.equal(499_999, build(500_000, round % 2 == 1).number);
         }
+    }
+
+    /** Only one of them fits at a time, so no frame that has returned may leave a reference behind. */
+    private static void heavyLists() {
+        for (int round = 0; round < 4; round++) {
+            Check.equal(2, buildHeavy(2000).length);
+        }
+    }
+
+    private static Object[] buildHeavy(int length) {
+        Object[] head = null;
+        for (int number = 0; number < length; number++) {
+            head = new Object[] {head, new byte[10_000]};
+        }
+        return head;
     }
 
     private static Node build(int length, boolean isRing) {

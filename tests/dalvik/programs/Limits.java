@@ -61,8 +61,9 @@ public class Limits {
 
     static void fill(int size) {
         List<Object> kept = new ArrayList<>();
+        kept.add(kept);
         while (true) {
-            kept.add(size == 0 ? new Object[] {kept} : new byte[size]);
+            kept.add(new byte[size]);
         }
     }
 

@@ -4,6 +4,9 @@ import java.lang.ref.Reference;
 import java.lang.ref.ReferenceQueue;
 import java.lang.ref.SoftReference;
 import java.lang.ref.WeakReference;
+import java.lang.reflect.Method;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.Map;
 import java.util.WeakHashMap;
 import java.util.concurrent.Callable;
@@ -29,6 +32,8 @@ public class References {
         weak();
         finalizerAndPhantom();
         soft();
+        Check.that(isKeptByNumber(0), "an address keeps an array");
+        Check.that(!isKeptByNumber(7), "half of another number does not");
         weakMap();
         Check.done();
     }
@@ -86,12 +91,27 @@ public class References {
         Check.equal(1, FINALIZED.get());
     }
 
+    /** The arrays are twice the heap. */
     private static void soft() throws Exception {
-        Reference<byte[]> soft = apart(() -> new SoftReference<>(new byte[18 << 20]));
+        List<Reference<byte[]>> all = new ArrayList<>();
+        all.add(apart(() -> new SoftReference<>(new byte[1 << 20])));
         Runtime.getRuntime().gc();
-        Check.that(apart(() -> soft.get() != null), "it is kept while there is room");
-        Check.equal(18 << 20, (long) apart(() -> new byte[18 << 20].length));
-        Check.that(soft.get() == null, "it is cleared before the heap is called full");
+        Check.that(all.get(0).get() != null, "it is kept while there is room");
+        while (all.size() < 64) {
+            all.add(new SoftReference<>(new byte[1 << 20]));
+        }
+        Check.that(all.stream().filter(soft -> soft.get() == null).count() >= 32, "they go before the heap is full");
+    }
+
+    /** Whether an array survives when all that is left of it is a {@code long} whose low half points into it. */
+    private static boolean isKeptByNumber(long highHalf) throws Exception {
+        Method address = Class.forName("libcore.io.Syscall").getMethod("address", Object.class);
+        Reference<Object> weak = apart(() -> new WeakReference<>(held = new byte[20_000]));
+        long number = apart(() -> (long) address.invoke(null, held) + 10_000 | highHalf << 32);
+        held = null;
+        Runtime.getRuntime().gc();
+        held = number;
+        return weak.get() != null;
     }
 
     /** The program never asks for a collection, and the values are four times the heap. */

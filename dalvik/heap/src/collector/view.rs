@@ -45,7 +45,7 @@ impl Collector {
         heap.handshake(Step::HandOverLog);
 
         let mut inbox = heap.handshakes.inbox.lock();
-        let (words, mut blocks) = (take(&mut inbox.roots), take(&mut inbox.blocks[usize::from(self.epoch)]));
+        let (candidates, mut blocks) = (take(&mut inbox.roots), take(&mut inbox.blocks[usize::from(self.epoch)]));
         self.roots.append(&mut inbox.snooped);
         drop(inbox);
         while let Some(address) = blocks.pop(&space) {
@@ -53,8 +53,9 @@ impl Collector {
             self.mark_block(address, mark::YOUNG | mark::TO_SWEEP);
             self.to_sweep.push(address);
         }
-        words.for_each(|word| {
-            if let Some(root) = self.object_around(word).filter(|root| !root.has(flag::ROOT)) {
+        candidates.for_each(|candidate| {
+            let root = self.object_around(candidate.address);
+            if let Some(root) = root.filter(|&root| candidate.keeps(root) && !root.has(flag::ROOT)) {
                 root.set_flags(root.flags() | flag::ROOT);
                 self.roots.push(root);
             }

@@ -5,6 +5,8 @@ use std::sync::atomic::AtomicBool;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::mpsc::channel;
 
+use quoll_heap::Mutator;
+
 use crate::world::*;
 
 #[test]
@@ -68,17 +70,41 @@ fn overlapping_elements_are_copied_in_either_direction() {
     });
 }
 
+/// Whether an array survives when the only roots are `words`, which are made from its address.
+fn is_kept_by(length: u32, words: impl Fn(u32) -> Vec<u32>) -> bool {
+    let heap = heap(4);
+    let array = apart(heap, |thread| thread.pinned(thread.allocate_array(&SHAPES.bytes, length).unwrap()));
+    let (thread, words) = (Box::new(Mutator::new(heap)), words(array.raw()));
+    // SAFETY: none of the stack is to be scanned, and the box stays until the end.
+    unsafe { thread.attach(0) };
+    thread.set_roots(0, words.as_ptr_range().start, words.as_ptr_range().end);
+    thread.unpin(array);
+    thread.collect();
+    thread.detach();
+    let is_kept = heap.statistics().live_bytes != 0;
+    check(heap, &[]);
+    is_kept
+}
+
+#[test]
+fn a_reference_keeps_its_object_whatever_lies_beside_it() {
+    for length in [100, 100_000] {
+        assert!(is_kept_by(length, |array| vec![7, array, 7]));
+    }
+}
+
 #[test]
 fn a_pointer_into_an_object_keeps_it() {
-    let heap = heap(4);
+    // The collector copies a stack 1,024 words at a time.
+    for (length, place) in [(100, 0), (100, 1), (100_000, 1023)] {
+        assert!(is_kept_by(length, |array| [vec![7; place], vec![array + length + 1, 0, 7]].concat()));
+    }
+}
+
+#[test]
+fn half_of_a_number_does_not_keep_the_object_that_it_points_into() {
     for length in [100, 100_000] {
-        attached(heap, |thread| {
-            let inner = Box::new(thread.allocate_array(&SHAPES.bytes, length).unwrap().raw() + length);
-            thread.set_roots(1, &raw const *inner, (&raw const *inner).wrapping_add(1));
-            thread.outside(|| collect(heap));
-            assert!(heap.statistics().live_bytes >= length as usize);
-        });
-        check(heap, &[]);
+        assert!(!is_kept_by(length, |array| vec![0, array + length / 2, 7]));
     }
 }
 
@@ -90,7 +116,7 @@ fn any_word_at_all_may_be_on_a_stack() {
         thread.set_roots(0, words.as_ptr_range().start, words.as_ptr_range().end);
         let (start, mut random) = (thread.cycle().raw(), fastrand::Rng::with_seed(1));
         for _ in 0..50 {
-            words.fill_with(|| start + random.u32(..1 << 20));
+            words.fill_with(|| if random.bool() { start + random.u32(..1 << 20) } else { 0 });
             black_box(&words);
             for _ in 0..100 {
                 let array = thread.array(1 << random.u32(..13));

@@ -95,6 +95,8 @@ impl Thread {
         let top = core::hint::black_box(&raw const marker) as usize;
         self.begin(top + LIBRARY_BYTES - stack_bytes..top);
         self.run();
+        // Those who join it go on before it has left, and its stack must then keep nothing of theirs alive.
+        quoll_heap::clear_dead_stack::<{ quoll_heap::WAIT_STACK_BYTES }>();
         self.leave();
     }
 
@@ -146,6 +148,7 @@ impl Thread {
     }
 
     /// Takes the calling thread out of the runtime. `self` must not be used afterwards.
+    #[inline(never)]
     pub fn leave(&self) {
         (runtime().hooks.thread_ends)(self);
         self.end_peer();

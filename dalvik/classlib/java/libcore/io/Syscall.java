@@ -8,8 +8,8 @@ import java.util.Arrays;
 /**
  * System calls, for the delegates that stand in for libcore's C++. A call gives its result, or its error negated.
  *
- * <p>Objects do not move, and the collector takes any word of a stack that points into an object for a reference. So an
- * array's address in a local variable keeps it alive. An address that is only stored in other memory does not.
+ * <p>Objects do not move, and the collector takes a {@code long} on a stack that points into an object for a reference.
+ * So an array's address in a local variable keeps it alive. An address that is only stored in other memory does not.
  */
 public final class Syscall {
     /** What {@link #callWatching} gives if another thread closed the descriptor. */
