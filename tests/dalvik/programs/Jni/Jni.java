@@ -1,3 +1,4 @@
+import dalvik.annotation.optimization.CriticalNative;
 import java.lang.reflect.Field;
 import java.lang.reflect.Method;
 import java.nio.ByteBuffer;
@@ -82,6 +83,9 @@ public class Jni {
 
     static native byte narrow(int value);
 
+    @CriticalNative
+    static native double critical(int a, double b, long c);
+
     native double floats();
 
     native int dispatch();
@@ -144,6 +148,7 @@ public class Jni {
         Check.equal(8, overloaded(7));
         Check.equal(3, overloaded(new String[3]));
         Check.equal(-128, narrow(0x1280));
+        Check.equal(0x1p40 - 2.5, critical(-3, 0.5, 1L << 40));
         Check.equal(42, registered(21));
         unregister();
         Check.fails(UnsatisfiedLinkError.class, () -> registered(1));

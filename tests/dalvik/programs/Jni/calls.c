@@ -52,6 +52,8 @@ NATIVE(jint, overloaded___3Ljava_lang_String_2, jarray array) { return CALL(GetA
 NATIVE(void, unregister) { CALL(UnregisterNatives, jni); }
 NATIVE(jbyte, narrow, jint value) { return (jbyte)value; }
 
+JNIEXPORT jdouble Java_Jni_critical(jint a, jdouble b, jlong c) { return a + b + (jdouble)c; }
+
 NATIVE(jdouble, floats) {
     jmethodID half = CALL(GetStaticMethodID, jni, "half", "(F)F"), twice = CALL(GetMethodID, jni, "twice", "(D)D");
     return CALL(CallStaticFloatMethod, jni, half, 3.0f) + CALL(CallDoubleMethod, self, twice, 2.5) +
