@@ -29,11 +29,8 @@ static ALLOCATOR: quoll_os::Allocator = quoll_os::Allocator::new();
 #[cfg(panic = "abort")]
 #[panic_handler]
 fn panic(information: &core::panic::PanicInfo<'_>) -> ! {
-    unsafe extern "C" {
-        safe fn abort() -> !;
-    }
     process::write_error(&format!("dalvikvm: {information}\n"));
-    abort()
+    process::abort()
 }
 
 #[unsafe(no_mangle)]

@@ -153,6 +153,12 @@ pub enum InvokeKind {
     Interface,
 }
 
+impl InvokeKind {
+    pub fn name(self) -> &'static str {
+        ["virtual", "super", "direct", "static", "interface"][self as usize]
+    }
+}
+
 /// One instruction. A `target` is an index in code units from the start of the method. `ty`, `string`, `field`,
 /// `method`, `proto`, `handle` and `call_site` are indexes into the file's tables.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -4,13 +4,10 @@ use core::ffi::{CStr, c_char};
 
 use quoll_dex::access;
 use quoll_vm::names::{self, Text};
-use quoll_vm::{BootMethod, Field, Loader, Method, Object, Result, Thread, errors};
+use quoll_vm::{Field, Loader, Method, Object, Result, Thread, errors};
 
 use crate::env::{Env, Handle};
 use crate::{foreign, status};
-
-static SYSTEM_LOADER: BootMethod =
-    BootMethod::new("java/lang/ClassLoader", "getSystemClassLoader", "()Ljava/lang/ClassLoader;");
 
 /// `JNINativeMethod`.
 #[repr(C)]
@@ -34,7 +31,7 @@ pub unsafe extern "C" fn find(env: &Env, name: *const c_char) -> Handle {
     env.enter_for(|thread| {
         let loader = match env.loading_for.get().or(thread.current_method().map(|method| method.class().loader)) {
             Some(loader) => loader,
-            None => Loader::of(thread, SYSTEM_LOADER.call(thread, ())?)?,
+            None => Loader::system(thread)?,
         };
         let class = loader.load(thread, &names::descriptor(bytes(name)))?;
         class.initialise(thread)?;

@@ -59,9 +59,6 @@ pub unsafe extern "C" fn describe(env: &Env) {
 }
 
 pub unsafe extern "C" fn fatal_error(_: &Env, message: *const c_char) -> ! {
-    unsafe extern "C" {
-        safe fn abort() -> !;
-    }
     quoll_os::process::write_error(&format!("JNI FatalError called: {}\n", CStr::from_ptr(message).to_string_lossy()));
-    abort()
+    quoll_os::process::abort()
 }

@@ -5,14 +5,10 @@ use core::ffi::{CStr, c_char};
 use core::{ptr, slice};
 
 use quoll_dex::mutf8;
+use quoll_os::memory::{free, malloc};
 use quoll_vm::{JavaString, Result, Thread, errors, runtime};
 
 use crate::env::{Env, Handle};
-
-unsafe extern "C" {
-    safe fn malloc(size_bytes: usize) -> usize;
-    fn free(address: usize);
-}
 
 unsafe fn string(thread: &Thread, handle: Handle) -> Result<JavaString> {
     let object = handle.object(thread)?;

@@ -21,8 +21,6 @@ static EXIT: BootMethod = BootMethod::new(RUNTIME, "exit", "(I)V");
 static GET_RUNTIME: BootMethod = BootMethod::new(RUNTIME, "getRuntime", "()Ljava/lang/Runtime;");
 static IS_EMPTY: BootMethod = BootMethod::new("java/util/List", "isEmpty", "()Z");
 static START_DAEMONS: BootMethod = BootMethod::new("java/lang/Daemons", "start", "()V");
-static SYSTEM_LOADER: BootMethod =
-    BootMethod::new("java/lang/ClassLoader", "getSystemClassLoader", "()Ljava/lang/ClassLoader;");
 
 /// Returns the process's status.
 pub fn run_program(thread: &Thread, class_name: &str, arguments: &[String]) -> i32 {
@@ -44,10 +42,10 @@ pub fn run_program(thread: &Thread, class_name: &str, arguments: &[String]) -> i
 fn start_library(thread: &Thread) -> Result<&'static Loader> {
     let peer = thread.make_peer(Some(JavaString::new(thread, "main")?), None)?;
     runtime().boot_class(thread, "java/lang/System")?.initialise(thread)?;
-    let loader = SYSTEM_LOADER.call::<Option<Object>>(thread, ())?;
-    CONTEXT_LOADER.set(thread, peer, loader)?;
+    let loader = Loader::system(thread)?;
+    CONTEXT_LOADER.set(thread, peer, loader.object)?;
     START_DAEMONS.call::<()>(thread, ())?;
-    Loader::of(thread, loader)
+    Ok(loader)
 }
 
 fn find_main(thread: &Thread, loader: &'static Loader, class_name: &str) -> Result<&'static Method> {

@@ -2,13 +2,9 @@
 
 use core::ptr;
 
+use quoll_os::memory::{free, malloc};
 use quoll_vm::class::elements_offset;
 use quoll_vm::{Class, Natives, Object, Primitive, Result, Thread, errors, native};
-
-unsafe extern "C" {
-    safe fn malloc(size_bytes: usize) -> usize;
-    fn free(address: usize);
-}
 
 pub static UNSAFE: Natives = Natives::new(
     "sun/misc/Unsafe",

@@ -1,4 +1,4 @@
-//! Anonymous mappings. Their pages are zero, and take memory once they are touched.
+//! Memory outside the Java heap. The pages of a mapping are zero, and take memory once they are touched.
 
 use core::ptr::{self, NonNull};
 
@@ -11,6 +11,12 @@ const LOW_STEP_BYTES: usize = 16 << 20;
 
 const READ_WRITE: ProtFlags = ProtFlags::READ.union(ProtFlags::WRITE);
 const LAZY: MapFlags = MapFlags::PRIVATE.union(MapFlags::NORESERVE);
+
+unsafe extern "C" {
+    /// The C library's, for memory that native code or a program is given. The address is 0 if there is none.
+    pub safe fn malloc(size_bytes: usize) -> usize;
+    pub fn free(address: usize);
+}
 
 #[inline(never)]
 pub fn map(size_bytes: usize) -> Option<NonNull<u8>> {

@@ -14,6 +14,7 @@ unsafe extern "C" {
     fn getenv(name: *const c_char) -> *const c_char;
     fn dlsym(library: *mut c_void, name: *const c_char) -> *mut c_void;
     fn fflush(stream: *mut c_void) -> c_int;
+    pub safe fn abort() -> !;
     safe fn _exit(status: c_int) -> !;
 }
 

@@ -31,7 +31,7 @@ unsafe extern "C" {
     pub(crate) fn syscall(number: i64, ...) -> isize;
     #[cfg_attr(panic = "abort", link_name = "__errno")]
     #[cfg_attr(not(panic = "abort"), link_name = "__errno_location")]
-    safe fn errno_address() -> *const c_int;
+    safe fn errno_address() -> *mut c_int;
     safe fn pthread_self() -> usize;
     safe fn pthread_getspecific(key: u32) -> usize;
     safe fn pthread_setspecific(key: u32, value: usize) -> c_int;
@@ -167,4 +167,9 @@ pub fn scheduler(tid: u32) -> Result<i32, i32> {
 pub fn errno() -> i32 {
     // SAFETY: it is the address of the thread's own variable.
     unsafe { *errno_address() }
+}
+
+pub fn clear_errno() {
+    // SAFETY: as above.
+    unsafe { *errno_address() = 0 };
 }

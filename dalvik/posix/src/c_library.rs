@@ -19,15 +19,12 @@ unsafe extern "C" {
     fn freeifaddrs(list: i64);
     fn if_nametoindex(name: i64) -> i32;
     fn if_indextoname(index: i32, name: i64) -> i64;
-    #[cfg_attr(panic = "abort", link_name = "__errno")]
-    safe fn __errno_location() -> *mut i32;
 }
 
 /// Runs a function that may block, and leaves in `errno` only what it put there.
 fn outside<R>(thread: &Thread, pointers: impl Copy, work: impl FnOnce() -> R) -> Result<R> {
     let result = thread.outside(|| {
-        // SAFETY: it is this thread's own.
-        unsafe { __errno_location().write(0) };
+        quoll_os::thread::clear_errno();
         work()
     });
     // An address may be all that is left of an array.
@@ -40,7 +37,7 @@ macro_rules! forward {
     ($($name:ident($($parameter:ident: $type:ty),*);)*) => {
         &[
             native("environ", environment),
-            native("errno", errno),
+            native("errno", |_: &Thread| Ok(quoll_os::thread::errno())),
             $(native(stringify!($name), |thread: &Thread, $($parameter: $type),*| {
                 // SAFETY: only the class library calls it, and it vouches for the arguments.
                 outside(thread, ($($parameter,)*), || unsafe { $name($($parameter),*) })
@@ -73,9 +70,4 @@ pub static C_LIBRARY: Natives = Natives::new(
 pub fn environment(_: &Thread) -> Result<i64> {
     // SAFETY: only the pointer is read.
     Ok(unsafe { environ })
-}
-
-pub fn errno(_: &Thread) -> Result<i32> {
-    // SAFETY: it is this thread's own.
-    Ok(unsafe { __errno_location().read() })
 }

@@ -67,7 +67,7 @@ fn spawn(
     // SAFETY: this thread sleeps for as long as the child uses the stack and the plan.
     let pid = thread.outside(|| unsafe { clone(run, top, flags, (&raw mut child).cast(), 0usize, 0usize, 0usize) });
     core::hint::black_box(&(programs, arguments, environment, directory));
-    if pid < 0 { Ok(-crate::c_library::errno(thread)?) } else { Ok(pid) }
+    if pid < 0 { Ok(-quoll_os::thread::errno()) } else { Ok(pid) }
 }
 
 extern "C" fn run(child: *mut c_void) -> i32 {

@@ -3,8 +3,8 @@
 use alloc::boxed::Box;
 use alloc::vec::Vec;
 
-use quoll_dex::{DexFile, MethodHandle, MethodHandleKind as Constant};
-use quoll_vm::resolve::{Invoke, Referrer};
+use quoll_dex::{DexFile, InvokeKind, MethodHandle, MethodHandleKind as Constant};
+use quoll_vm::resolve::Referrer;
 use quoll_vm::{BootClass, BootMethod, Method, Object, Result, Thread, errors, runtime};
 
 use crate::cache::Cache;
@@ -65,11 +65,11 @@ pub fn resolve_method(thread: &Thread, referrer: Referrer, handle: MethodHandle)
         return Err(throw!(thread, errors::INCOMPATIBLE_CLASS_CHANGE, "A handle of the kind {kind:?} names {named}"));
     }
     let kind = match handle.kind {
-        Constant::InvokeStatic => Invoke::Static,
-        Constant::InvokeInterface if named.is_virtual() => Invoke::Interface,
-        Constant::InvokeInstance if named.is_virtual() => Invoke::Virtual,
-        Constant::InvokeDirect if named.is_virtual() => Invoke::Super,
-        _ => Invoke::Direct,
+        Constant::InvokeStatic => InvokeKind::Static,
+        Constant::InvokeInterface if named.is_virtual() => InvokeKind::Interface,
+        Constant::InvokeInstance if named.is_virtual() => InvokeKind::Virtual,
+        Constant::InvokeDirect if named.is_virtual() => InvokeKind::Super,
+        _ => InvokeKind::Direct,
     };
     Ok(referrer.method(thread, handle.member, kind)?.0)
 }

@@ -26,6 +26,7 @@ static ADDRESS: BootField<i64> = BootField::new(CLASS_LOADER, "classTable");
 static PARENT: BootField<Option<Object>> = BootField::new(CLASS_LOADER, "parent");
 static FIND_CLASS: BootMethod = BootMethod::new(CLASS_LOADER, "findClass", LOAD);
 static LOAD_CLASS: BootMethod = BootMethod::new(CLASS_LOADER, "loadClass", LOAD);
+static SYSTEM_LOADER: BootMethod = BootMethod::new(CLASS_LOADER, "getSystemClassLoader", "()Ljava/lang/ClassLoader;");
 
 /// Guards the setting of [`ADDRESS`].
 static REGISTRATION: Mutex<()> = Mutex::new(());
@@ -50,6 +51,11 @@ pub(crate) struct Defining {
 }
 
 impl Loader {
+    /// The loader of the class path.
+    pub fn system(thread: &Thread) -> Result<&'static Self> {
+        Self::of(thread, SYSTEM_LOADER.call(thread, ())?)
+    }
+
     /// The loader of a `ClassLoader`. Null stands for the boot loader.
     pub fn of(thread: &Thread, object: Option<Object>) -> Result<&'static Self> {
         let Some(object) = object else { return Ok(runtime::boot_loader()) };

@@ -1,23 +1,8 @@
 //! Resolves what an instruction names, with the checks that the verifier leaves to this moment.
 
-use quoll_dex::access;
+use quoll_dex::{InvokeKind, access};
 
 use crate::{Body, Class, Field, Method, Pool, Result, Thread, errors};
-
-#[derive(Clone, Copy, PartialEq, Eq, Debug)]
-pub enum Invoke {
-    Virtual,
-    Super,
-    Direct,
-    Static,
-    Interface,
-}
-
-impl Invoke {
-    pub fn name(self) -> &'static str {
-        ["virtual", "super", "direct", "static", "interface"][self as usize]
-    }
-}
 
 /// How a call finds what to run.
 #[derive(Clone, Copy, PartialEq, Eq, Debug)]
@@ -116,15 +101,15 @@ impl Referrer {
     }
 
     /// The class of a static method is not yet initialised.
-    pub fn method(self, thread: &Thread, index: u32, kind: Invoke) -> Result<(&'static Method, Dispatch)> {
+    pub fn method(self, thread: &Thread, index: u32, kind: InvokeKind) -> Result<(&'static Method, Dispatch)> {
         let method = self.pool.method(thread, index)?;
         let named = self.pool.method_class(thread, index)?.unwrap_or(method.class());
         let found = match kind {
-            _ if method.is_static() => Invoke::Static,
-            _ if !method.is_virtual() => Invoke::Direct,
-            Invoke::Super => kind,
-            _ if named.is_interface() => Invoke::Interface,
-            _ => Invoke::Virtual,
+            _ if method.is_static() => InvokeKind::Static,
+            _ if !method.is_virtual() => InvokeKind::Direct,
+            InvokeKind::Super => kind,
+            _ if named.is_interface() => InvokeKind::Interface,
+            _ => InvokeKind::Virtual,
         };
         if !self.pool.is_trusted {
             self.check_access(thread, named, method)?;
@@ -138,8 +123,8 @@ impl Referrer {
             }
         }
         Ok(match found {
-            Invoke::Static | Invoke::Direct => (method, Dispatch::Exact),
-            Invoke::Super => (self.super_method(thread, named, method)?, Dispatch::Exact),
+            InvokeKind::Static | InvokeKind::Direct => (method, Dispatch::Exact),
+            InvokeKind::Super => (self.super_method(thread, named, method)?, Dispatch::Exact),
             _ if method.class().is_interface() => (method, Dispatch::Interface),
             _ if method.has(access::FINAL) || method.class().has(access::FINAL) => (method, Dispatch::Exact),
             _ => (method, Dispatch::Virtual),

@@ -9,7 +9,7 @@ use smallvec::SmallVec;
 
 use super::{CallSite, Op, Opcode};
 use crate::class::elements_offset;
-use crate::resolve::{Dispatch, Invoke};
+use crate::resolve::Dispatch;
 use crate::stack::Frame;
 use crate::{Array, Body, Class, Field, Method, Object, Result, Thread, Thrown, arena, errors, runtime};
 
@@ -54,12 +54,6 @@ fn instruction_at(body: &Body, pc: u32) -> Instruction<'static> {
     decoded.expect("it was decoded before").0
 }
 
-impl From<InvokeKind> for Invoke {
-    fn from(kind: InvokeKind) -> Self {
-        [Self::Virtual, Self::Super, Self::Direct, Self::Static, Self::Interface][kind as usize]
-    }
-}
-
 #[cold]
 #[inline(never)]
 pub(super) fn throw_null(thread: &Thread) -> Thrown {
@@ -75,7 +69,7 @@ pub fn throw_null_at(thread: &Thread, body: &Body, pc: u32) -> Thrown {
     let (class, on_null) = (errors::NULL_POINTER, "on a null object reference");
     match instruction_at(body, pc) {
         I::Invoke { kind, method, .. } => {
-            let (kind, method) = (Invoke::from(kind).name(), pool.describe_method(method));
+            let (kind, method) = (kind.name(), pool.describe_method(method));
             throw!(thread, class, "Attempt to invoke {kind} method '{method}' {on_null}")
         }
         I::InvokePolymorphic { method, .. } => {
@@ -189,7 +183,7 @@ pub(super) fn exact_callee(thread: &Thread) -> Result<&'static Body> {
     let place = Place::of(thread);
     let referrer = place.body.referrer();
     let method = match place.instruction() {
-        Instruction::Invoke { kind, method, .. } => referrer.method(thread, method, kind.into())?.0,
+        Instruction::Invoke { kind, method, .. } => referrer.method(thread, method, kind)?.0,
         Instruction::InvokeCustom { call_site, .. } => (runtime().hooks.link_call_site)(thread, referrer, call_site)?,
         _ => unreachable!(),
     };
@@ -233,7 +227,7 @@ pub(super) fn virtual_callee(thread: &Thread, op: &Op, receiver: Option<Object>)
 fn link_call(thread: &Thread) -> Result<&'static CallSite> {
     let place = Place::of(thread);
     let Instruction::Invoke { kind, method, .. } = place.instruction() else { unreachable!() };
-    let (method, dispatch) = place.body.referrer().method(thread, method, kind.into())?;
+    let (method, dispatch) = place.body.referrer().method(thread, method, kind)?;
     let site = new_call_site(method, dispatch);
     place.op.cell.store(arena::address(site), Release);
     Ok(site)

@@ -153,7 +153,7 @@ fn link(thread: &Thread, body: &'static Body, op: &Op, instruction: Instruction<
             0
         }
         I::Invoke { kind, method, .. } if is_at_hand(pool, file.method_id(method).class) => {
-            let (method, dispatch) = referrer.method(thread, method, kind.into())?;
+            let (method, dispatch) = referrer.method(thread, method, kind)?;
             // Binding a boot method can run the initialiser of its delegate.
             let is_ready = method.class().is_initialised();
             if is_ready && method.code_offset != 0 && !method.class().loader.is_boot() {
