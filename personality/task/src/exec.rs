@@ -106,11 +106,16 @@ pub fn exec(thread: &Current, mut invocation: Invocation) -> Result<Start> {
 fn end_other_threads(thread: &Current) -> Result {
     let process = &thread.process;
     if process.thread_count() > 1 {
-        if core::mem::replace(&mut process.threads.lock().is_closed, true) {
+        let mut threads = process.threads.lock();
+        if core::mem::replace(&mut threads.is_closed, true) {
+            drop(threads);
+            process.kill_doomed();
             // Another thread was first, and is about to end this one.
             return Ok(Waiter::sleep_until(Sleep::Killable, || false)?);
         }
-        process.threads().filter(|other| !Arc::ptr_eq(other, &thread.thread)).for_each(|other| other.kill());
+        threads.doomed = Some(exit::Doomed::all_but(Some(thread.id())));
+        drop(threads);
+        process.kill_doomed();
         process.end.wait_until(Events::PRIORITY, Sleep::Killable, || (process.thread_count() == 1).then_some(()))?;
         let mut threads = process.threads.lock();
         threads.is_closed = threads.ending.is_some();

@@ -12,13 +12,26 @@ pub enum Status {
     Killed(Signal),
 }
 
+/// The threads from an id on, perhaps without one that runs another program.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Doomed {
+    from: Pid,
+    spared: Option<Pid>,
+}
+
+impl Doomed {
+    pub fn all_but(spared: Option<Pid>) -> Self {
+        Self { from: 0, spared }
+    }
+}
+
 pub fn exit_group(process: &Process, status: Status) {
     let mut threads = process.threads.lock();
     if !process.is_ending.replace(true) {
-        (threads.is_closed, threads.ending) = (true, Some(status));
-        drop(threads);
-        process.threads().for_each(|thread| thread.kill());
+        (threads.is_closed, threads.ending, threads.doomed) = (true, Some(status), Some(Doomed::all_but(None)));
     }
+    drop(threads);
+    process.kill_doomed();
 }
 
 pub fn kill(process: &Process, signal: Signal) {
@@ -45,6 +58,7 @@ impl Current {
         self.await_turn();
         let (thread, status) = (self.thread.clone(), self.status.get());
         let process = &thread.process;
+        process.kill_doomed();
         self.leave_program();
         self.leave_undo_list();
         if !self.space.borrow().has_other_users() || process.thread_count() == 1 {
@@ -77,6 +91,25 @@ impl Current {
 }
 
 impl Process {
+    /// Whoever began this can be preempted for good by a thread that it has yet to kill. So each thread that ends carries
+    /// on with it, and so does each later killer.
+    pub(crate) fn kill_doomed(&self) {
+        let mut threads = self.threads.lock();
+        while let Some(doomed) = threads.doomed {
+            let Some((&id, thread)) = threads.all.range(doomed.from..).next() else {
+                threads.doomed = None;
+                return;
+            };
+            let victim = (Some(id) != doomed.spared).then(|| thread.clone());
+            drop(threads);
+            victim.inspect(|victim| victim.kill());
+            threads = self.threads.lock();
+            if threads.doomed == Some(doomed) {
+                threads.doomed = Some(Doomed { from: id + 1, ..doomed });
+            }
+        }
+    }
+
     fn finish(self: &Arc<Self>, status: Status) {
         self.is_ending.set(true);
         self.set_stopped(false);

@@ -87,8 +87,8 @@ fn choose(account: Option<AccountId>, _choosing: &MutexGuard<'_, ()>) -> Option<
         let whose = if account.is_some() { " in its control group" } else { "" };
         (HOOKS.log)(format_args!("out of memory{whose}: killed process {} ({})", victim.id, victim.display_name()));
         victim.cgroup().upwards().for_each(|group| _ = group.events.kills.add(1));
-        exit::kill(&victim, Signal::KILL);
     }
+    exit::kill(&victim, Signal::KILL);
     victim.threads().for_each(|thread| thread.set_rank(Rank::Waking));
     Some(victim)
 }

@@ -8,6 +8,7 @@ use core::ops::Bound;
 use vfs::Executable;
 
 use super::cgroup::ThreadCount;
+use super::exit::Doomed;
 use super::limits::Limits;
 use super::signal::timers::Timers;
 use super::signal::{Actions, PendingSignals};
@@ -32,10 +33,12 @@ pub enum Report {
 #[derive(Default)]
 pub(crate) struct Threads {
     pub all: BTreeMap<Pid, Arc<Thread>>,
-    /// Whether all of them, or all but one that runs another program, have been told to end.
+    /// Whether all of them, or all but one that runs another program, are to end.
     pub is_closed: bool,
-    /// Set if all have.
+    /// Set if all are.
     pub ending: Option<Status>,
+    /// Those that have yet to be told so.
+    pub doomed: Option<Doomed>,
     pub census: census::Entry,
     pub counted: ThreadCount,
     /// What the personality keeps for it. Absent before its first thread and after its last.

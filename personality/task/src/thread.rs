@@ -108,9 +108,11 @@ impl Thread {
         self.tell(Pending::WORK);
     }
 
-    /// Has its server end it, wherever it is.
+    /// Has its server end it, wherever it is. It always kicks, since the thread may have preempted an earlier killer.
     pub fn kill(&self) {
-        self.tell(Pending::KILLED);
+        let _claim = self.waiter().claim();
+        self.waiter().post(Pending::KILLED);
+        self.kick();
     }
 
     /// Only the first to post it kicks.

@@ -100,3 +100,36 @@ CASE(signalling_an_equal_keeps_the_processor) {
     join_thread(thread);
     EQ(had_gone_on, 1);
 }
+
+static void *idle_above(void *) {
+    set_priority(10);
+    idle();
+}
+
+static void *spin_after(void *other) {
+    set_priority(5);
+    join_thread((pthread_t)other);
+    spin();
+}
+
+/* The end of the second thread wakes a third, which would keep the caller from ending any more of them. */
+static void start_threads_that_preempt(void) {
+    set_priority(20);
+    start_thread(spin_after, (void *)start_thread(idle_above, NULL));
+    set_priority(1);
+}
+
+CASE(exit_and_exec_end_threads_that_preempt_the_caller) {
+    EXITS(CHILD(start_threads_that_preempt(); _exit(7)), 7);
+    DIES(SIGSEGV, start_threads_that_preempt(); *(volatile char *)bad = 0);
+    IN_CHILD(start_threads_that_preempt(); OK(execl(self, self, "sleep_errors", NULL)));
+}
+
+CASE(kill_ends_threads_that_preempt_the_sender) {
+    struct ends ready = make_pipe(0);
+    pid_t child = CHILD(start_threads_that_preempt(); PUT(ready.out, "!"); idle());
+    GET(ready.in, "!");
+    set_priority(2);
+    OK(kill(child, SIGKILL));
+    KILLED(child, SIGKILL);
+}

@@ -46,6 +46,9 @@ pub(super) fn cancelled_by(signal: Signal) -> SignalSet {
 pub(super) fn send(process: &Process, target: Option<&Thread>, queued: Queued) -> Result<bool> {
     let signal = queued.info.signal();
     if process.is_ending() {
+        if signal == Signal::KILL {
+            process.kill_doomed();
+        }
         return Ok(false);
     }
     if !cancelled_by(signal).is_empty() {
