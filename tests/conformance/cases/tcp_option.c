@@ -95,6 +95,17 @@ CASE(keep_alive_finds_that_the_peer_is_gone) {
     EQ(state_of(client), TCP_CLOSE);
 }
 
+/* It is a race, which takes some rounds to lose. */
+CASE(peer_that_forgets_at_once_still_ends_the_stream) {
+    for (int round = 0; round < 300; round++) {
+        make_connection();
+        SET(server, SOL_TCP, TCP_LINGER2, -1);
+        close(server);
+        GET(client, "");
+        close(client);
+    }
+}
+
 /* Held data goes out by itself after 200 ms. So if it has come, that long must have passed. */
 static void expect_held_since(long start_ns) {
     nap_ms(20);

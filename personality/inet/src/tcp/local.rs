@@ -12,11 +12,12 @@ use crate::prelude::*;
 /// What Linux's loopback interface gives. A cork holds back less than this.
 pub const SEGMENT_BYTES: usize = 65483;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Notice {
     Uncork,
     Fin,
     Reset,
+    /// It has waited long enough since its `Fin`. That may still be on its way, with a thread that the timer has preempted.
     Loss,
 }
 
@@ -78,11 +79,13 @@ impl Stream {
             match notice {
                 _ if !is_from_peer => {}
                 Notice::Reset => tcb.take_reset(),
-                Notice::Loss => inner.link = Link::Lost(self.stack.now_ns()),
-                Notice::Uncork | Notice::Fin => {
+                Notice::Uncork | Notice::Fin | Notice::Loss => {
                     tcb.news |= Events::IN.when(core::mem::take(&mut tcb.inbox.hidden) > 0);
-                    if matches!(notice, Notice::Fin) {
+                    if notice != Notice::Uncork && !tcb.inbox.has_ended {
                         tcb.take_fin();
+                    }
+                    if notice == Notice::Loss {
+                        inner.link = Link::Lost(self.stack.now_ns());
                     }
                 }
             }
