@@ -4,7 +4,7 @@ use alloc::string::String;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::sync::atomic::{AtomicBool, AtomicU64};
 
-use quoll_dex::{Instruction, InvokeKind};
+use quoll_dex::Instruction;
 use smallvec::SmallVec;
 
 use super::{CallSite, Op, Opcode};
