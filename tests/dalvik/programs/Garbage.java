@@ -21,6 +21,7 @@ public class Garbage {
         heavyLists();
         cyclesThatGrowOld();
         fullHeap();
+        handlerDropsWhatFilledTheHeap();
         threadsThatTradeObjects();
         longListsAndRings();
         Check.done();
@@ -75,6 +76,21 @@ public class Garbage {
             Check.that(fill() > 24 << 10, "most of the heap is used before the error");
         }
         Check.fails(OutOfMemoryError.class, () -> sink = new long[Integer.MAX_VALUE]);
+    }
+
+    /** Compiled code leaves for the interpreter here, with the array in a register. */
+    private static void handlerDropsWhatFilledTheHeap() {
+        Object[] all = new Object[10_000];
+        try {
+            for (int index = 0; index < all.length; index++) {
+                all[index] = new byte[10_000];
+            }
+        } catch (OutOfMemoryError expected) {
+            all = null;
+            sink = new byte[4 << 20];
+        }
+        Check.that(sink != null, "the handler has run");
+        sink = null;
     }
 
     /** Returns the KiB that fitted. */

@@ -15,7 +15,7 @@ use crate::stack::Frame;
 use crate::{Class, Method, Object, Result, Thread, Thrown, interpreter, monitor};
 
 /// `x0` to `x27`.
-const VALUE_REGISTERS: usize = 28;
+pub const VALUE_REGISTERS: usize = 28;
 
 /// How compiled code has dealt with an interpreted frame.
 #[derive(Clone, Copy)]
@@ -37,7 +37,7 @@ pub struct Reply {
 
 impl Reply {
     #[inline]
-    pub fn of(thread: &Thread, result: Result<u64>, registers: Option<&SavedRegisters>) -> Self {
+    pub fn of(thread: &Thread, result: Result<u64>, registers: Option<&mut SavedRegisters>) -> Self {
         match result {
             Ok(value) => Self { value, address: 0 },
             Err(Thrown) => leave::unwind(thread, registers),
@@ -183,7 +183,7 @@ unsafe fn take_slow_path(
         }
     }
     // SAFETY: the stub has saved those that the site names.
-    let registers = unsafe { &*registers };
+    let registers = unsafe { &mut *registers };
     // SAFETY: the operands are what the path is documented to have.
     let (class, object) =
         (|| unsafe { Class::from_address(first) }, || unsafe { Object::from_raw(first).unwrap_unchecked() });

@@ -7,7 +7,7 @@ use quoll_compiler::stubs::SavedRegisters;
 use quoll_compiler::{Kind, Location, Place, Reason, Site, Slot, Unwind};
 use smallvec::SmallVec;
 
-use super::calls::{Outcome, Reply};
+use super::calls::{Outcome, Reply, VALUE_REGISTERS};
 use super::frames::Exit;
 use super::install::Code;
 use super::link::{body_of, class_of};
@@ -22,7 +22,7 @@ struct Departure<'a> {
     code: &'static Code,
     site: &'static Site,
     /// A call has none: its values are all on the stack.
-    registers: Option<&'a SavedRegisters>,
+    registers: Option<&'a mut SavedRegisters>,
     /// The objects that have been allocated for it, by their numbers. They are pinned.
     objects: SmallVec<[(u32, Object); 4]>,
 }
@@ -41,7 +41,7 @@ fn end_entry(thread: &Thread, outcome: Outcome) -> Reply {
 
 /// Finds the handler of the pending exception. `registers` are those of the innermost frame.
 #[inline(never)]
-pub fn unwind(thread: &Thread, mut registers: Option<&SavedRegisters>) -> Reply {
+pub fn unwind(thread: &Thread, mut registers: Option<&mut SavedRegisters>) -> Reply {
     let deepest = thread.jit.exit.get().stack_pointer;
     while let Some(departure) = Departure::of(thread, registers.take()) {
         match departure.site.unwind {
@@ -75,7 +75,7 @@ extern "C" fn unwind_on(thread: &Thread) -> Reply {
 }
 
 /// A check has failed, or the code has come to a path that was not compiled.
-pub fn exit(thread: &Thread, registers: Option<&SavedRegisters>) -> Reply {
+pub fn exit(thread: &Thread, registers: Option<&mut SavedRegisters>) -> Reply {
     let departure = Departure::of(thread, registers).expect("compiled code has called");
     let Departure { code, site, .. } = departure;
     if log::is_on() && !departure.innermost_body().has_trapped(site.pc, site.reason) {
@@ -119,7 +119,7 @@ pub extern "C" fn step(thread: &Thread) -> Reply {
 const FRAME_RECORD_BYTES: usize = 16;
 
 impl<'a> Departure<'a> {
-    fn of(thread: &'a Thread, registers: Option<&'a SavedRegisters>) -> Option<Self> {
+    fn of(thread: &'a Thread, registers: Option<&'a mut SavedRegisters>) -> Option<Self> {
         let exit = thread.jit.exit.get();
         exit.site().map(|(code, site)| Self { thread, exit, code, site, registers, objects: SmallVec::new() })
     }
@@ -146,7 +146,9 @@ impl<'a> Departure<'a> {
 
     fn read(&self, location: Location) -> u64 {
         match location {
-            Location::Register(index) => self.registers.expect("a call keeps nothing in registers")[usize::from(index)],
+            Location::Register(index) => {
+                self.registers.as_ref().expect("a call keeps nothing in registers")[usize::from(index)]
+            }
             // SAFETY: the compiler has said that the frame has a value there.
             Location::Stack(offset) => unsafe { ((self.exit.stack_pointer + offset as usize) as *const u64).read() },
             Location::Constant([low, high]) => u64::from(high) << 32 | u64::from(low),
@@ -257,7 +259,10 @@ impl<'a> Departure<'a> {
         if self.code.loop_pc.is_some() && pushed.is_ok() {
             return Ok(end_entry(thread, if is_throwing { Outcome::Threw } else { Outcome::Interpret }));
         }
-        // The compiled frame stays on the stack meanwhile, and must keep nothing alive.
+        // The compiled frame and its saved registers stay on the stack meanwhile, and must keep nothing alive.
+        if let Some(registers) = &mut self.registers {
+            registers[..VALUE_REGISTERS].fill(0);
+        }
         for offset in (FRAME_RECORD_BYTES..self.code.compiled.frame_bytes as usize).step_by(8) {
             // SAFETY: it is in the frame, whose code does not go on.
             unsafe { ((self.exit.stack_pointer + offset) as *mut u64).write(0) };
